@@ -1,0 +1,3 @@
+from fcdlms.cli import main
+
+main()

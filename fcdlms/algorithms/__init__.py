@@ -1,0 +1,1 @@
+"""What the network computes: filters, fusion, links, and the rules for weights and step sizes."""

@@ -1,0 +1,28 @@
+"""How a run ended, and what was seen of it beside the estimates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fcdlms.signals.streams import Array, Mask
+
+
+@dataclass(frozen=True)
+class Ending:
+    """What the collector or the reference knows once the last round is over."""
+
+    status: str  # finished, diverged, interrupted or failed
+    cause: str = ""  # in plain words, unless it finished
+    mode: str = "simulate"  # or "cluster"
+    run: str = ""  # tells a cluster's run from others of the same scenario
+    seconds: float = 0.0  # spent in rounds, start-up aside
+    delivery: Sequence[float] = ()  # for each node, the share of its updates that counted
+    # For each node of a cluster: bytes_sent, bytes_received, round_trip_ms {p50, p90, p99}.
+    traffic: Sequence[Mapping[str, Any]] = ()
+    events: Sequence[Mapping[str, Any]] = ()  # each: time, round, role, id, event, text
+    processes: Sequence[Mapping[str, Any]] = ()  # each: role, id, pid, host
+    timing: Array | None = None  # rows of (iteration, seconds), for a cluster
+    participation: Mask | None = None  # rounds x nodes: who met the deadline, if there is one
+    # Where there is no true system: X'X and X'd, summed over nodes and iterations.
+    gram: Array | None = None
+    cross: Array | None = None

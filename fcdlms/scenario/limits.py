@@ -1,0 +1,13 @@
+"""The largest scenario that is accepted. docs/scenario.md states the same figures."""
+
+FILE_BYTES = 8 * 2**20
+NODES = 4096
+TAPS = 65_536
+TRIALS = 1_000_000
+ITERATIONS = 100_000_000
+BLOCK_VALUES = 2**25  # trials x taps: the weights in one message, 256 MiB
+LAG = 10_000
+PERIOD = 10**9
+SEED = 2**63 - 1
+DELAY_MS = 3_600_000
+MAGNITUDE = 1e30  # of any other number; keeps honest arithmetic finite up to divergence at 1e100

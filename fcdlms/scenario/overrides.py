@@ -1,0 +1,38 @@
+"""`--set key=value`: changing single keys of a scenario before it is read."""
+
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from fcdlms.errors import InputError
+
+Override = tuple[str, Any]
+
+
+def parse_value(text: str) -> Any:
+    """`text` as a TOML value, or else as it stands."""
+    try:
+        document = tomllib.loads(f"value = {text}")
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError):
+        return text.strip()
+    return document["value"] if len(document) == 1 else text.strip()
+
+
+def parse_assignments(assignments: Iterable[str]) -> list[Override]:
+    """Overrides from texts of the form `key=value`."""
+    overrides = []
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not equals or not all(key.strip().split(".")):
+            raise InputError(f"--set {assignment}: write key=value, as in --set trials=10.")
+        overrides.append((key.strip(), parse_value(value)))
+    return overrides
+
+
+def assign(table: Any, keys: Sequence[str], value: Any) -> Any:
+    """A copy of `table` with `value` under the nested `keys`. Missing tables are made."""
+    if not keys:
+        return value
+    entries = dict(table) if isinstance(table, Mapping) else {}
+    entries[keys[0]] = assign(entries.get(keys[0]), keys[1:], value)
+    return entries

@@ -1,0 +1,156 @@
+"""From a TOML text or a dictionary, with its overrides, to the checked values of a scenario."""
+
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fcdlms.errors import InputError
+from fcdlms.scenario import limits
+from fcdlms.scenario.fields import BACKSLASH_HINT, Field
+from fcdlms.scenario.groups import pick
+from fcdlms.scenario.model import Node, Plugin, System
+from fcdlms.scenario.overrides import Override, assign
+from fcdlms.scenario.parts import NODE_KEYS, read_algorithm, read_fusion, read_node, read_system
+
+FORMAT = 1
+DEFAULT_TRIALS = 100
+_TOP_KEYS = (
+    "format", "algorithm", "strategy", "taps", "iterations", "trials", "seed",
+    "system", "fusion", "nodes",
+)  # fmt: skip
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("this is not a scenario: it is nested too deeply.") from None
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+        shown = "".join(filter(str.isprintable, line.strip()[:120]))
+        raise InputError(f"not valid TOML: {error}\n    {shown}\n{_toml_hint(line)}") from None
+
+
+def _toml_hint(line: str) -> str:
+    if "\\" in line:
+        return BACKSLASH_HINT
+    if re.search("[“”‘’]", line):
+        return 'Use straight quotes ("), not typographic ones.'
+    if re.search(r"=\s*-?(\d+,\d|\.\d|\d+\.(\s|$))", line):
+        return "Write a decimal with a point, and a digit on each side of it: 0.5."
+    return 'Write each line as key = value, with text in quotes: algorithm = "nlms".'
+
+
+def plain(value: Any) -> Any:
+    """A copy of a caller's document in TOML's own types. Arrays of samples stay as they are."""
+    if isinstance(value, Mapping):
+        return {str(key): plain_entry(key, item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if hasattr(value, "__fspath__"):
+        return value.__fspath__()
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def plain_entry(key: str, value: Any) -> Any:
+    """`plain` for the value under `key`, which may be dotted."""
+    if str(key).rpartition(".")[2] in ("input", "desired") and getattr(value, "shape", ()):
+        return value.__array__().copy()
+    return plain(value)
+
+
+def read_values(document: Mapping[str, Any], overrides: Sequence[Override]) -> dict[str, Any]:
+    """The fields of a `Scenario`. Defaults that depend on recordings stay None."""
+    for_nodes = []
+    for key, value in overrides:
+        if key.startswith("nodes."):
+            for_nodes.append((key, value))
+        else:
+            document = assign(document, key.split("."), value)
+    top = Field(document)
+    if top.is_table and top.get("format", FORMAT).integer(1, 10**6) > FORMAT:
+        top.get("format").refuse("was written by a newer fcdlms. Upgrade to read it.")
+    top.table(*_TOP_KEYS)
+    taps = top.get("taps").integer(1, limits.TAPS)
+    algorithm = read_algorithm(top.get("algorithm", "lms"))
+    nodes = _read_nodes(top, for_nodes, algorithm)
+    generated = all(node.is_generated for node in nodes)
+    iterations = trials = None
+    if top.has("iterations") or all(node.data is None for node in nodes):
+        iterations = top.get("iterations").integer(1, limits.ITERATIONS)
+    if top.has("trials") or generated:
+        trials = top.get("trials", DEFAULT_TRIALS).integer(1, limits.TRIALS)
+        if trials * taps > limits.BLOCK_VALUES:
+            top.get("trials", trials).refuse(
+                f"{trials:,} trials of {taps:,} taps exceed the limit of {limits.BLOCK_VALUES:,} "
+                f"weights in one message. Use at most {limits.BLOCK_VALUES // taps:,} trials."
+            )
+    default_system = System() if generated else None
+    return {
+        "algorithm": algorithm,
+        "strategy": top.get("strategy", "atc").choice("atc", "cta"),
+        "taps": taps,
+        "iterations": iterations,
+        "trials": trials,
+        "seed": top.get("seed", 0).integer(0, limits.SEED),
+        "system": read_system(top.get("system"), taps) if top.has("system") else default_system,
+        "fusion": read_fusion(top.get("fusion", {}), len(nodes)),
+        "nodes": nodes,
+    }
+
+
+def _read_nodes(top: Field, overrides: list[Override], algorithm: str | Plugin) -> tuple[Node, ...]:
+    tables = _expand_groups(top, dict(overrides).get("nodes.count"))
+    for key, value in overrides:
+        if key != "nodes.count":
+            _override_nodes(tables, key, value)
+    return tuple(
+        read_node(Field(table, "nodes", f" (node {number})"), algorithm)
+        for number, table in enumerate(tables, 1)
+    )
+
+
+def _expand_groups(top: Field, count_override: Any) -> list[dict[str, Any]]:
+    field = top.get("nodes", [])
+    groups = [field] if field.is_table else field.items()
+    if not groups:
+        field.refuse("there is none. Add a [[nodes]] table with a step_size.")
+    if count_override is not None and len(groups) > 1:
+        field.child("count", None).refuse(
+            f"can be set only where there is a single [[nodes]] group; this scenario has "
+            f"{len(groups)}. Edit the counts in the file."
+        )
+    tables: list[dict[str, Any]] = []
+    for number, item in enumerate(groups, 1):
+        group = Field(item.value, "nodes", f" (group {number})").table("count", *NODE_KEYS)
+        given = group.get("count", 1).value if count_override is None else count_override
+        count = group.child("count", given).integer(1, limits.NODES)
+        if len(tables) + count > limits.NODES:
+            field.refuse(f"there are more than the limit of {limits.NODES:,}. Use fewer.")
+        settings = {key: value for key, value in group.value.items() if key != "count"}
+        shared = Field(settings, group.key, group.owner)
+        tables += [pick(shared, index, count) for index in range(count)]
+    return tables
+
+
+def _override_nodes(tables: list[dict[str, Any]], key: str, value: Any) -> None:
+    keys = key.split(".")[1:]
+    targets = range(len(tables))
+    if keys[0].isdecimal():
+        number = int(keys.pop(0))
+        if not 1 <= number <= len(tables):
+            Field(value, key).refuse(f"there is no such node. Use 1 to {len(tables)}.")
+        targets = range(number - 1, number)
+    for place, index in enumerate(targets):
+        in_plugin = any(":" in str(table.get("kind")) for table in _along(tables[index], keys))
+        own = pick(Field(value, key), place, len(targets), in_plugin=in_plugin)
+        tables[index] = assign(tables[index], keys, own)
+
+
+def _along(table: Any, keys: Sequence[str]) -> list[Mapping[str, Any]]:
+    """The tables that enclose the nested `keys`."""
+    if not keys or not isinstance(table, Mapping):
+        return []
+    return [table, *_along(table.get(keys[0]), keys[1:])]

@@ -1,0 +1,58 @@
+"""From the values of a scenario back to a document that reads as the same values."""
+
+import dataclasses
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fcdlms.scenario.model import Distribution, Node, Plugin, Samples
+
+
+def as_document(value: Any) -> Any:
+    """Any part of a scenario in TOML's types. What is None is left out."""
+    match value:
+        case Distribution(kind) if kind != "three-point":
+            return kind
+        case Plugin(kind, arguments):
+            return {"kind": kind, **arguments}
+        case Samples():
+            import numpy as np
+
+            signals = {"input": value.input, "desired": value.desired}
+            return {name: np.frombuffer(raw, "<f8") for name, raw in signals.items() if raw}
+        case tuple():
+            return [as_document(item) for item in value]
+    if not dataclasses.is_dataclass(value):
+        return value
+    names = ["kind"] * hasattr(value, "kind") + [field.name for field in dataclasses.fields(value)]
+    entries = {name: getattr(value, name) for name in names}
+    return {name: as_document(entry) for name, entry in entries.items() if entry is not None}
+
+
+def node_document(node: Node) -> dict[str, Any]:
+    """One node's table, without the keys that its kind of input ignores."""
+    table: dict[str, Any] = as_document(node)
+    if node.data is not None:
+        del table["distribution"], table["power"]
+    return table
+
+
+def group_documents(nodes: Sequence[Node], algorithm: str | Plugin) -> list[dict[str, Any]]:
+    """The `[[nodes]]` groups, with equal neighbours merged."""
+    groups = []
+    for node, equals in itertools.groupby(nodes):
+        table = {"count": len(list(equals)), **node_document(node)}
+        if node.algorithm == algorithm:
+            del table["algorithm"]
+        for key in ("algorithm", "source"):
+            if key in table:
+                table[key] = _shield_lists(table[key])
+        groups.append(table)
+    return groups
+
+
+def _shield_lists(value: Any) -> Any:
+    """Keep a plug-in's list arguments from being read as one value for each node."""
+    if isinstance(value, Mapping):
+        return {key: _shield_lists(item) for key, item in value.items()}
+    return {"cycle": [value]} if isinstance(value, list) else value

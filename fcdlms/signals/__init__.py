@@ -1,0 +1,1 @@
+"""What the nodes observe: distributions, powers, the drifting system and recordings."""

@@ -1,0 +1,28 @@
+"""Drawing s(n) of (7): independent samples with zero mean and unit variance."""
+
+import math
+
+import numpy as np
+
+from fcdlms.scenario.model import Distribution
+from fcdlms.signals.streams import Array
+
+
+def draw(
+    distribution: Distribution, generator: np.random.Generator, shape: tuple[int, ...]
+) -> Array:
+    match distribution.kind:
+        case "gaussian":
+            return generator.standard_normal(shape)
+        case "uniform":
+            return (generator.random(shape) - 0.5) * math.sqrt(12)
+        case "laplace":
+            return generator.laplace(size=shape) * math.sqrt(0.5)
+        case "gaussian5":
+            normal = generator.standard_normal(shape)
+            square = normal * normal
+            return square * square * normal / math.sqrt(945)
+    # Three points: ±√ψ, each with probability 1/(2ψ), else 0. Binary is the case ψ = 1.
+    uniform, tail = generator.random(shape), 0.5 / distribution.kurtosis
+    signs = (uniform >= 1 - tail).astype(float) - (uniform < tail)
+    return signs * math.sqrt(distribution.kurtosis)

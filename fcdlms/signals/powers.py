@@ -1,0 +1,37 @@
+"""The periodic input powers σx²(n) of (9) and (10), for every integer n."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdlms.scenario.model import Power, Pulsed, Sinusoidal, Table
+from fcdlms.signals.streams import Array
+
+
+def power_at(power: Power, times: NDArray[np.int64]) -> Array:
+    match power:
+        case Sinusoidal(mean, period):
+            return mean * (1 + np.sin(2 * np.pi * (times % period) / period))
+        case Pulsed(high, low, _, period):
+            return np.where((times - 1) % period < pulse_length(power), high, low)
+        case Table(values):
+            return np.asarray(values)[times % len(values)]
+    return np.full(times.shape, power)
+
+
+def mean_power(power: Power) -> float:
+    """The average over time: β of (9)."""
+    match power:
+        case Sinusoidal(mean):
+            return mean
+        case Pulsed(high, low, _, period):
+            return low + (high - low) * pulse_length(power) / period
+        case Table(values):
+            return math.fsum(values) / len(values)
+    return power
+
+
+def pulse_length(power: Pulsed) -> int:
+    """For how many samples of a period the power is high."""
+    return math.floor(power.duty * power.period + 1e-9)

@@ -1,0 +1,93 @@
+"""The unknown system H(n): a random walk (11) that any process can rebuild from any round on.
+
+The walk is drawn at block boundaries by bisection, as a Brownian bridge. Inside a block it takes
+steps of ±σq, all shifted by the same amount so as to end on the next boundary. The shift takes
+away the steps' sum and puts an independent one of equal variance in its place, so they stay white.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fcdlms.signals.streams import BLOCK, Array, Purpose, stream
+
+_STRETCH_VALUES = 2**15  # small enough to stay in the processor's cache
+_FIRST_BITS = (np.uint64(1) << np.arange(BLOCK, dtype=np.uint64)) - np.uint64(1)
+
+
+def exponential_response(taps: int, decay: float) -> Array:
+    """The paper's H(0): a two-sided exponential of unit norm."""
+    response: Array = decay ** np.abs(np.arange(taps) - taps // 2).astype(float)
+    return response / math.sqrt(math.fsum(response * response))
+
+
+class DriftingSystem:
+    """H(n) of every trial."""
+
+    def __init__(
+        self, response: Sequence[float], drift_variance: float, trials: int, seed: int
+    ) -> None:
+        self._start = np.array(response, dtype=float)
+        self._deviation = math.sqrt(drift_variance)
+        self._shape = (trials, len(response))
+        self._seed = seed
+        self._boundaries: dict[int, Array] = {}
+        self._block = -1
+        fitting = max(1, _STRETCH_VALUES // math.prod(self._shape))
+        self.stretch = min(BLOCK, 1 << (fitting.bit_length() - 1))
+        """How many rounds are best made at once. It divides a block."""
+
+    def between(self, start: int, stop: int) -> Array:
+        """H(start) to H(stop − 1), as rounds x trials x taps. Don't write to it."""
+        if not self._deviation:
+            return np.broadcast_to(self._start, (stop - start, *self._shape))
+        block, offset = divmod(start, BLOCK)
+        if offset + stop - start > BLOCK:
+            edges = [start, *range((block + 1) * BLOCK, stop, BLOCK), stop]
+            return np.concatenate(list(map(self.between, edges, edges[1:])))
+        if block != self._block:
+            self._enter(block)
+        steps = slice(offset, offset + stop - start)
+        responses = np.bitwise_count(self._signs & _FIRST_BITS[steps, None, None]).astype(float)
+        responses *= 2 * self._deviation
+        responses += np.arange(BLOCK, dtype=float)[steps, None, None] * self._slope
+        responses += self._origin
+        return responses
+
+    def _enter(self, block: int) -> None:
+        first, last = self._boundary(block), self._boundary(block + 1)
+        needed = _ancestry(block + 1)
+        self._boundaries = {key: self._boundaries[key] for key in needed & set(self._boundaries)}
+        generator = stream(self._seed, Purpose.WALK_SIGNS, 0, block)
+        self._signs = generator.bit_generator.random_raw(self._shape)
+        self._origin = self._start + self._deviation * first
+        self._slope = self._deviation * (last - first - 2.0 * np.bitwise_count(self._signs)) / BLOCK
+        self._block = block
+
+    def _boundary(self, block: int) -> Array:
+        """The walk at the start of `block`, in units of σq."""
+        if block == 0:
+            return np.zeros(self._shape)
+        if block not in self._boundaries:
+            normal = stream(self._seed, Purpose.WALK_BOUNDARY, 0, block).standard_normal(self._shape)
+            match _parents(block):
+                case (before,):
+                    centre, variance = self._boundary(before), float(block - before)
+                case (before, after):
+                    centre = (self._boundary(before) + self._boundary(after)) / 2
+                    variance = (block - before) / 2
+            self._boundaries[block] = centre + math.sqrt(BLOCK * variance) * normal
+        return self._boundaries[block]
+
+
+def _parents(block: int) -> tuple[int] | tuple[int, int]:
+    """A power of two extends the walk; any other boundary lies midway between two others."""
+    reach = block & -block
+    return (block // 2,) if reach == block else (block - reach, block + reach)
+
+
+def _ancestry(block: int) -> set[int]:
+    """The boundaries that later blocks may still be drawn from."""
+    levels = range(block.bit_length() + 1)
+    return {((block >> level) + side) << level for level in levels for side in (0, 1)}
