@@ -1,0 +1,188 @@
+"""The one recursion behind every model, and the network that gives it its coefficients.
+
+K_i is the mean square error of tap i, and the MSD is their sum (29). With G_j = g_j·step_j:
+
+    K_i ← (1 − 2·Σ_j E[G_j]·a_ji + Σ_{j≠k} E[G_j·G_k]·a_ji·a_ki)·K_i
+          + Σ_j E[G_j²]·(Σ_r B_jir·K_r + σ_nj²·v_ji) + Σ_j E[g_j²]·σ_lj² + σ_q²
+
+For LMS on perfect links this is (25)-(28). `moments` gives a, B and v, and `arrivals` gives g.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdlms.algorithms.plan import Plan
+from fcdlms.scenario.model import Node
+from fcdlms.signals.streams import Array
+from fcdlms.theory.arrivals import Arrivals
+from fcdlms.theory.moments import Moments, Regressor, windows
+
+_STRETCH_VALUES = 2**19  # steps x taps x kinds of node that are worked out at once
+_STORED_VALUES = 2**22  # steps x taps of NLMS moments that are kept, over all kinds of node
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The recursion's coefficients for some steps, each with the step as its first axis."""
+
+    gain: Array  # the mean error of a tap shrinks by 1 − gain
+    keep: Array
+    factors: Array
+    scales: Array
+    drive: Array
+
+    def advance(self, state: Array, driven: bool = True) -> Array:
+        """K after each step. Without the drive of noise and drift, the recursion is linear."""
+        states = np.array(self.drive) if driven else np.zeros(self.keep.shape)
+        coefficients = zip(states, self.keep, self.factors, self.scales, strict=True)
+        for following, keep, factors, scales in coefficients:
+            following += keep * state
+            following += (scales * (factors @ state)) @ factors
+            state = following
+        return states
+
+    def backwards(self, drive: float) -> "Stretch":
+        """The adjoint recursion. Each step's matrix is symmetric, so only time is reversed."""
+        parts = (self.gain, self.keep, self.factors, self.scales)
+        gain, keep, factors, scales = (part[::-1] for part in parts)
+        return Stretch(gain, keep, factors, scales, np.full(keep.shape, drive))
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A plan in the models' terms. Arrays have an entry for each node, but `start` for each tap.
+
+    Nodes with the same algorithm and input share a `Regressor`: node j's is `kinds[kind_of[j]]`.
+    """
+
+    kinds: tuple[Regressor, ...]
+    kind_of: NDArray[np.intp]
+    weights: Array
+    steps: Array
+    noise: Array
+    delivery: Array
+    link_noise: Array
+    renormalize: bool
+    drift: float
+    start: Array  # K(0)
+    _stored: dict[Regressor, Moments] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of(cls, plan: Plan, paper: bool = False) -> "Network":
+        """The best model, or the paper's: (63) for NLMS, and perfect links."""
+        nodes = plan.nodes
+        kinds: dict[Regressor, int] = {}
+        kind_of = [kinds.setdefault(regressor(n, plan.taps, paper), len(kinds)) for n in nodes]
+        return cls(
+            kinds=tuple(kinds),
+            kind_of=np.array(kind_of),
+            weights=np.array(plan.weights),
+            steps=np.array(plan.step_sizes),
+            noise=np.array([node.noise_variance for node in nodes]),
+            delivery=np.array([1.0 if paper else 1 - node.link.loss for node in nodes]),
+            link_noise=np.array([0.0 if paper else node.link.noise_variance for node in nodes]),
+            renormalize=plan.scenario.fusion.missing == "renormalize",
+            drift=plan.drift_variance,
+            start=np.square(plan.response or np.zeros(plan.taps)),
+        )
+
+    def scaled(self, factor: float) -> "Network":
+        """The same with every step size multiplied by `factor`."""
+        return replace(self, steps=self.steps * factor)
+
+    def alone(self, node: int) -> "Network":
+        """One node, counted from 0, as a filter by itself: with no center and so no link."""
+        return replace(
+            self,
+            kinds=(self.kinds[self.kind_of[node]],),
+            kind_of=np.zeros(1, dtype=np.intp),
+            weights=np.ones(1),
+            steps=self.steps[[node]],
+            noise=self.noise[[node]],
+            delivery=np.ones(1),
+            link_noise=np.zeros(1),
+        )
+
+    @property
+    def taps(self) -> int:
+        return len(self.start)
+
+    @property
+    def period(self) -> int | None:
+        """After how many steps all powers repeat; None if they never do."""
+        periods = [kind.period or 0 for kind in self.kinds]
+        return math.lcm(*periods) or None
+
+    @cached_property
+    def arrivals(self) -> Arrivals:
+        return Arrivals(self.weights, self.delivery, self.renormalize)
+
+    @property
+    def floor(self) -> float:
+        """What drift and link noise add to each tap in each step."""
+        return self.drift + float(self.arrivals.square @ self.link_noise)
+
+    def by_kind(self, values: Array) -> Array:
+        """Sums over the nodes of each kind, along the last axis."""
+        sums = np.zeros((len(self.kinds), *values.shape[:-1]))
+        np.add.at(sums, self.kind_of, values.T)
+        return sums.T
+
+    def pieces(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
+        """The first step and length of stretches that cover the steps, and fit in memory."""
+        length = min(max(_STRETCH_VALUES // (self.taps * len(self.kinds)), 16), 2048)
+        return ((first, min(length, stop - first)) for first in range(start, stop, length))
+
+    def moments(self, start: int, count: int) -> list[Moments]:
+        """The moments of each kind of node."""
+        return [self._moments(kind, start, count) for kind in self.kinds]
+
+    def _moments(self, kind: Regressor, start: int, count: int) -> Moments:
+        if kind not in self._stored:
+            stored = sum(len(moments.scales) for moments in self._stored.values())
+            room = _STORED_VALUES // max(self.taps, 128) - stored
+            if kind.rule != "nlms" or kind.period is None or kind.period > room:
+                return kind.moments(start, count)
+            self._stored[kind] = kind.moments(0, kind.period)
+        return self._stored[kind].repeated(start, count, self.taps)
+
+    def stretches(self, start: int, stop: int) -> Iterator[Stretch]:
+        return (self.stretch(self.moments(*piece)) for piece in self.pieces(start, stop))
+
+    @cached_property
+    def _sums(self) -> tuple[Array, ...]:
+        pairs = self.arrivals.pairs * self.steps
+        square = self.arrivals.square * self.steps**2
+        terms = (self.arrivals.mean * self.steps, square, square * self.noise, (pairs**2).sum(0))
+        # The triangle has the same Gram matrix, and no more rows than there are kinds.
+        return *map(self.by_kind, terms), np.linalg.qr(self.by_kind(pairs), mode="r")
+
+    def stretch(self, moments: Sequence[Moments]) -> Stretch:
+        first, second, noisy, own, pairs = self._sums
+        if any(m.gain.ndim == 2 for m in moments):
+            moments = [m.per_tap(self.taps) for m in moments]
+        gains = np.stack([m.gain for m in moments])
+        gain = np.tensordot(first, gains, 1)
+        keep = 1 - 2 * gain + np.square(np.tensordot(pairs, gains, 1)).sum(axis=0)
+        keep -= np.tensordot(own, gains**2, 1)
+        drive = np.full(gain.shape, self.floor)
+        for m, square, noise in zip(moments, second, noisy, strict=True):
+            keep += square * m.diagonal
+            if noise:
+                drive += noise * m.noise
+        if gain.ndim == 1:
+            gain, keep, drive = (windows(series, self.taps) for series in (gain, keep, drive))
+        factors = windows(np.concatenate([m.factors for m in moments]), self.taps).swapaxes(0, 1)
+        scales = np.hstack([square * m.scales for m, square in zip(moments, second, strict=True)])
+        return Stretch(gain, keep, factors, scales, drive)
+
+
+def regressor(node: Node, taps: int, paper: bool = False) -> Regressor:
+    rule = "lms" if node.algorithm == "lms" else "paper" if paper else "nlms"
+    regularization = node.regularization or 0.0 if rule == "nlms" else 0.0
+    return Regressor(rule, node.distribution, node.power, regularization, taps)
