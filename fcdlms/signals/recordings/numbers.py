@@ -1,0 +1,108 @@
+"""Numbers as people and their programs write them."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+import numpy as np
+
+from fcdlms.signals.streams import Array
+
+_UNSIGNED = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+−]?\d+)?"
+_NUMBER = re.compile(rf"[-+−]?{_UNSIGNED}")
+_COMPLEX = re.compile(rf"\(?(?:[-+−]?{_UNSIGNED} ?[-+−] ?|[-+−])?{_UNSIGNED} ?\*?(?:i|j|im)\)?")
+_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}(?:[., '’\u00a0\u202f]\d{3})+(?:[.,]\d+)?")
+_MISSING = re.compile(r"|[-+]?nan|#?n/?a|null|none|missing|-+|\?|#[a-z/0]+[!?]", re.IGNORECASE)
+_INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
+_DAMAGED = re.compile(r"[-+−]?[.,]?\d[-+\d.,eE]*\s?\S?")
+_PLAIN = str.maketrans({",": ".", "−": "-", "d": "e", "D": "e"})
+
+
+def is_number(cell: str) -> bool:
+    return len(cell) < 400 and _NUMBER.fullmatch(cell) is not None
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number or stands in the place of one, and so is no title or name."""
+    forms = (_NUMBER, _MISSING, _INFINITE, _COMPLEX, _GROUPED)
+    return 0 < len(cell) < 400 and any(form.fullmatch(cell) for form in forms)
+
+
+def is_damaged(cell: str) -> bool:
+    """Whether a cell is closer to a mistyped number than to a name."""
+    return len(cell) < 400 and _DAMAGED.fullmatch(cell) is not None
+
+
+class BadCell(Exception):
+    def __init__(self, row: int, problem: str) -> None:
+        self.row, self.problem = row, problem
+
+
+class Numbers:
+    """Reads the cells of one file, which must keep to one decimal mark.
+
+    1,234 may be a decimal or a thousand. It counts as a decimal if the comma is the `usual` mark
+    for the file's delimiter, or if a value such as 0,5 shows it to be one; and likewise 1.234.
+    """
+
+    def __init__(self, usual: str) -> None:
+        self.mark = ""
+        self._certain = {usual}
+
+    @property
+    def is_in_doubt(self) -> bool:
+        return bool(self.mark) and self.mark not in self._certain
+
+    def read(self, cells: Sequence[str]) -> Array:
+        """The values, with NaN for missing ones."""
+        joined = "\n".join(cells)
+        try:
+            if "_" in joined:  # Python would read 1_000
+                raise ValueError
+            plain = joined.replace(",", ".").split("\n") if "," in joined else cells
+            values = np.array(plain, dtype=float)
+        except ValueError:
+            values = np.array([_value(row, cell.strip()) for row, cell in enumerate(cells)])
+        for mark in sorted(filter(joined.__contains__, ".,"), key=joined.index):
+            self.mark = self.mark or mark
+            if mark != self.mark:
+                raise BadCell(
+                    joined.count("\n", 0, joined.index(mark)),
+                    "some numbers have a point and others a comma. Save the file with one "
+                    "decimal mark and no thousands separators.",
+                )
+            if self.is_in_doubt and any(
+                mark in cell and not _GROUPED.fullmatch(cell.strip()) for cell in cells
+            ):
+                self._certain.add(mark)
+        return values
+
+
+def _value(row: int, cell: str) -> float:
+    if is_number(cell) or _INFINITE.fullmatch(cell):
+        return float(cell.translate(_PLAIN))
+    if _MISSING.fullmatch(cell):
+        return np.nan
+    if not is_value(cell):
+        raise BadCell(row, "this is not a number. Mend or remove it, or start the line with #.")
+    if _COMPLEX.fullmatch(cell):
+        raise BadCell(row, "the value is complex. Save the real part alone.")
+    raise BadCell(row, "the number has thousands separators. Save the file without them.")
+
+
+def read_times(cells: Sequence[str]) -> Array:
+    """Numbers, or ISO 8601 times as seconds. Anything else is NaN."""
+    try:
+        return np.array(cells, dtype=float)
+    except ValueError:
+        return np.array([_time(cell.strip()) for cell in cells])
+
+
+def _time(cell: str) -> float:
+    if is_number(cell):
+        return float(cell.translate(_PLAIN))
+    try:
+        moment = datetime.fromisoformat(f"1970-01-01T{cell}" if cell[2:3] == ":" else cell)
+    except ValueError:
+        return np.nan
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

@@ -1,0 +1,85 @@
+"""What every format offers: columns of samples, a chunk at a time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+
+from fcdlms.errors import InputError
+from fcdlms.scenario.fields import nearest
+from fcdlms.signals.streams import Array
+
+CHUNK = 2**16  # values that are read at once
+HEAD = 1000  # rows from which a file's layout is told
+_LISTED = 12
+
+
+class Table(ABC):
+    """Columns count from 0 here, and from 1 in messages."""
+
+    names: Sequence[str]  # "" for a column without one
+    rate: float | None = None
+    noun = "column"
+
+    @abstractmethod
+    def chunks(self, signals: Sequence[int], clock: int | None) -> Iterator[list[Array]]:
+        """The columns `signals`, then `clock` if given, in which unreadable times are NaN."""
+
+    @abstractmethod
+    def head(self, column: int) -> Array:
+        """The first values of a column, if it may hold times. NaN stands for anything else."""
+
+    def signals(self) -> list[int]:
+        """The columns that an unnamed input could be, time columns included."""
+        return list(range(len(self.names)))
+
+    def place(self, before: int, row: int) -> str:
+        """Where `row` of the latest chunk lies, which `before` rows preceded."""
+        return f"sample {before + row + 1:,}"
+
+    def label(self, column: int) -> str:
+        name = self.names[column]
+        return f'{self.noun} "{shorten(name)}"' if name else f"{self.noun} {column + 1}"
+
+
+def shorten(name: str) -> str:
+    printable = "".join(filter(str.isprintable, name[:200]))
+    return printable if len(printable) <= 32 else printable[:29] + "..."
+
+
+def listing(names: Sequence[str]) -> str:
+    """Names for a message, with its number in the place of a missing one."""
+    shown = [shorten(name) or str(number) for number, name in enumerate(names[:_LISTED], 1)]
+    return ", ".join(shown) + (", ..." if len(names) > _LISTED else "")
+
+
+def matches(wanted: str, names: Sequence[str]) -> list[int]:
+    """Where `wanted` stands: as written, or in any letter case, or before a unit in brackets."""
+
+    def folded(name: str) -> str:
+        return " ".join(name.replace("_", " ").casefold().split())
+
+    def bare(name: str) -> str:
+        return folded(name.replace("[", "(").partition("(")[0])
+
+    return (
+        [place for place, name in enumerate(names) if name == wanted]
+        or [place for place, name in enumerate(names) if folded(name) == folded(wanted)]
+        or [place for place, name in enumerate(names) if name and bare(name) == folded(wanted)]
+    )
+
+
+def find(wanted: str, names: Sequence[str], noun: str) -> int:
+    """The place of the one name that `wanted` means."""
+    found = matches(wanted, names)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise InputError(f'{len(found)} {noun}s are called "{wanted}". Rename one.')
+    known = [shorten(name).lower() for name in names if name]
+    if not known:
+        raise InputError(
+            f'there is no {noun} "{wanted}", since the {noun}s have no names. '
+            f"Give a number from 1 to {len(names)}."
+        )
+    hint = nearest(wanted, known[:HEAD])
+    hint = hint if hint.endswith("?") else f"Use one of: {listing(names)}."
+    raise InputError(f'there is no {noun} "{wanted}". {hint}')
