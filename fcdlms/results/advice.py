@@ -1,0 +1,44 @@
+"""Why a run diverged, and what step size to try."""
+
+from fcdlms.algorithms import rules
+from fcdlms.algorithms.plan import Plan
+from fcdlms.results.windows import adaptation_rates
+
+# Of the paper's bound. Tapped delay lines burst well below the bound, which assumes independence.
+SAFE_SHARE = 0.25
+
+
+def explain_divergence(plan: Plan) -> str:
+    """The step size against the paper's bound, and a remedy."""
+    if plan.scenario.fusion.combiner or any(not isinstance(n.algorithm, str) for n in plan.nodes):
+        return "No stability bound is known for a plug-in. Try a smaller step_size."
+    rates = adaptation_rates(plan)
+    worst = int(rates.argmax())
+    node, signal, step = plan.nodes[worst], plan.inputs[worst], plan.step_sizes[worst]
+    bound = rules.normalized_bound(plan.taps, plan.inputs, plan.weights)
+    bound *= rules.step_per_lambda(node, signal, plan.taps)
+    why = (
+        f"Node {worst + 1}'s step size {step:.3g} is {step / bound:.3g} times the paper's "
+        f"stability bound of {bound:.3g} for this network."
+    )
+    if node.algorithm == "lms" and node.data is not None:
+        return f"{why} {_for_recordings(plan, worst)}"
+    if step < bound:
+        why += (
+            " That bound takes mean powers, perfect links and independent input vectors, "
+            "so it is not sufficient."
+        )
+    return f"{why} Try step_size = {SAFE_SHARE * min(step, bound):.2g}; `fcdlms design` says more."
+
+
+def _for_recordings(plan: Plan, worst: int) -> str:
+    """A recording is neither white nor steady: its loud stretches have about kurtosis times the
+    mean power, and all of that may lie along one direction of the N taps.
+    """
+    loudest = max(signal.mean_power * signal.kurtosis for signal in plan.inputs)
+    step = min(1 / (plan.taps * loudest), SAFE_SHARE * plan.step_sizes[worst]) if loudest else 0.0
+    return (
+        f"LMS depends on the scale of its input, and this recording's mean power is "
+        f"{plan.inputs[worst].mean_power:.3g}. Try step_size = {step:.2g}, which allows for loud "
+        'stretches, or algorithm = "nlms" with step_size = 0.5, which suits any scale.'
+    )

@@ -1,0 +1,42 @@
+"""Bursts: short spells in which the MSD leaps far above its model, mostly through one trial."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fcdlms.results.evidence import Evidence
+
+BURST_DB = 10.0
+
+
+@dataclass(frozen=True)
+class Burst:
+    """A spell above twice the model. `trial`, from 1, has the largest deviation at the `peak`."""
+
+    first: int
+    last: int
+    peak: int
+    trial: int
+    excess_db: float
+
+    def __str__(self) -> str:
+        return f"{self.excess_db:.0f} dB at iteration {self.peak:,} (trial {self.trial:,})"
+
+
+def find_bursts(evidence: Evidence) -> list[Burst]:
+    """Those that peak 10 dB above the model, largest first. A mere lag is none: the MSD rises."""
+    if evidence.windows is None or evidence.windows.unbounded:
+        return []
+    msd = evidence.msd
+    with np.errstate(all="ignore"):
+        excess = np.minimum(msd / evidence.windows.expected[: len(msd)], 1e300)
+    spells = np.flatnonzero(np.diff(excess > 2, prepend=False, append=False)).reshape(-1, 2)
+    high = np.flatnonzero(excess > 10 ** (BURST_DB / 10))
+    bursts = []
+    for first, stop in spells[np.unique(np.searchsorted(spells[:, 1], high, "right"))].tolist():
+        peak = first + int(excess[first:stop].argmax())
+        if msd[peak] > 2 * msd[max(0, first - 1) : peak + 1].min():
+            trial = int(evidence.worst_trial[peak]) + 1
+            bursts.append(Burst(first, stop - 1, peak, trial, 10 * math.log10(excess[peak])))
+    return sorted(bursts, key=lambda burst: -burst.excess_db)

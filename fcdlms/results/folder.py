@@ -1,0 +1,204 @@
+"""The result folder, format 1. docs/results.md describes its files."""
+
+import itertools
+import json
+import os
+import re
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fcdlms.errors import InputError, RunError
+from fcdlms.files import replacing
+from fcdlms.results.result import Result
+from fcdlms.results.summary import FORMAT
+from fcdlms.results.tables import read_table, write_table
+from fcdlms.scenario import Scenario
+from fcdlms.signals.streams import Array
+
+MSD_COLUMNS = ["iteration", "msd", "msd_stderr", "theory", "paper"]
+MEAN_COLUMNS = ["iteration", "mean_error", "mean_theory"]
+TIMING_COLUMNS = ["iteration", "seconds"]
+
+
+def new_folder(name: str, parent: Path = Path("results")) -> Path:
+    """Make a folder that nobody else has, named after the scenario and the time."""
+    safe = re.sub(r"[^\w.-]+", "-", name)[:60].strip(".-") or "result"
+    stem = f"{safe}-{time.strftime('%Y%m%d-%H%M%S')}"
+    parent.mkdir(parents=True, exist_ok=True)
+    for number in itertools.count(1):
+        folder = parent / (stem if number == 1 else f"{stem}-{number}")
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        break
+    return folder
+
+
+def claim_folder(path: str | os.PathLike[str] | None, name: str) -> Path:
+    """An empty folder that can be written: `path`, or else a new one under results/."""
+    try:
+        folder = new_folder(name) if path is None else Path(path)
+        folder.mkdir(parents=True, exist_ok=True)
+        if any(folder.iterdir()):
+            resume = ", continue its run with --resume" * (folder / "checkpoint").is_dir()
+            raise InputError(
+                f"{folder} is not empty, and results are never overwritten. "
+                f"Choose another folder{resume}, or remove this one first."
+            )
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        why = "a file has that name" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(
+            f"{path or 'results'}: cannot write a result there: {why}. Choose another folder."
+        ) from None
+    return folder
+
+
+def save_result(result: Result, path: str | os.PathLike[str] | None) -> Path:
+    """Claim a folder and write the result into it."""
+    folder = claim_folder(path, result.summary["name"])
+    try:
+        write_result(result, folder)
+    except OSError as error:
+        raise RunError(f"{folder}: cannot write the result: {error.strerror}") from None
+    return folder
+
+
+def write_result(result: Result, folder: Path, *, pictures: bool = True) -> None:
+    """Write every file whole or not at all, and summary.json last."""
+    _write_text(folder / "scenario.toml", result.scenario.stored_in(folder).to_toml())
+    write_table(folder / "msd.csv", {name: getattr(result, name) for name in MSD_COLUMNS})
+    if not (np.isnan(result.mean_error).all() and np.isnan(result.mean_theory).all()):
+        write_table(folder / "mean.csv", {name: getattr(result, name) for name in MEAN_COLUMNS})
+    errors = [result.error_iteration, *result.errors.T]
+    write_table(folder / "errors.csv", dict(zip(_by_node(result.scenario), errors, strict=True)))
+    mean = None if result.estimate is None else result.estimate.mean(axis=0)
+    filters = {"estimate": mean, "response": result.response, "least_squares": result.least_squares}
+    for name, taps in filters.items():
+        if taps is not None:
+            write_table(folder / f"{name}.csv", {name: taps}, header=False)
+    for name in ("estimate", "participation"):
+        if getattr(result, name) is not None:
+            with replacing(folder / f"{name}.npy") as file:
+                np.save(file, getattr(result, name))
+    if result.timing is not None:
+        iteration, seconds = np.reshape(result.timing, (-1, 2)).T
+        write_table(folder / "timing.csv", {"iteration": iteration.astype(int), "seconds": seconds})
+    if result.processes or not (folder / "processes.json").exists():
+        _write_json(folder / "processes.json", result.processes)
+    try:
+        if pictures:
+            from fcdlms.results.report import write_pictures
+
+            write_pictures(result, folder)
+    finally:  # the numbers are complete, whatever became of the pictures
+        _write_json(folder / "summary.json", result.summary)
+    result.folder = folder
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """Read a result folder. That needs neither the run's recordings nor its plug-ins."""
+    folder = Path(folder)
+    summary = _read_summary(folder)
+    with _reading(folder / "scenario.toml") as path:
+        scenario = replace(Scenario.load(path), name=summary["name"])
+    shape = (scenario.trials, scenario.taps)
+    rows = (scenario.iterations or 0) + 1
+    _, msd, msd_stderr, theory, paper = _read_curves(folder / "msd.csv", MSD_COLUMNS, rows)
+    mean = np.full((3, rows), np.nan)
+    if (folder / "mean.csv").exists():
+        mean = _read_curves(folder / "mean.csv", MEAN_COLUMNS, rows)
+    with _reading(folder / "errors.csv") as path:
+        errors = read_table(path, _by_node(scenario))
+    result = Result(
+        scenario=scenario,
+        summary=summary,
+        msd=msd,
+        msd_stderr=msd_stderr,
+        theory=theory,
+        paper=paper,
+        mean_error=mean[1],
+        mean_theory=mean[2],
+        errors=errors[:, 1:],
+        error_iteration=errors[:, 0].astype(np.int64),
+        folder=folder,
+    )
+    if summary["mode"] != "predict":
+        with _reading(folder / "estimate.npy") as path:
+            result.estimate = np.load(path).astype(float).reshape(shape)
+    readers = {
+        "response.csv": lambda path: np.loadtxt(path).reshape(scenario.taps),
+        "least_squares.csv": lambda path: np.loadtxt(path).reshape(scenario.taps),
+        "participation.npy": lambda path: np.load(path).reshape(-1, len(scenario.nodes)),
+        "timing.csv": lambda path: read_table(path, TIMING_COLUMNS),
+        "processes.json": lambda path: tuple(json.loads(path.read_bytes())),
+    }
+    for name, read in readers.items():
+        if (folder / name).exists():
+            with _reading(folder / name) as path:
+                setattr(result, path.stem, read(path))
+    with _reading(folder / "summary.json"):
+        result.describe()
+    return result
+
+
+def _read_summary(folder: Path) -> dict[str, Any]:
+    if not (folder / "summary.json").exists():
+        if (folder / "checkpoint").is_dir():
+            raise InputError(
+                f"{folder} holds a run that has not ended. Wait for it, or if it was stopped, "
+                f"continue it with `fcdlms run --resume --out {folder}`."
+            )
+        why = "it has no summary.json" if folder.is_dir() else "there is no such folder"
+        raise InputError(f"{folder} is not a result: {why}. Name a folder that a run has written.")
+    with _reading(folder / "summary.json") as path:
+        summary: dict[str, Any] = json.loads(path.read_bytes())
+        newer = summary["format"] > FORMAT
+        if not newer and not isinstance(summary["name"] + summary["mode"], str):
+            raise ValueError("its name and mode should be text")
+    if newer:
+        raise InputError(
+            f"{folder} has format {summary['format']}, from a newer fcdlms. Upgrade to read it."
+        )
+    return summary
+
+
+def _read_curves(path: Path, names: list[str], rows: int) -> Array:
+    with _reading(path):
+        table = read_table(path, names)
+        if len(table) != rows:
+            raise ValueError(f"it has {len(table):,} rows in place of {rows:,}")
+    return table.T.copy()
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[Path]:
+    try:
+        yield path
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, EOFError) as error:
+        why = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise InputError(
+            f"{path} is missing or damaged: {getattr(error, 'strerror', None) or why}. "
+            "Copy the folder again, or repeat the run."
+        ) from None
+
+
+def _by_node(scenario: Scenario) -> list[str]:
+    return ["iteration", *(f"node_{number}" for number in range(1, len(scenario.nodes) + 1))]
+
+
+def _write_json(path: Path, value: Any) -> None:
+    _write_text(path, json.dumps(value, indent=2, allow_nan=False) + "\n")
+
+
+def _write_text(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode())

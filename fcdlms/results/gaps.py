@@ -1,0 +1,160 @@
+"""How far a run lies from its model in each window, and how far chance could have put it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fcdlms.results.evidence import Evidence
+from fcdlms.results.windows import Windows, adaptation_rates
+from fcdlms.signals.streams import Array
+
+DECAY, APPROACH, STEADY, PART = "first decay", "approach", "steady state", "part of steady state"
+
+# What the model's own approximations may cost, in dB, and as a share of the dB decayed so far.
+ALLOWANCE_DB = {DECAY: 0.1, APPROACH: 0.2, STEADY: 0.1, PART: 0.2}
+RATE_ALLOWANCE = 0.04
+MEAN_ALLOWANCE = 0.02  # of the initial weight error
+CHANCE = 3e-5  # for each window and side: four standard errors, given many trials
+MARKOV_DB = 40.0  # no positive variable exceeds 10,000 times its mean more than once in 10,000
+_FEW_TRIALS = 16
+_DB = 10 / math.log(10)
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Measured less model over iterations `first` to `last`: in dB, or for the mean, linear.
+
+    Chance and the model's allowance explain a gap from `lowest` to `highest`.
+    `uncertainty` is half of the gap's 95% confidence interval.
+    """
+
+    window: str
+    first: int
+    last: int
+    gap: float
+    uncertainty: float
+    allowance: float
+    lowest: float
+    highest: float
+
+    @property
+    def is_explained(self) -> bool:
+        return self.lowest <= self.gap <= self.highest
+
+    @property
+    def place(self) -> str:
+        return f"iterations {self.first:,} to {self.last:,}"
+
+
+def msd_gaps(evidence: Evidence, windows: Windows) -> list[Gap]:
+    """The gap of the MSD in every window that the run has reached."""
+    cells = range(len(windows.edges) - 1)
+    steady = cells[windows.first_steady :]
+    spans = [(APPROACH if i else DECAY, cells[i : i + 1]) for i in range(steady.start)]
+    spans += [(STEADY, steady)] + [(PART, cells[i : i + 1]) for i in steady if len(steady) > 1]
+    return [
+        _msd_gap(evidence, windows, name, span)
+        for name, span in spans
+        if windows.edges[span.start] <= evidence.rounds
+    ]
+
+
+def mean_gaps(evidence: Evidence, windows: Windows) -> list[Gap]:
+    """The gap of the mean weight error, over the first decay and over the steady state."""
+    gaps = []
+    for name, cells in (
+        (DECAY, range(min(1, windows.first_steady))),
+        (STEADY, range(windows.first_steady, len(windows.edges) - 1)),
+    ):
+        first, last = _limits(evidence, windows, cells)
+        sums = evidence.bias_sums[cells.start : cells.stop].sum(axis=0)
+        if first > last or not np.isfinite(sums).all() or not any(evidence.plan.response or ()):
+            continue
+        samples = sums / (last + 1 - first)
+        gap = float(np.average(samples, weights=evidence.group_sizes))
+        error = _standard_error(samples)
+        if name == DECAY:
+            error = max(error, _least_error(evidence, last + 1 - first, noise=False))
+        reach = MEAN_ALLOWANCE + _quantile(CHANCE, len(samples)) * error
+        uncertainty = _quantile(0.025, len(samples)) * error
+        gaps.append(Gap(name, first, last, gap, uncertainty, MEAN_ALLOWANCE, -reach, reach))
+    return gaps
+
+
+def _limits(evidence: Evidence, windows: Windows, cells: range) -> tuple[int, int]:
+    return windows.edges[cells.start], min(windows.edges[cells.stop] - 1, evidence.rounds)
+
+
+def _msd_gap(evidence: Evidence, windows: Windows, name: str, cells: range) -> Gap:
+    first, last = _limits(evidence, windows, cells)
+    sums = evidence.ratio_sums[cells.start : cells.stop]
+    samples = sums.sum(axis=0) / (last + 1 - first)
+    ratio = min(max(float(np.average(samples, weights=evidence.group_sizes)), 1e-300), 1e300)
+    lengths = np.diff(windows.edges[cells.start : cells.stop + 1])
+    memory = windows.edges[1]  # the first decay takes some three time constants
+    complete = last == windows.edges[-1] - 1
+    if len(samples) < _FEW_TRIALS and windows.settled and complete and lengths.min() >= 2 * memory:
+        samples = (sums / lengths[:, None]).ravel()  # parts this long are as good as other trials
+
+    relative = samples / ratio
+    error = _DB * _standard_error(relative)
+    error = max(error, _DB * _least_error(evidence, last + 1 - first + (name != DECAY) * memory))
+    allowance = ALLOWANCE_DB[name] + RATE_ALLOWANCE * _depth(windows, first, last)
+    quantile = _quantile(CHANCE, len(samples))
+    # A sample with a long upper tail mostly misses that tail, and then looks surer than it is.
+    lowest = -allowance - (quantile + 5.5 * _skew_of_mean(relative)) * error
+    if windows.expected[first : last + 1].min() <= windows.floor:
+        lowest = -math.inf
+    highest = allowance + min(quantile * error, MARKOV_DB)
+    uncertainty = _quantile(0.025, len(samples)) * error
+    return Gap(name, first, last, _DB * math.log(ratio), uncertainty, allowance, lowest, highest)
+
+
+def _depth(windows: Windows, first: int, last: int) -> float:
+    """By how many dB the model has decayed in a window, counting iterations where it still does."""
+    expected = windows.expected
+    part = expected[first : last + 1]
+    depths = _DB * np.maximum(0, np.log(expected[0]) - np.log(part))
+    if windows.settled and expected[-1] > windows.floor:
+        level = expected[windows.edges[windows.first_steady] :].max()
+        depths *= np.maximum(0, 1 - level / part)
+    return float(depths.mean())
+
+
+def _least_error(evidence: Evidence, rounds: int, *, noise: bool = True) -> float:
+    """The relative standard error that the inputs' kurtosis implies, whatever the trials show.
+
+    With heavy tails the samples that carry the power are rare, and a run may have seen too few.
+    Each node counts by its share of the adaptation, and of what drives the steady state.
+    """
+    plan = evidence.plan
+    rates = adaptation_rates(plan)
+    kurtoses = np.array([signal.kurtosis for signal in plan.inputs])
+    powers = np.array([signal.mean_power or math.inf for signal in plan.inputs])
+    variance = np.sum((rates / (rates.sum() or 1)) ** 2 * (kurtoses - 1))
+    if noise:
+        drives = rates**2 * [node.noise_variance for node in plan.nodes] / powers
+        shares = drives / (drives.sum() + plan.drift_variance or 1)
+        variance += np.sum(shares**2 * (3 * kurtoses - 1))
+    return math.sqrt(max(0.0, variance) / (plan.trials * rounds))
+
+
+def _standard_error(samples: Array) -> float:
+    if len(samples) < 2:
+        return math.inf
+    error = float(samples.std(ddof=1)) / math.sqrt(len(samples))
+    return error if 0 <= error < math.inf else math.inf
+
+
+def _skew_of_mean(samples: Array) -> float:
+    centred = samples - samples.mean()
+    skew = float(np.sum(centred**3) / np.sum(centred**2) ** 1.5)
+    return skew if skew > 0 else 0.0
+
+
+def _quantile(chance: float, samples: int) -> float:
+    """How many standard errors Student's t exceeds with the given chance."""
+    from scipy.special import stdtrit
+
+    return -float(stdtrit(max(1, samples - 1), chance))

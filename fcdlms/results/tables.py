@@ -1,0 +1,40 @@
+"""CSV files of numbers, at full precision and empty where there is no value."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdlms.files import replacing
+from fcdlms.signals.streams import Array
+
+_CHUNK_VALUES = 2**16
+
+
+def write_table(path: Path, columns: Mapping[str, NDArray[Any]], *, header: bool = True) -> None:
+    """Write equally long columns, a chunk at a time, so that a long run needs no more memory."""
+    arrays = list(columns.values())
+    step = max(1, _CHUNK_VALUES // len(arrays))
+    with replacing(path) as file:
+        if header:
+            file.write(f"{','.join(columns)}\n".encode())
+        for start in range(0, len(arrays[0]), step):
+            cells = [map(repr, array[start : start + step].tolist()) for array in arrays]
+            text = "\n".join(map(",".join, zip(*cells, strict=True)))
+            file.write(f"{text.replace('nan', '')}\n".encode())
+
+
+def read_table(path: Path, names: list[str]) -> Array:
+    """The rows x columns of a table whose header starts with `names`. Raises ValueError."""
+    chunks = [np.empty((0, len(names)))]
+    with path.open(encoding="utf-8-sig") as file:
+        if file.readline().strip().split(",")[: len(names)] != names:
+            raise ValueError(f"its first line should be {','.join(names[:5])}")
+        while lines := file.readlines(16 * _CHUNK_VALUES):
+            text = "".join(lines).rstrip("\n") + "\n"
+            filled = text.replace(",,", ",nan,").replace(",,", ",nan,").replace(",\n", ",nan\n")
+            columns = range(len(names))
+            chunks.append(np.loadtxt(filled.split("\n"), delimiter=",", usecols=columns, ndmin=2))
+    return np.concatenate(chunks)

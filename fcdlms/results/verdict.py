@@ -1,0 +1,141 @@
+"""Whether a run agrees with its model, and why, in plain words. docs/verdict.md has the rule."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fcdlms.results.bursts import Burst, find_bursts
+from fcdlms.results.ending import Ending
+from fcdlms.results.evidence import Evidence
+from fcdlms.results.gaps import DECAY, STEADY, Gap, mean_gaps, msd_gaps
+from fcdlms.results.windows import Windows
+from fcdlms.results.wording import counted
+
+RESOLUTION_DB = 1.0  # "agrees" needs the gap's confidence interval this near to the allowance
+LEAST_MOVEMENT_DB = 6.0
+
+
+@dataclass(frozen=True)
+class Verdict:
+    word: str  # agrees, disagrees, inconclusive or no-model
+    reason: str
+    gaps: tuple[Gap, ...] = ()
+    mean_gaps: tuple[Gap, ...] = ()
+    bursts: tuple[Burst, ...] = ()
+
+
+def judge(evidence: Evidence, ending: Ending) -> Verdict:
+    windows = evidence.windows
+    if windows is None:
+        return Verdict("no-model", evidence.forecast.no_model)
+    if ending.mode == "predict":
+        return Verdict("inconclusive", "This is the model alone: nothing was measured.")
+    if windows.unbounded:
+        seen = "as this run did" if ending.status == "diverged" else "mostly in rare trials"
+        return Verdict(
+            "inconclusive",
+            f"The model's MSD grows without bound, {seen}. No average of trials can test that.",
+        )
+    if ending.status == "diverged":
+        return Verdict("disagrees", f"The run diverged, but the model does not. {_blame(evidence)}")
+    with np.errstate(all="ignore"):
+        gaps, means = msd_gaps(evidence, windows), mean_gaps(evidence, windows)
+    facts = Verdict("", "", tuple(gaps), tuple(means), tuple(find_bursts(evidence)))
+    if conflict := _conflict(facts):
+        word, sentences = "disagrees", [conflict, _name_bursts(facts), _blame(evidence)]
+    elif doubt := _doubt(evidence, windows, facts):
+        word, sentences = "inconclusive", [doubt, _name_bursts(facts)]
+    else:
+        word, sentences = "agrees", [f"The MSD follows the model: {_main_gaps(windows, facts)}."]
+    if evidence.rounds and windows.expected[evidence.rounds] <= windows.floor:
+        sentences.append(
+            f"Below {10 * math.log10(windows.floor):.0f} dB the rounding of float64 sets the MSD, "
+            "so there it only has to stay as low."
+        )
+    return replace(facts, word=word, reason=" ".join(filter(None, sentences)))
+
+
+def _conflict(facts: Verdict) -> str:
+    """The first gap that neither chance nor the model's allowance explains."""
+    for gap in facts.gaps:
+        if not gap.is_explained:
+            side, reach = ("above", gap.highest) if gap.gap > 0 else ("below", -gap.lowest)
+            return (
+                f"Over {gap.place} ({gap.window}) the MSD is {abs(gap.gap):.2f} dB {side} the "
+                f"model; chance and the model's approximations explain {reach:.2f} dB."
+            )
+    for gap in facts.mean_gaps:
+        if not gap.is_explained:
+            return (
+                f"Over {gap.place} ({gap.window}) the mean weight error is off the mean model by "
+                f"{gap.gap:+.1%} of its initial size; chance and the model's approximations "
+                f"explain {gap.highest:.1%}."
+            )
+    return ""
+
+
+def _doubt(evidence: Evidence, windows: Windows, facts: Verdict) -> str:
+    """Why a run that shows no conflict is still no proof of agreement."""
+    plan = evidence.plan
+    if evidence.rounds < plan.iterations:
+        return (
+            f"The run ended after {evidence.rounds:,} of {plan.iterations:,} iterations, "
+            "with nothing so far against the model."
+        )
+    if not _moves(evidence, windows):
+        return (
+            f"In {counted(plan.iterations, 'iteration')} the model moves by less than "
+            f"{LEAST_MOVEMENT_DB:g} dB, too little to test it. Run more iterations."
+        )
+    if facts.bursts:
+        return f"Bursts make the average unreliable: {_main_gaps(windows, facts)}."
+    if not all(_is_sharp(gap) for gap in _main(windows, facts)):
+        return (
+            f"{counted(plan.trials, 'trial')} cannot pin the gap to the model down to "
+            f"{RESOLUTION_DB:g} dB: {_main_gaps(windows, facts)}. Run more trials."
+        )
+    return ""
+
+
+def _moves(evidence: Evidence, windows: Windows) -> bool:
+    factor, mean = 10 ** (LEAST_MOVEMENT_DB / 10), evidence.forecast.mean
+    if windows.first_steady == 0:
+        return False
+    if mean is not None and np.any(np.abs(mean) < factor**-0.5):
+        return True
+    return bool(windows.expected.max() > factor * windows.expected.min())
+
+
+def _main(windows: Windows, facts: Verdict) -> list[Gap]:
+    """The first decay and, unless it lies at the floor of float64, the steady state."""
+    names = (DECAY,) if windows.expected[-1] <= windows.floor else (DECAY, STEADY)
+    return [gap for gap in facts.gaps if gap.window in names]
+
+
+def _is_sharp(gap: Gap) -> bool:
+    return abs(gap.gap) + gap.uncertainty <= max(RESOLUTION_DB, 2 * gap.allowance)
+
+
+def _main_gaps(windows: Windows, facts: Verdict) -> str:
+    end = "in the steady state" if windows.settled else "at the end"
+
+    def phrase(gap: Gap) -> str:
+        spread = f" ± {gap.uncertainty:.2f}" if math.isfinite(gap.uncertainty) else ""
+        return f"{gap.gap:+.2f}{spread} dB {'in the first decay' if gap.window == DECAY else end}"
+
+    return "the gap is " + " and ".join(map(phrase, _main(windows, facts)))
+
+
+def _name_bursts(facts: Verdict) -> str:
+    if not facts.bursts:
+        return ""
+    largest = ", the largest" if len(facts.bursts) > 3 else ""
+    named = "; ".join(map(str, facts.bursts[:3]))
+    return f"{counted(len(facts.bursts), 'burst')} rose above the model{largest} by {named}."
+
+
+def _blame(evidence: Evidence) -> str:
+    if limits := evidence.forecast.limits:
+        return f"A known limit of the model is the likely cause. {' '.join(limits)}"
+    return "No known limit of the model explains this."

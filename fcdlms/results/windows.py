@@ -1,0 +1,86 @@
+"""The stretches of a run over which it is compared with its model.
+
+They follow from the plan and the forecast alone, so they are fixed before anything is measured.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fcdlms.algorithms import rules
+from fcdlms.algorithms.plan import Plan
+from fcdlms.signals.streams import Array
+from fcdlms.theory.forecast import Forecast
+
+FIRST_DECAY_DB = 15.0
+STEADY_ROUNDS = 1024  # the longest period of the paper's input powers
+STEADY_PARTS = 8
+APPROACH_PARTS = 4
+
+
+def steady_window(rounds: int) -> slice:
+    """The iterations that count as steady state: the last third of a short run, and of a long
+    one the whole multiples of 1024 that fit into its last quarter, at least one.
+    """
+    length = min(max(1, rounds // 3), STEADY_ROUNDS * max(1, rounds // (4 * STEADY_ROUNDS)))
+    return slice(rounds + 1 - length, rounds + 1)
+
+
+def adaptation_rates(plan: Plan) -> Array:
+    """c·λ of each node: the share of the weight error that it takes away in a round."""
+    parts = zip(plan.nodes, plan.inputs, strict=True)
+    units = [rules.step_per_lambda(node, signal, plan.taps) for node, signal in parts]
+    rates: Array = np.multiply(plan.weights, plan.step_sizes) / units
+    return rates
+
+
+def rounding_floor(plan: Plan) -> float:
+    """The MSD below which float64's rounding counts: 40 dB above where small updates get lost."""
+    rate = min(1.0, max(float(adaptation_rates(plan).sum()), 1 / plan.iterations))
+    energy = math.fsum(tap * tap for tap in plan.response or ())
+    return max(1e4 * energy * (math.ulp(1.0) / rate) ** 2, 1e-300)
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Iterations 1 and on, cut into cells: cell i is `edges[i]` up to `edges[i + 1]`.
+
+    Cell 0 is the first decay, and the cells from `first_steady` on are the steady state.
+    `expected` is the model's curve, raised to `floor`. `settled` is whether it has stopped
+    falling at the end, and `unbounded` whether it grows without limit.
+    """
+
+    edges: tuple[int, ...]
+    first_steady: int
+    expected: Array
+    floor: float
+    settled: bool
+    unbounded: bool
+
+    @classmethod
+    def of(cls, plan: Plan, forecast: Forecast) -> "Windows | None":
+        theory = forecast.theory
+        if theory is None:
+            return None
+        floor = rounding_floor(plan)
+        expected = np.maximum(theory, floor)
+        steady = steady_window(plan.iterations)
+        decayed = theory < theory[0] * 10 ** (-FIRST_DECAY_DB / 10)
+        if forecast.mean is not None:
+            decayed |= np.abs(forecast.mean) < 10 ** (-FIRST_DECAY_DB / 20)
+        decayed[steady.start - 1] = True
+        approach = np.geomspace(int(decayed.argmax()) + 1, steady.start, APPROACH_PARTS + 1)
+        parts = np.linspace(steady.start, steady.stop, STEADY_PARTS + 1)
+        edges = tuple(sorted({1, *(round(edge) for edge in (*approach, *parts))}))
+        with np.errstate(over="ignore"):
+            end = float(expected[steady].mean())
+            before = float(expected[2 * steady.start - steady.stop : steady.start].mean())
+        return cls(
+            edges=edges,
+            first_steady=edges.index(steady.start),
+            expected=expected,
+            floor=floor,
+            settled=before < 1.25 * end and bool(expected[0] > 2 * end or decayed[:-1].sum() > 1),
+            unbounded=not math.isfinite(end) or end > 4 * max(before, theory[0]) > 4 * floor,
+        )

@@ -1,0 +1,81 @@
+"""A result in a few plain lines, for the terminal and the report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fcdlms.scenario import Scenario
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:] + "." * (text[-1:] not in ".!?")
+
+
+def setup(scenario: Scenario) -> str:
+    """Such as "LMS, ATC, 10 nodes, 32 taps, 100 trials, 3,072 iterations"."""
+    algorithms = dict.fromkeys(
+        node.algorithm.upper() if isinstance(node.algorithm, str) else node.algorithm.kind
+        for node in scenario.nodes
+    )
+    sizes = {
+        "node": len(scenario.nodes),
+        "tap": scenario.taps,
+        "trial": scenario.trials,
+        "iteration": scenario.iterations,
+    }
+    counts = [counted(number, noun) for noun, number in sizes.items() if number]
+    return ", ".join([" and ".join(algorithms), scenario.strategy.upper(), *counts])
+
+
+def findings(summary: Mapping[str, Any]) -> list[str]:
+    """How the run ended and what it measured, one line each."""
+    lines = [_ending(summary), summary["advice"], _levels(summary)]
+    powers = [power for power in summary["error_power_db"] if power is not None]
+    if powers and summary["steady_state_db"]["measured"] is None:
+        spread = f" to {max(powers):.2f}" if len(powers) > 1 else ""
+        lines.append(f"Error power at the end: {min(powers):.2f}{spread} dB.")
+    return [line for line in [*lines, _least_squares(summary)] if line]
+
+
+def _ending(summary: Mapping[str, Any]) -> str:
+    if summary["status"] == "finished":
+        return ""
+    ending = f"{summary['status']} after {counted(summary['rounds'], 'iteration')}"
+    return sentence(f"{ending}: {summary['cause']}" if summary["cause"] else ending)
+
+
+def _levels(summary: Mapping[str, Any]) -> str:
+    levels = {
+        name: f"{level:.2f} dB"
+        for name, level in summary["steady_state_db"].items()
+        if level is not None
+    }
+    if summary["status"] == "diverged" or not levels:
+        return ""
+    if levels.get("paper") == levels.get("theory"):
+        levels.pop("paper", None)
+    words = {"measured": "measured", "theory": "predicted", "paper": "the paper's model"}
+    text = ", ".join(f"{words[name]} {level}" for name, level in levels.items())
+    if summary["status"] == "finished" and summary["settled"]:
+        return f"Steady-state MSD: {text}."
+    first, last = summary["steady_state_iterations"]
+    note = " (the model has not settled yet)" if summary["settled"] is False else ""
+    return f"MSD over iterations {first:,} to {last:,}{note}: {text}."
+
+
+def _least_squares(summary: Mapping[str, Any]) -> str:
+    found = summary["least_squares"]
+    if not found or found["distance"] is None:
+        return ""
+    text = f"Distance from the pooled least-squares filter: {found['distance']:.4g}"
+    if found["relative_db"] is not None and found["output_db"] is not None:
+        text += (
+            f" ({found['relative_db']:.1f} dB of its energy; "
+            f"the outputs differ by {found['output_db']:.1f} dB)"
+        )
+    if not found["unique"]:
+        text += f". The inputs fix only {counted(found['rank'], 'direction')} of that filter"
+    return f"{text}."
