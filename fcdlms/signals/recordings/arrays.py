@@ -1,4 +1,4 @@
-"""Arrays as tables, and NumPy's .npy and .npz files, which are read in chunks and never unpickled."""
+"""Arrays as tables, and NumPy's .npy and .npz files: read in chunks, and never unpickled."""
 
 import math
 import tokenize
@@ -75,9 +75,10 @@ class ArrayTable(Table):
         return chosen.values(0, rows) if chosen.kind in "iuf" else np.empty(0)
 
     def chunks(self, signals: Sequence[int], clock: int | None) -> Iterator[list[Array]]:
-        columns = [self._columns[place] for place in signals]
+        wanted = signals if clock is None else [*signals, clock]
+        columns = [self._columns[place] for place in wanted]
         length = columns[0].length
-        for place, column in zip(signals, columns, strict=True):
+        for place, column in zip(wanted, columns, strict=True):
             if column.kind == "c":
                 raise InputError(f"{self.label(place)} is complex. Save its real part alone.")
             if column.kind not in "biuf":
@@ -87,14 +88,9 @@ class ArrayTable(Table):
                     f"{self.label(signals[0])} has {length:,} samples and {self.label(place)} "
                     f"{column.length:,}. Cut them to the same length."
                 )
-        timed = clock is not None and self._columns[clock].length == length
         size = max(1, CHUNK // columns[0].stride)
         for first in range(0, length, size):
-            values = [column.values(first, size) for column in columns]
-            if clock is not None:
-                unknown = np.full(len(values[0]), np.nan)
-                values.append(self._columns[clock].values(first, size) if timed else unknown)
-            yield values
+            yield [column.values(first, size) for column in columns]
 
 
 def table_of_one(array: Stored) -> ArrayTable:

@@ -13,6 +13,7 @@ _TIME = re.compile(
     rf"[ _/(\[]*({'|'.join(_SECONDS)})?[)\]]?"
 )
 _COUNTER = re.compile(r"|n|k|i|#|no\.?|nr\.?|id|idx|index|samples?|tap|step|row|unnamed: 0")
+_LATEST = 1e100
 _GAP = 1.75  # in usual steps: more than rounding explains, and less than one missing sample
 
 
@@ -27,9 +28,10 @@ def is_clock(table: Table, column: int) -> bool:
     if not timed and not (_COUNTER.fullmatch(name.casefold()) and (name or column == 0)):
         return False
     times = table.head(column)
-    if len(times) < 2 or not np.all(np.abs(times) < 1e100):
+    known = times[np.abs(times) < _LATEST]
+    if len(known) < max(2, len(times) / 2):
         return False
-    steps = np.diff(times)
+    steps = np.diff(known)
     if timed:
         return bool(np.sum(steps < 0) <= max(1, len(steps) // 10) and np.any(steps > 0))
     return len(steps) > 1 and _even_step(steps, 0.01) is not None
@@ -55,15 +57,14 @@ class Clock:
 
     def follow(self, times: Array) -> tuple[int, str] | None:
         """Take the next times. The answer is the row of the first fault, and what it is."""
-        times = np.where(np.abs(times) < 1e100, times, np.nan)
+        if not np.all(known := np.abs(times) < _LATEST):
+            return int(np.argmin(known)), "the time is missing or unreadable. Mend or remove it."
         steps = np.diff(times, prepend=self._last)
         if not self._count and len(times) > 1:
             self._first, self._step = times[0], _even_step(steps[1:], 0.25)
         self._last, self._count = times[-1], self._count + len(times)
         if np.any(steps < 0):
-            return int(
-                np.argmax(steps < 0)
-            ), "the time goes back. Sort the rows, or split the file."
+            return int(np.argmax(steps < 0)), "the time goes back. Sort or split the file."
         if self._step is None:
             return None
         rounded = np.cumsum(steps == 0) > 1

@@ -53,55 +53,75 @@ def read_layout(lines: Sequence[Line], data: Data) -> Layout:
     """The layout of a file that begins with `lines`, of which none is blank."""
     delimiter = _delimiter([text for _, text in lines if not is_comment(text)], data)
     cells = {number: _cells(text, delimiter) for number, text in lines}
-    comments = {number for number, text in lines if is_comment(text)}
-    rows = {number: row for number, row in cells.items() if number not in comments}
-    filled = [row for row in rows.values() if any(map(is_value, row))]
-    if not filled:
-        raise InputError("no numbers were found in it. It should hold a column for each signal.")
-    later = filled[len(filled) // 2 :]  # titles may hold numbers too
-    width = Counter(map(len, filled[::-1])).most_common(1)[0][0]
-    counts = Counter(c for row in later for c, cell in enumerate(row[:width]) if is_value(cell))
-    numeric = sorted(c for c in counts if 2 * counts[c] >= len(later)) or sorted(counts)
-    if not numeric:
-        raise InputError("its rows differ in length. It should hold a column for each signal.")
-
-    def values(row: list[str]) -> int:
-        return sum(is_value(row[column]) for column in numeric if column < len(row))
-
-    def is_header(row: list[str]) -> bool:
-        if row[0] == "" and len(row) > 1 and row[1:] == [str(n) for n in range(len(row) - 1)]:
-            return True  # how pandas writes columns without names
-        named = [column for column in numeric if column or len(numeric) == 1]
-        return all(c < len(row) and row[c] for c in named) and not values(row)
-
-    whole = (n for n, row in rows.items() if values(row) == len(numeric) and not is_header(row))
-    first = next(whole, max(rows) + 1)
+    rows = {number: cells[number] for number, text in lines if not is_comment(text)}
+    shape = _Shape(list(rows.values()))
+    first = next((number for number, row in rows.items() if shape.is_whole(row)), max(rows) + 1)
     headers = [
         number
         for number, row in cells.items()
         if number < first
-        and is_header(row)
-        and not all(is_damaged(row[column]) for column in numeric)
-        and ((delimiter and number not in comments) or len(row) == width)
+        and shape.is_header(row)
+        and (len(row) == shape.width or (delimiter and number in rows))
     ]
-    # What lies between the names and the first whole row is a faulty row, if it has any value.
-    for number, row in rows.items():
-        if max((n for n in headers if n not in comments), default=0) < number < first:
-            is_title = len(row) != width and not all(map(is_value, row))
-            if not is_title and (values(row) or not any(row) or is_damaged(row[numeric[0]])):
-                first = number
+    # The samples begin with a faulty row, if one stands between the names and the first whole row.
+    named = max((number for number in headers if number in rows), default=0)
+    first = next(
+        (n for n, row in rows.items() if named < n < first and shape.is_faulty(row)), first
+    )
     if delimiter == "," and not headers:
-        _check_commas([row for number, row in rows.items() if number < first], later, first)
+        _check_commas([row for number, row in rows.items() if number < first], shape.later, first)
     names = _names([cells[number] for number in headers if number < first], data)
-    width = max(len(names), *(len(_trimmed(row)) for row in later if len(row) == width), 1)
-    return Layout(delimiter, first, names + [""] * (width - len(names)), numeric, bool(names))
+    width = max((len(_trimmed(row)) for row in shape.later if len(row) == shape.width), default=1)
+    unnamed = [""] * (width - len(names))
+    return Layout(delimiter, first, names + unnamed, shape.numeric, bool(names))
+
+
+class _Shape:
+    """What most rows look like, against which titles, names and faulty rows stand out."""
+
+    def __init__(self, rows: list[list[str]]) -> None:
+        filled = [row for row in rows if any(map(is_value, row))]
+        if not filled:
+            raise InputError("no numbers were found in it. Save a column for each signal.")
+        self.later = filled[len(filled) // 2 :]  # titles may hold numbers too
+        self.width = Counter(map(len, filled[::-1])).most_common(1)[0][0]
+        usual = [row for row in filled if len(row) == self.width]
+        usual = usual[len(usual) // 2 :]
+        counts = Counter(c for row in usual for c, cell in enumerate(row) if is_value(cell))
+        self.numeric = sorted(c for c in counts if 2 * counts[c] >= len(usual)) or sorted(counts)
+
+    def is_whole(self, row: list[str]) -> bool:
+        return all(map(is_value, self._numbers(row))) and not self.is_header(row)
+
+    def is_header(self, row: list[str]) -> bool:
+        if row[0] == "" and len(row) > 1 and row[1:] == [str(n) for n in range(len(row) - 1)]:
+            return True  # how pandas writes columns without names
+        cells = self._numbers(row)
+        is_indexed = self.numeric[0] == 0 and len(cells) > 1  # an index may go without a name
+        return all(cells[is_indexed:]) and not self.is_faulty(row) and not any(map(is_value, cells))
+
+    def is_faulty(self, row: list[str]) -> bool:
+        """Whether a row that isn't whole is meant for samples all the same."""
+        if len(row) != self.width:
+            return all(map(is_value, row)) or (self.width == 1 and is_damaged(" ".join(row)))
+        cells = self._numbers(row)
+        numeric = set(self.numeric)
+        others = [cell for column, cell in enumerate(row) if column not in numeric]
+        return (
+            any(map(is_value, cells))
+            or all(map(is_damaged, cells))
+            or any(map(is_damaged, others))
+            or not any(row)
+        )
+
+    def _numbers(self, row: list[str]) -> list[str]:
+        return [row[column] if column < len(row) else "" for column in self.numeric]
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
     comment = _COMMENT.match(line)
-    return [cell.strip() for cell in split(line[comment.end() if comment else 0 :], delimiter)] or [
-        ""
-    ]
+    text = line[comment.end() :] if comment else line
+    return [cell.strip() for cell in split(text, delimiter)] or [""]
 
 
 def _trimmed(row: list[str]) -> list[str]:

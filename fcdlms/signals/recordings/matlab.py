@@ -21,7 +21,8 @@ VALUES = 2**26  # in the variables that are loaded: 512 MiB of doubles
 
 def open_mat(path: Path, data: Data) -> Table:
     """A struct's fields count as arrays named `struct.field`; `variable` may name either."""
-    with path.open("rb") as file, _failures():
+    file = str(path)
+    with _failures():
         if scipy.io.matlab.matfile_version(file)[0] == 2:
             raise InputError(
                 "MAT-files of version 7.3 cannot be read. In MATLAB, save the variables again "
@@ -62,8 +63,9 @@ def _arrays(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
     for name, value in variables.items():
         if isinstance(value, Mapping):
             yield from _arrays(value, f"{prefix}{name}.")
-        elif isinstance(value, np.ndarray | int | float) and not name.startswith("__"):
-            if (array := np.asarray(value)).dtype.kind in "biufc" and array.size:
+        elif isinstance(value, np.ndarray | int | float | complex):
+            array = np.asarray(value)
+            if array.dtype.kind in "biufc" and array.size and not name.startswith("__"):
                 yield prefix + name, _in_memory(array)
 
 

@@ -1,6 +1,7 @@
 """Numbers as people and their programs write them."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
@@ -14,7 +15,7 @@ _COMPLEX = re.compile(rf"\(?(?:[-+−]?{_UNSIGNED} ?[-+−] ?|[-+−])?{_UNSIGNE
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}(?:[., '’\u00a0\u202f]\d{3})+(?:[.,]\d+)?")
 _MISSING = re.compile(r"|[-+]?nan|#?n/?a|null|none|missing|-+|\?|#[a-z/0]+[!?]", re.IGNORECASE)
 _INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
-_DAMAGED = re.compile(r"[-+−]?[.,]?\d[-+\d.,eE]*\s?\S?")
+_DAMAGED = re.compile(r"[-+−(]?[.,]?\d[-+\d.,:/ eET]*\S?|\S+ [-+−]?\d+[.,]\d+")
 _PLAIN = str.maketrans({",": ".", "−": "-", "d": "e", "D": "e"})
 
 
@@ -29,8 +30,8 @@ def is_value(cell: str) -> bool:
 
 
 def is_damaged(cell: str) -> bool:
-    """Whether a cell is closer to a mistyped number than to a name."""
-    return len(cell) < 400 and _DAMAGED.fullmatch(cell) is not None
+    """Whether a cell is closer to a date or a mistyped number than to a name."""
+    return len(cell) < 400 and _DAMAGED.fullmatch(unicodedata.normalize("NFKC", cell)) is not None
 
 
 class BadCell(Exception):

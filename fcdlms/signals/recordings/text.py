@@ -17,6 +17,7 @@ from fcdlms.signals.streams import Array
 
 LINE = 2**22  # characters in a line, and in the lines from which the layout is told
 _BATCH = 2**18  # characters
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
 
 _log = logging.getLogger(__name__)
 
@@ -33,9 +34,7 @@ class TextTable(Table):
         self._delimiter, self.names, self._numeric = layout.delimiter, layout.names, layout.numeric
         self._start = [line for line in self._start if line[0] >= layout.first_line]
         self._lines, self._rows = self._split(self._start)
-        self._across = not layout.has_header and len(self._rows) < len(self._numeric) - 1
-        if len(self._rows) == 1 and not layout.has_header and len(self.names) > 1:
-            self._across = True
+        self._across = not layout.has_header and 0 < len(self._rows) < len(self._numeric)
         if self._across:
             if not is_whole:
                 raise _too_long("its rows are")
@@ -101,6 +100,8 @@ class TextTable(Table):
                 first = self._lines[0]
             count += len(self._rows)
             skipped = self._lines[-1] - first + 1 - count
+            if self._rows[-1][0].strip().casefold() in _SUMMARIES:
+                raise InputError(f"{self.place(0, -1)}: it sums up the others. Remove it.")
             yield
         if 0 < skipped < count - 1 and not self._across:  # not where every other line is blank
             _log.warning(
