@@ -1,6 +1,6 @@
 """Why a run diverged, and what step size to try."""
 
-from fcdlms.algorithms import rules
+from fcdlms.algorithms.checks import share_of_bound
 from fcdlms.algorithms.plan import Plan
 from fcdlms.results.windows import adaptation_rates
 
@@ -12,11 +12,9 @@ def explain_divergence(plan: Plan) -> str:
     """The step size against the paper's bound, and a remedy."""
     if plan.scenario.fusion.combiner or any(not isinstance(n.algorithm, str) for n in plan.nodes):
         return "No stability bound is known for a plug-in. Try a smaller step_size."
-    rates = adaptation_rates(plan)
-    worst = int(rates.argmax())
-    node, signal, step = plan.nodes[worst], plan.inputs[worst], plan.step_sizes[worst]
-    bound = rules.normalized_bound(plan.taps, plan.inputs, plan.weights)
-    bound *= rules.step_per_lambda(node, signal, plan.taps)
+    worst = int(adaptation_rates(plan).argmax())
+    node, step = plan.nodes[worst], plan.step_sizes[worst]
+    bound = step / (share_of_bound(plan) or 1)
     why = (
         f"Node {worst + 1}'s step size {step:.3g} is {step / bound:.3g} times the paper's "
         f"stability bound of {bound:.3g} for this network."

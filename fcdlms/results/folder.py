@@ -6,8 +6,8 @@ import os
 import re
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -60,6 +60,18 @@ def claim_folder(path: str | os.PathLike[str] | None, name: str) -> Path:
             f"{path or 'results'}: cannot write a result there: {why}. Choose another folder."
         ) from None
     return folder
+
+
+@contextmanager
+def default_folder(path: Path | None, name: str) -> Iterator[Path]:
+    """`path`, or else a new folder under results/, which goes again if nothing is written to it."""
+    folder = path or claim_folder(None, name)
+    try:
+        yield folder
+    finally:
+        if path is None:
+            with suppress(OSError):
+                folder.rmdir()
 
 
 def save_result(result: Result, path: str | os.PathLike[str] | None) -> Path:
@@ -134,7 +146,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     if summary["mode"] != "predict":
         with _reading(folder / "estimate.npy") as path:
             result.estimate = np.load(path).astype(float).reshape(shape)
-    readers = {
+    readers: dict[str, Callable[[Path], Any]] = {
         "response.csv": lambda path: np.loadtxt(path).reshape(scenario.taps),
         "least_squares.csv": lambda path: np.loadtxt(path).reshape(scenario.taps),
         "participation.npy": lambda path: np.load(path).reshape(-1, len(scenario.nodes)),

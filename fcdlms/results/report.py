@@ -1,9 +1,155 @@
 """report.html: one offline file for a result."""
 
-from pathlib import Path
+from collections.abc import Iterator, Mapping, Sequence
+from html import escape
+from pathlib import Path, PurePath
+from typing import Any
 
+from fcdlms.files import replacing
+from fcdlms.results import drawing, pages, wording
+from fcdlms.results.charts import charts
+from fcdlms.results.pages import number
 from fcdlms.results.result import Result
+from fcdlms.scenario.model import Data, Node
+
+Row = dict[str, str]
+
+_STYLES = {"agrees": "good", "disagrees": "bad"}
+_MODES = {"cluster": "Run on a cluster", "simulate": "Simulated in one process"}
+_LISTED_EVENTS = 1000
 
 
 def write_pictures(result: Result, folder: Path) -> None:
     """Write msd.png and report.html."""
+    drawing.save_figure(result.plot(), folder / "msd.png")
+    report = pages.page(result.summary["name"], _sections(result))
+    with replacing(folder / "report.html") as file:
+        file.write(report)
+
+
+def notebook_view(result: Result) -> str:
+    lines = "<br>".join(map(escape, result.describe().splitlines()))
+    picture = pages.image(drawing.render(result.plot(), "svg"), "Learning curve")
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p>{lines}</p>{picture}</div>'
+
+
+def _sections(result: Result) -> Iterator[str]:
+    summary = result.summary
+    yield pages.paragraph(wording.setup(result.scenario), "quiet")
+    heading = "Prediction" if summary["mode"] == "predict" else f"Verdict: {result.verdict}"
+    failed = "" if result.status == "finished" else "bad"
+    lines = [*wording.findings(summary), result.reason]
+    yield pages.box(heading, lines, failed or _STYLES.get(result.verdict, ""))
+    if summary["model"]:
+        limits = [limit for limit in summary["limits"] if limit not in result.reason]
+        yield pages.paragraph(" ".join([f"Theory is {summary['model']}.", *limits]), "quiet")
+    yield pages.gallery((chart.title, chart.svg(result), "") for chart in charts(result))
+    yield pages.table("Nodes", _nodes(result))
+    yield pages.table("Links", _links(summary), "Bytes are counted from the node's side.")
+    yield pages.table(
+        "Gap to theory",
+        [_gap(gap) for gap in summary["gaps_db"]],
+        "Measured less theory. Chance and the model's approximations explain a gap in the range.",
+        [not gap["explained"] for gap in summary["gaps_db"]],
+    )
+    bursts, events = summary["bursts"], summary["events"][:_LISTED_EVENTS]
+    yield pages.table("Bursts", list(map(_burst, bursts)), _cut(bursts, summary["burst_count"]))
+    yield pages.table("Events", _events(events), _cut(events, len(summary["events"])))
+    yield pages.paragraph(_provenance(summary), "quiet")
+
+
+def _nodes(result: Result) -> list[Row]:
+    summary = result.summary
+    return [
+        {
+            "Node": str(index + 1),
+            "Algorithm": wording.algorithm(node),
+            "Input": _input(node),
+            "Mean power": number(summary["input_powers"][index], ".3g"),
+            "Step size": number(summary["step_sizes"][index], ".4g"),
+            "Weight": number(summary["weights"][index], ".4g"),
+            "Noise variance": number(node.noise_variance if _makes_noise(node) else None, ".3g"),
+            "Final error power (dB)": number(summary["error_power_db"][index], ".2f"),
+            "Delivered": number(summary["delivery"][index], ".1%") if summary["delivery"] else "",
+        }
+        for index, node in enumerate(result.scenario.nodes)
+    ]
+
+
+def _input(node: Node) -> str:
+    if node.source:
+        return node.source.kind
+    if node.data:
+        return PurePath(node.data.file).name if isinstance(node.data, Data) else "array"
+    return f"{node.distribution.kind}, {getattr(node.power, 'kind', 'constant')}"
+
+
+def _makes_noise(node: Node) -> bool:
+    return node.source is None and (node.data is None or node.data.desired is None)
+
+
+def _links(summary: Mapping[str, Any]) -> list[Row]:
+    return [
+        {
+            "Node": str(node),
+            **{
+                f"Round trip {name} (ms)": number(
+                    (link.get("round_trip_ms") or {}).get(name), ".2f"
+                )
+                for name in ("p50", "p90", "p99")
+            },
+            "Bytes sent": number(link.get("bytes_sent"), ",.0f"),
+            "Bytes received": number(link.get("bytes_received"), ",.0f"),
+        }
+        for node, link in enumerate(summary["traffic"], 1)
+    ]
+
+
+def _gap(gap: Mapping[str, Any]) -> Row:
+    lowest = "up" if gap["lowest"] is None else f"{gap['lowest']:+.2f}"
+    return {
+        "Iterations": f"{gap['first']:,} to {gap['last']:,}",
+        "Gap (dB)": number(gap["gap"], "+.2f"),
+        "Range (dB)": f"{lowest} to {gap['highest']:+.2f}",
+        "Window": gap["window"],
+    }
+
+
+def _burst(burst: Mapping[str, Any]) -> Row:
+    return {
+        "Iterations": f"{burst['first']:,} to {burst['last']:,}",
+        "Peak at": f"{burst['peak']:,}",
+        "Above theory (dB)": number(burst["excess_db"], ".1f"),
+        "Trial": str(burst["trial"]),
+    }
+
+
+def _events(events: Sequence[Mapping[str, Any]]) -> list[Row]:
+    def text(value: Any) -> str:
+        return "" if value is None else f"{value:.2f}" if isinstance(value, float) else str(value)
+
+    return [
+        {
+            "Time (s)": text(event.get("time")),
+            "Round": text(event.get("round")),
+            "Who": f"{text(event.get('role'))} {event.get('id') or ''}",
+            "Event": text(event.get("event")),
+            "What happened": text(event.get("text")),
+        }
+        for event in events
+    ]
+
+
+def _cut(shown: Sequence[Any], total: int) -> str:
+    return f"{len(shown):,} of {total:,} are listed." if len(shown) < total else ""
+
+
+def _provenance(summary: Mapping[str, Any]) -> str:
+    how = _MODES.get(summary["mode"], "Predicted")
+    if summary["rounds_per_second"]:
+        how += f" at {summary['rounds_per_second']:,.0f} rounds a second"
+    versions = summary["versions"]
+    return (
+        f"{how}. fcdlms {versions['fcdlms']}, Python {versions['python']}, "
+        f"NumPy {versions['numpy']}, {versions['platform']}."
+    )

@@ -17,6 +17,7 @@ FIRST_DECAY_DB = 15.0
 STEADY_ROUNDS = 1024  # the longest period of the paper's input powers
 STEADY_PARTS = 8
 APPROACH_PARTS = 4
+_NEAR = 10 ** (0.25 / 10)
 
 
 def steady_window(rounds: int) -> slice:
@@ -47,8 +48,8 @@ class Windows:
     """Iterations 1 and on, cut into cells: cell i is `edges[i]` up to `edges[i + 1]`.
 
     Cell 0 is the first decay, and the cells from `first_steady` on are the steady state.
-    `expected` is the model's curve, raised to `floor`. `settled` is whether it has stopped
-    falling at the end, and `unbounded` whether it grows without limit.
+    `expected` is the model's curve, raised to `floor`. `settled` is whether it reaches its final
+    level before the steady state begins, and `unbounded` whether it grows without limit.
     """
 
     edges: tuple[int, ...]
@@ -69,6 +70,10 @@ class Windows:
         decayed = theory < theory[0] * 10 ** (-FIRST_DECAY_DB / 10)
         if forecast.mean is not None:
             decayed |= np.abs(forecast.mean) < 10 ** (-FIRST_DECAY_DB / 20)
+        else:  # H(0) = 0 leaves nothing to decay, so wait as long as a decay would take
+            rate = float(adaptation_rates(plan).sum())
+            decayed |= np.arange(len(theory)) * rate > FIRST_DECAY_DB / 20 * math.log(10)
+        adapted = bool(decayed[: steady.start].any())
         decayed[steady.start - 1] = True
         approach = np.geomspace(int(decayed.argmax()) + 1, steady.start, APPROACH_PARTS + 1)
         parts = np.linspace(steady.start, steady.stop, STEADY_PARTS + 1)
@@ -76,11 +81,12 @@ class Windows:
         with np.errstate(over="ignore"):
             end = float(expected[steady].mean())
             before = float(expected[2 * steady.start - steady.stop : steady.start].mean())
+        earlier = expected[: steady.start]
         return cls(
             edges=edges,
             first_steady=edges.index(steady.start),
             expected=expected,
             floor=floor,
-            settled=before < 1.25 * end and bool(expected[0] > 2 * end or decayed[:-1].sum() > 1),
+            settled=adapted and bool(earlier.min() / _NEAR <= end <= earlier.max() * _NEAR),
             unbounded=not math.isfinite(end) or end > 4 * max(before, theory[0]) > 4 * floor,
         )

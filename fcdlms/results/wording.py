@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fcdlms.scenario import Scenario
+from fcdlms.scenario.model import Node
 
 
 def counted(number: int, noun: str) -> str:
@@ -14,12 +15,13 @@ def sentence(text: str) -> str:
     return text[:1].upper() + text[1:] + "." * (text[-1:] not in ".!?")
 
 
+def algorithm(node: Node) -> str:
+    return node.algorithm.upper() if isinstance(node.algorithm, str) else node.algorithm.kind
+
+
 def setup(scenario: Scenario) -> str:
     """Such as "LMS, ATC, 10 nodes, 32 taps, 100 trials, 3,072 iterations"."""
-    algorithms = dict.fromkeys(
-        node.algorithm.upper() if isinstance(node.algorithm, str) else node.algorithm.kind
-        for node in scenario.nodes
-    )
+    algorithms = dict.fromkeys(map(algorithm, scenario.nodes))
     sizes = {
         "node": len(scenario.nodes),
         "tap": scenario.taps,

@@ -1,0 +1,86 @@
+"""The commands `predict`, `plot`, `compare` and `reproduce`."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from fcdlms.cli.options import load_scenario, out_option, plugin_option, report, set_option
+
+_PATH = click.Path(path_type=Path)
+
+
+@click.command()
+@click.argument("scenario")
+@out_option
+@set_option
+@plugin_option
+def predict(
+    scenario: str, out: Path | None, assignments: tuple[str, ...], plugins: tuple[str, ...]
+) -> None:
+    """Give the theory of SCENARIO without running it."""
+    from fcdlms.results import prediction
+    from fcdlms.results.folder import default_folder
+
+    loaded = load_scenario(scenario, assignments)
+    with default_folder(out, loaded.name) as folder:
+        result = prediction.predict(loaded, folder, plugins=plugins)
+    report(result)
+
+
+@click.command()
+@click.argument("folders", nargs=-1, required=True, type=_PATH, metavar="DIR...")
+@click.option("--out", required=True, type=_PATH, metavar="FILE", help="A .png, .pdf or .svg file.")
+@click.option(
+    "--label",
+    "labels",
+    multiple=True,
+    metavar="TEXT",
+    help="A result's name in the legend; one for each.  [default: the folder's name]",
+)
+@click.option("--force", is_flag=True, help="Replace FILE if it exists.")
+def plot(folders: tuple[Path, ...], out: Path, labels: tuple[str, ...], force: bool) -> None:
+    """Overlay results and their theory in one figure."""
+    from fcdlms.results.plots import plot_folders
+
+    plot_folders(folders, out, labels, force=force)
+    click.echo(f"Saved {out}")
+
+
+@click.command()
+@click.argument("folders", nargs=2, type=_PATH, metavar="DIR DIR")
+@click.option(
+    "--tolerance",
+    default=0.0,
+    metavar="REL",
+    help="The relative difference to accept, such as 1e-9 across machines.  [default: none]",
+)
+def compare(folders: tuple[Path, Path], tolerance: float) -> None:
+    """Say whether two results are the same, and where not.
+
+    The exit status is 4 if they differ.
+    """
+    from fcdlms.results import comparison
+    from fcdlms.results.folder import load_result
+
+    found = comparison.compare(load_result(folders[0]), load_result(folders[1]), tolerance)
+    click.echo(found.describe())
+    sys.exit(4 if found.differences else 0)
+
+
+@click.command()
+@out_option
+@click.option("--simulate", is_flag=True, help="Use the single-process reference, not clusters.")
+@set_option
+def reproduce(out: Path | None, simulate: bool, assignments: tuple[str, ...]) -> None:
+    """Run all of the paper's experiments, and check its claims.
+
+    These are its ten figures and the four cases that it mentions but does not show. Each gets a
+    result folder, a PNG and a PDF; index.html sets the paper beside our model and the measurement.
+    """
+    from fcdlms.scenario.overrides import parse_assignments
+    from fcdlms.studies import reproduce as study
+
+    done = study.reproduce(out, parse_assignments(assignments), simulate=simulate)
+    click.echo(done.describe())
+    sys.exit({"failed": 1, "interrupted": 130}.get(done.status, 0))
