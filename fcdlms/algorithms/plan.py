@@ -171,7 +171,9 @@ def _recording(scenario: Scenario, number: int) -> str:
     return f"{data.file if isinstance(data, Data) else 'the array'} (node {number})"
 
 
-def _default_trials(scenario: Scenario, system: System | None, facts: Sequence[Facts | None]) -> int:
+def _default_trials(
+    scenario: Scenario, system: System | None, facts: Sequence[Facts | None]
+) -> int:
     """One trial where all would be the same, or where a live source can fill only one."""
 
     def is_random(node: Node, report: Facts | None) -> bool:

@@ -1,1 +1,78 @@
-"""."""
+"""The command line. It holds no logic, and each command imports what it needs when it runs."""
+
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from fcdlms import __version__
+from fcdlms.cli import console
+from fcdlms.errors import FcdlmsError
+from fcdlms.threads import ONE_THREAD
+
+# Each command, in the order of --help, and the module of this package that defines it.
+_COMMANDS = {
+    "run": "running",
+    "simulate": "running",
+    "predict": "results",
+    "design": "design",
+    "reproduce": "results",
+    "sweep": "sweep",
+    "plot": "results",
+    "compare": "results",
+    "init": "running",
+    "fusion-center": "roles",
+    "node": "roles",
+    "collector": "roles",
+    "keys": "roles",
+    "deploy": "deploy",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        module = import_module(f"{__name__}.{_COMMANDS[cmd_name]}")
+        commands = (item for item in vars(module).values() if isinstance(item, click.Command))
+        return next(command for command in commands if command.name == cmd_name)
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except FcdlmsError as error:
+            problem, status = f"error: {error}", error.exit_status
+        except KeyboardInterrupt:
+            problem, status = "interrupted", 130
+        except MemoryError:
+            problem, status = "error: out of memory. Use fewer trials, taps or nodes.", 1
+        except BrokenPipeError:
+            raise  # click ends quietly, as `| head` expects
+        except OSError as error:
+            problem, status = f"error: {error}", 1
+        console.say(problem)
+        sys.exit(status)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="fcdlms")
+@click.option("--quiet", "-q", is_flag=True, help="Show only warnings, errors and results.")
+def cli(quiet: bool) -> None:
+    """Emulate diffusion LMS and NLMS with a fusion center, and compare the MSD with theory.
+
+    Start with `fcdlms run fig3a`. A SCENARIO is a TOML file (see `fcdlms init`) or one of fig3a,
+    fig3b, fig4, fig5, fig6a, fig6b, fig7, fig8, fig9, fig10 and pulsed.
+
+    Exit status: 0 finished, 1 failed, 2 bad input, 3 diverged, 4 no agreement, 130 interrupted.
+    """
+    console.install(quiet=quiet)
+
+
+def main() -> None:
+    for name, value in ONE_THREAD.items():
+        os.environ.setdefault(name, value)
+    cli(prog_name="fcdlms")

@@ -87,7 +87,16 @@ class Scenario:
 
     def to_dict(self) -> dict[str, Any]:
         """The document, with every default that is known filled in."""
-        names = ("algorithm", "strategy", "taps", "iterations", "trials", "seed", "system", "fusion")
+        names = (
+            "algorithm",
+            "strategy",
+            "taps",
+            "iterations",
+            "trials",
+            "seed",
+            "system",
+            "fusion",
+        )
         values = {name: as_document(getattr(self, name)) for name in names}
         return {
             "format": FORMAT,
@@ -139,7 +148,9 @@ def as_scenario(scenario: ScenarioLike) -> Scenario:
     """What the public functions accept: a scenario, its dictionary, its file or a built-in name."""
     if isinstance(scenario, Scenario):
         return scenario
-    return Scenario.from_dict(scenario) if isinstance(scenario, Mapping) else Scenario.load(scenario)
+    return (
+        Scenario.from_dict(scenario) if isinstance(scenario, Mapping) else Scenario.load(scenario)
+    )
 
 
 def _pairs(overrides: Overrides) -> tuple[Override, ...]:

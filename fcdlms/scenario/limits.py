@@ -6,6 +6,7 @@ TAPS = 65_536
 TRIALS = 1_000_000
 ITERATIONS = 100_000_000
 BLOCK_VALUES = 2**25  # trials x taps: the weights in one message, 256 MiB
+STATE_BYTES = 256 * 2**20  # of one plug-in's state
 LAG = 10_000
 PERIOD = 10**9
 SEED = 2**63 - 1

@@ -70,7 +70,9 @@ class DriftingSystem:
         if block == 0:
             return np.zeros(self._shape)
         if block not in self._boundaries:
-            normal = stream(self._seed, Purpose.WALK_BOUNDARY, 0, block).standard_normal(self._shape)
+            normal = stream(self._seed, Purpose.WALK_BOUNDARY, 0, block).standard_normal(
+                self._shape
+            )
             match _parents(block):
                 case (before,):
                     centre, variance = self._boundary(before), float(block - before)

@@ -1,0 +1,84 @@
+"""What to tell a user before a run starts: that it cannot fit, or that it looks unwise."""
+
+import logging
+from pathlib import Path
+
+from fcdlms.algorithms import rules
+from fcdlms.algorithms.filters import MAX_LEAST_SQUARES_TAPS
+from fcdlms.algorithms.plan import Plan
+from fcdlms.errors import InputError
+from fcdlms.scenario.model import Plugin
+from fcdlms.signals.streams import BLOCK
+
+log = logging.getLogger(__name__)
+
+_PROCESS_BYTES = 25 * 2**20  # of its own, for a Python with NumPy and ZeroMQ
+
+
+def memory_needed(plan: Plan, *, cluster: bool) -> int:
+    """A generous estimate of the bytes that a run takes on one machine."""
+    nodes, block = len(plan.nodes), 8 * plan.trials * plan.taps
+    walk = (6 + (plan.iterations // BLOCK).bit_length()) * block if plan.drift_variance else 0
+    signals = 8 * plan.trials * (5 * BLOCK + plan.taps)
+    lags = [node.link.lag for node in plan.nodes]
+    links = (3 * min(max(lags), plan.iterations) + 2 * nodes) * block
+    faulty = any(node.link.alters_weights for node in plan.nodes)
+    curves = plan.iterations * (120 + (nodes if plan.scenario.fusion.deadline_ms else 0))
+    total = nodes * (signals + block) + 2 * walk + 8 * block + faulty * links + curves
+    return total + cluster * nodes * (_PROCESS_BYTES + walk + 5 * block)
+
+
+def memory_available() -> int:
+    """The machine's memory, or a container's share of it."""
+    import psutil
+
+    total = psutil.virtual_memory().total
+    try:
+        return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text(encoding="ascii")))
+    except (OSError, ValueError):
+        return total
+
+
+def check_memory(plan: Plan, *, cluster: bool) -> None:
+    needed, available = memory_needed(plan, cluster=cluster), memory_available()
+    if needed > available:
+        raise InputError(
+            f"{len(plan.nodes):,} nodes, {plan.trials:,} trials, {plan.taps:,} taps and "
+            f"{plan.iterations:,} iterations need about {needed / 2**30:,.1f} GiB of memory, and "
+            f"this machine has {available / 2**30:,.1f} GiB. Lower one of them, or a link's lag."
+        )
+
+
+def share_of_bound(plan: Plan) -> float:
+    """The step sizes as a share of the paper's mean-square bound, at mean powers.
+
+    This is the factor of (42) and (71) solved for 1, which for equal nodes is λ over (52).
+    """
+    first = second = 0.0
+    for node, signal, c, step in zip(
+        plan.nodes, plan.inputs, plan.weights, plan.step_sizes, strict=True
+    ):
+        gain = c * step / rules.step_per_lambda(node, signal, plan.taps)
+        first += gain
+        second += gain * gain * (plan.taps + signal.kurtosis - 2)
+    return (second + first * first) / (2 * first) if first else 0.0
+
+
+def warn_about(plan: Plan) -> None:
+    """Log what is allowed, but probably not meant."""
+    own = any(isinstance(node.algorithm, Plugin) for node in plan.nodes)
+    if not own and (share := share_of_bound(plan)) >= 1:
+        log.warning(
+            "the step size is %.3g times the paper's stability bound, so the run may diverge. "
+            "`fcdlms design` recommends a safe one.",
+            share,
+        )
+    if any(node.algorithm == "lms" and node.regularization for node in plan.nodes):
+        log.warning("`regularization` has no effect on LMS nodes.")
+    if plan.response is None and plan.taps > MAX_LEAST_SQUARES_TAPS:
+        log.warning("past %d taps there is no least-squares comparison.", MAX_LEAST_SQUARES_TAPS)
+
+
+def wants_least_squares(plan: Plan) -> bool:
+    """Whether nodes are asked for X'X and X'd at the end: where no true system is known."""
+    return plan.response is None and not plan.is_live and plan.taps <= MAX_LEAST_SQUARES_TAPS

@@ -1,0 +1,149 @@
+"""Opening a node's signal source, whichever kind its scenario names."""
+
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fcdlms.algorithms.plan import Plan, settle
+from fcdlms.algorithms.plugins import (
+    Block,
+    PluginNames,
+    Plugins,
+    State,
+    blaming,
+    checked_pair,
+    real_array,
+)
+from fcdlms.errors import RunError
+from fcdlms.scenario import Scenario, limits
+from fcdlms.scenario.model import Data, Facts, Plugin, Samples
+from fcdlms.scenario.part import Part
+from fcdlms.signals.feeds import SILENCE, Drawn, Feed, GeneratedFeed, RecordedFeed
+from fcdlms.signals.streams import BLOCK, Purpose, stream
+
+
+class Source:
+    """The paper's generated input. The other kinds of source have facts to report."""
+
+    facts: Facts | None = None
+
+    def feed(self, part: Part) -> Feed:
+        return GeneratedFeed(part)
+
+    def close(self) -> None:
+        pass
+
+
+class RecordingSource(Source):
+    def __init__(self, data: Data | Samples, path: Path | None) -> None:
+        from fcdlms.signals.recordings import open_recording
+
+        self._recording = open_recording(data, path)
+        self.facts = self._recording.facts
+
+    def feed(self, part: Part) -> Feed:
+        return RecordedFeed(self._recording, part.iterations)
+
+    def close(self) -> None:
+        self._recording.close()
+
+
+class PluginSource(Source):
+    def __init__(self, plugin: Plugin, plugins: Plugins) -> None:
+        self._plugin = plugin
+        self._instance = plugins.make(plugin, "samples")
+        self.facts = Facts(
+            digest=hashlib.sha256(plugin.kind.encode()).hexdigest(),
+            desired=bool(getattr(self._instance, "gives_desired", False)),
+            live=bool(getattr(self._instance, "live", False)),
+        )
+
+    def feed(self, part: Part) -> Feed:
+        assert self.facts is not None
+        return _PluginFeed(self._plugin, self._instance, self.facts, part)
+
+
+class _PluginFeed:
+    """A source that keeps no state is asked for any block directly; others go block by block."""
+
+    def __init__(self, plugin: Plugin, instance: Any, facts: Facts, part: Part) -> None:
+        self._plugin, self._instance, self._facts, self._part = plugin, instance, facts, part
+        self._next = 0
+        self._state: State = {}
+
+    def block(self, index: int) -> Drawn:
+        if index < 0:
+            return SILENCE
+        if index < self._next:
+            if self._facts.live:
+                raise RunError(f"node {self._part.number}'s source is live and cannot go back.")
+            self._next, self._state = 0, {}
+        while True:
+            drawn = self._draw(self._next)
+            self._next += 1
+            if self._next > index:
+                return drawn
+            if not self._state and not self._facts.live:
+                self._next = index
+
+    def _draw(self, index: int) -> Drawn:
+        part = self._part
+        start = index * BLOCK
+        length = min(BLOCK, part.iterations - start)
+        generator = stream(part.seed, Purpose.SOURCE, part.number, index)
+        block = Block(start, length, part.trials, part.number, generator)
+        with blaming(self._plugin, where=f" at node {part.number}, from sample {start}"):
+            given, self._state = checked_pair(self._instance.samples(block, self._state), "samples")
+            named = given if isinstance(given, Mapping) else {"input": given}
+            if "input" not in named or not set(named) <= {"input", "desired", "noise"}:
+                raise ValueError('`samples` must give "input", and may add "desired" or "noise"')
+            if ("desired" in named) != self._facts.desired:
+                raise ValueError('give "desired" if and only if the class has gives_desired = True')
+            shapes = ((part.trials, length), (length,))
+            arrays = {name: real_array(value, name, *shapes) for name, value in named.items()}
+            for name, array in arrays.items():
+                if not np.all(np.abs(array) <= limits.MAGNITUDE):
+                    raise ValueError(f"{name} holds NaN or a value beyond {limits.MAGNITUDE:g}")
+        return Drawn(**arrays)
+
+
+def open_source(
+    data: Data | Samples | None, path: Path | None, source: Plugin | None, plugins: Plugins
+) -> Source:
+    """The source of a node with this `data`, found at `path`, or this plug-in `source`."""
+    if data is not None:
+        return RecordingSource(data, path)
+    return Source() if source is None else PluginSource(source, plugins)
+
+
+class LocalSources:
+    """The sources of all nodes, in a process that can reach all their files, and their plan."""
+
+    def __init__(self, scenario: Scenario, plugins: Plugins) -> None:
+        self.sources: list[Source] = []
+        shared: dict[Data | Samples, Source] = {}
+        try:
+            for node in scenario.nodes:
+                path = scenario.base / node.data.file if isinstance(node.data, Data) else None
+                source = node.data and shared.get(node.data)
+                self.sources.append(source or open_source(node.data, path, node.source, plugins))
+                if node.data is not None:
+                    shared[node.data] = self.sources[-1]
+            self.plan = settle(scenario, [source.facts for source in self.sources])
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        for source in dict.fromkeys(self.sources):
+            source.close()
+
+
+def plan_locally(scenario: Scenario, plugins: PluginNames = ()) -> Plan:
+    """The plan of a scenario whose recordings and plug-ins are all on this machine."""
+    local = LocalSources(scenario, Plugins(plugins, installed=True))
+    local.close()
+    return local.plan

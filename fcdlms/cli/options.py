@@ -1,0 +1,66 @@
+"""The options that several commands share, and how a command reports a result."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from fcdlms.results.result import Result
+    from fcdlms.scenario import Scenario
+
+set_option = click.option(
+    "--set",
+    "assignments",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Override a key of the scenario: trials=10, nodes.link.loss=0.2, nodes.3.power=2.",
+)
+out_option = click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="The result folder.  [default: a new one under results/]",
+)
+plugin_option = click.option(
+    "--plugin",
+    "plugins",
+    multiple=True,
+    metavar="FILE",
+    help="A Python file, or an installed module, with classes that the scenario names.",
+)
+check_option = click.option(
+    "--check", is_flag=True, help='Exit with status 4 unless the verdict is "agrees".'
+)
+
+
+def load_scenario(name: str | Path, assignments: Sequence[str]) -> "Scenario":
+    from fcdlms.scenario import Scenario
+    from fcdlms.scenario.overrides import parse_assignments
+
+    return Scenario.load(name, parse_assignments(assignments))
+
+
+@contextmanager
+def default_folder(out: Path | None, name: str) -> Iterator[Path]:
+    """`out`, or else a new folder under results/, which doesn't stay if it stays empty."""
+    from fcdlms.results.folder import new_folder
+
+    folder = out or new_folder(name)
+    try:
+        yield folder
+    finally:
+        if out is None:
+            with suppress(OSError):
+                folder.rmdir()
+
+
+def report(result: "Result", *, check: bool = False) -> None:
+    """Print a run's result, and exit with the status that goes with it."""
+    click.echo(result.describe())
+    click.echo(f"Saved in {result.folder}")
+    status = {"failed": 1, "diverged": 3, "interrupted": 130}.get(result.status, 0)
+    sys.exit(status or (4 if check and result.verdict != "agrees" else 0))

@@ -1,0 +1,75 @@
+"""The commands `run`, `simulate` and `init`."""
+
+from pathlib import Path
+
+import click
+
+from fcdlms.cli.options import (
+    check_option,
+    default_folder,
+    load_scenario,
+    out_option,
+    plugin_option,
+    report,
+    set_option,
+)
+
+
+@click.command()
+@click.argument("scenario", required=False)
+@out_option
+@set_option
+@check_option
+@plugin_option
+@click.option(
+    "--replay",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Repeat a run with a deadline: the same nodes take part in the same rounds.",
+)
+def simulate(
+    scenario: str | None,
+    out: Path | None,
+    assignments: tuple[str, ...],
+    check: bool,
+    plugins: tuple[str, ...],
+    replay: Path | None,
+) -> None:
+    """Run SCENARIO in a single process: the reference.
+
+    With --replay, SCENARIO defaults to that of the replayed run.
+    """
+    from fcdlms import reference
+
+    source = scenario or (replay and replay / "scenario.toml")
+    if not source:
+        raise click.UsageError("Missing argument 'SCENARIO'.")
+    loaded = load_scenario(source, assignments)
+    with default_folder(out, loaded.name) as folder:
+        result = reference.simulate(loaded, folder, plugins=plugins, replay=replay)
+    report(result, check=check)
+
+
+@click.command()
+@click.argument("name", default="fig3a")
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Write this file, which must be new.  [default: standard output]",
+)
+def init(name: str, out: Path | None) -> None:
+    """Give a commented scenario to start from.
+
+    NAME is a built-in scenario, by default fig3a.
+    """
+    from fcdlms.files import create_text
+    from fcdlms.scenario import builtin
+    from fcdlms.scenario.fields import Field
+
+    text = builtin.text(Field(name, "NAME").choice(*builtin.NAMES))
+    if out is None:
+        click.echo(text, nl=False)
+    else:
+        create_text(out, text)
+        click.echo(f"Wrote {out}. Edit it, and run it with: fcdlms run {out}", err=True)

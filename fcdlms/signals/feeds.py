@@ -1,0 +1,72 @@
+"""Where one node's samples come from, a block at a time."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from fcdlms.scenario.part import Part
+from fcdlms.signals.distributions import draw
+from fcdlms.signals.powers import power_at
+from fcdlms.signals.streams import BLOCK, Array, Purpose, stream
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """One block of a node's signals: trials x samples, or one row that all trials share.
+
+    The last block of a run may be short. Without `desired`, (1) makes it from the system and
+    `noise`; without `noise`, that is Gaussian with the node's `noise_variance`.
+    """
+
+    input: Array
+    desired: Array | None = None
+    noise: Array | None = None
+
+
+class Feed(Protocol):
+    def block(self, index: int) -> Drawn:
+        """The samples from n = index·BLOCK on. Negative blocks fill the delay line."""
+
+
+SILENCE = Drawn(np.zeros(BLOCK))
+
+
+class GeneratedFeed:
+    """The paper's cyclostationary white input (7). It has run since long before n = 0."""
+
+    def __init__(self, part: Part) -> None:
+        self._part = part
+
+    def block(self, index: int) -> Drawn:
+        part = self._part
+        purpose = Purpose.INPUT if index >= 0 else Purpose.PAST_INPUT
+        generator = stream(part.seed, purpose, part.number, abs(index))
+        samples = draw(part.node.distribution, generator, (part.trials, BLOCK))
+        samples *= np.sqrt(power_at(part.node.power, np.arange(index * BLOCK, (index + 1) * BLOCK)))
+        return Drawn(samples)
+
+
+class Readable(Protocol):
+    def read(self, start: int, stop: int) -> tuple[Array, Array | None]: ...
+
+
+class RecordedFeed:
+    """A recording, which starts from silence."""
+
+    def __init__(self, recording: Readable, iterations: int) -> None:
+        self._recording = recording
+        self._iterations = iterations
+
+    def block(self, index: int) -> Drawn:
+        if index < 0:
+            return SILENCE
+        stop = min((index + 1) * BLOCK, self._iterations)
+        return Drawn(*self._recording.read(index * BLOCK, stop))
+
+
+def measurement_noise(part: Part, index: int) -> Array:
+    """n_j(n) of (1) for one block."""
+    generator = stream(part.seed, Purpose.NOISE, part.number, index)
+    return generator.standard_normal((part.trials, BLOCK)) * math.sqrt(part.node.noise_variance)

@@ -1,0 +1,77 @@
+"""The delay lines X(n) and desired signals d(n) of equation (1)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from fcdlms.scenario.part import Part
+from fcdlms.signals.feeds import Drawn, Feed, measurement_noise
+from fcdlms.signals.streams import BLOCK, Array
+from fcdlms.signals.system import DriftingSystem
+
+
+class Observations:
+    """What some nodes see in any round: one node in a node process, all of them in the reference.
+
+    A node's values don't depend on which others are here, nor on which rounds were asked before.
+    """
+
+    def __init__(self, parts: Sequence[Part], feeds: Sequence[Feed]) -> None:
+        self._parts, self._feeds = parts, feeds
+        part = parts[0]
+        self._system = None
+        if part.response is not None:
+            self._system = DriftingSystem(
+                part.response, part.drift_variance, part.trials, part.seed
+            )
+        self._stretch = self._system.stretch if self._system else BLOCK
+        self._past = -((1 - part.taps) // BLOCK)  # blocks that a delay line reaches back
+        # Newest sample first, so that each X(n) is a contiguous window.
+        self._line = np.zeros((len(parts), part.trials, (self._past + 1) * BLOCK))
+        windows = sliding_window_view(self._line, part.taps, axis=2)
+        self._inputs = windows[:, :, BLOCK - 1 :: -1].transpose(2, 0, 1, 3)
+        self._added = np.zeros((BLOCK, len(parts), part.trials))  # the noise, or all of d
+        self._recorded = np.zeros(len(parts), dtype=bool)
+        self._block: int | None = None
+        self._first = -BLOCK  # the round at which `_desired` starts
+        self._desired = self._added
+
+    def at(self, n: int) -> tuple[Array, Array]:
+        """X(n) as nodes x trials x taps and d(n) as nodes x trials, valid until the next call."""
+        if not 0 <= n - self._first < self._stretch:
+            self._prepare(n - n % self._stretch)
+        return self._inputs[n % BLOCK], self._desired[n - self._first]
+
+    def _prepare(self, first: int) -> None:
+        block, offset = divmod(first, BLOCK)
+        if block != self._block:
+            self._enter(block)
+        rounds = slice(offset, offset + self._stretch)
+        self._first, self._desired = first, self._added[rounds]
+        if self._system is not None:
+            responses = self._system.between(first, first + self._stretch)
+            outputs = np.einsum("kjti,kti->kjt", self._inputs[rounds], responses)
+            outputs[:, self._recorded] = 0.0
+            self._desired = outputs + self._desired
+
+    def _enter(self, block: int) -> None:
+        fresh = self._past + 1
+        if self._block is not None and 0 < block - self._block < fresh:
+            fresh = block - self._block
+            self._line[..., fresh * BLOCK :] = self._line[..., : -fresh * BLOCK]
+        for place, feed in enumerate(self._feeds):
+            for age in reversed(range(fresh)):
+                drawn = feed.block(block - age)
+                stop = (age + 1) * BLOCK
+                length = drawn.input.shape[-1]
+                self._line[place, :, stop - length : stop] = drawn.input[..., ::-1]
+            self._keep_added(place, block, drawn)
+        self._block = block
+
+    def _keep_added(self, place: int, block: int, drawn: Drawn) -> None:
+        self._recorded[place] = drawn.desired is not None
+        added = drawn.noise if drawn.desired is None else drawn.desired
+        if added is None:
+            added = measurement_noise(self._parts[place], block)
+        self._added[: added.shape[-1], place] = np.atleast_2d(added).T
