@@ -9,10 +9,12 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Design": "fcdlms.studies.design.findings",
     "InputError": "fcdlms.errors",
     "Result": "fcdlms.results.result",
     "RunError": "fcdlms.errors",
     "Scenario": "fcdlms.scenario",
+    "design": "fcdlms.studies.design.advice",
     "load_result": "fcdlms.results.folder",
     "predict": "fcdlms.results.prediction",
     "run": "fcdlms.launch.local",

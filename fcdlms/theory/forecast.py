@@ -6,6 +6,7 @@ from fcdlms.algorithms.plan import Plan
 from fcdlms.signals.streams import Array
 from fcdlms.theory import coverage
 from fcdlms.theory.curves import learning_curves
+from fcdlms.theory.limits import known_limits
 from fcdlms.theory.network import Network
 
 _PAPER = "the LMS recursion (25)-(29)"
@@ -39,7 +40,13 @@ def forecast(plan: Plan) -> Forecast:
     network, theory = Network.of(plan), paper
     if model_name(network) != _PAPER:
         theory, mean = learning_curves(network, plan.iterations)
-    return Forecast(theory, paper, mean if network.start.any() else None, model_name(network))
+    return Forecast(
+        theory=theory,
+        paper=paper,
+        mean=mean if network.start.any() else None,
+        model=model_name(network),
+        limits=known_limits(plan, network, theory),
+    )
 
 
 def model_name(network: Network) -> str:

@@ -13,10 +13,11 @@ from fractions import Fraction
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from fcdlms.scenario.model import Distribution, Power, Pulsed, Sinusoidal, Table
 from fcdlms.signals.powers import power_at
-from fcdlms.signals.streams import Array
+from fcdlms.signals.streams import Array, Mask
 from fcdlms.theory.transforms import small_value_exponent, tilted
 
 _SPACING = 0.6  # of the trapezoid rule in log t, which is then good to about 1e-5
@@ -52,6 +53,14 @@ class Moments:
             return self
         gain, diagonal, noise = (windows(x, taps) for x in (self.gain, self.diagonal, self.noise))
         return Moments(gain, diagonal, noise, self.factors, self.scales)
+
+    def form(self, left: Array, right: Array) -> Array:
+        """left'·B·right at each step, for two arrays of [step, tap]."""
+        taps = left.shape[1]
+        factors = windows(self.factors, taps).swapaxes(0, 1)
+        products = (factors @ left[..., None])[..., 0] * (factors @ right[..., None])[..., 0]
+        diagonal = np.einsum("ni,ni,ni->n", self.per_tap(taps).diagonal, left, right)
+        return np.asarray(diagonal + (self.scales * products).sum(axis=1))
 
     def repeated(self, start: int, count: int, taps: int) -> "Moments":
         """Any stretch, given that these moments cover one period from step 0."""
@@ -134,7 +143,7 @@ class Regressor:
 
         def integral(points: Array, values: Array) -> Array:
             by_step = windows(values, self.taps).swapaxes(0, 1)
-            return np.matmul(np.ascontiguousarray(points.T)[:, None], by_step)[:, 0]
+            return np.asarray(np.ascontiguousarray(points.T)[:, None] @ by_step)[:, 0]
 
         return Moments(
             gain=integral(weights[first], mean[first]),
@@ -155,10 +164,10 @@ class Regressor:
             cut = 4 - math.log(self.regularization)
             high = min(high, cut) if index > 1 else cut
         low = -17 - math.log(largest)
-        return np.minimum(np.arange(low, high, _SPACING), 700)
+        return np.arange(low, min(high, 700), _SPACING, dtype=np.float64)
 
 
-def _times(start: int, count: int, taps: int) -> "np.typing.NDArray[np.int64]":
+def _times(start: int, count: int, taps: int) -> NDArray[np.int64]:
     return np.arange(start + count - 1, start - taps, -1, dtype=np.int64)
 
 
@@ -169,6 +178,6 @@ def _window_sums(series: Array, taps: int) -> Array:
     return totals[..., ::-1]
 
 
-def _matters(terms: Array) -> "np.typing.NDArray[np.bool_]":
+def _matters(terms: Array) -> Mask:
     """Which points of the rule, [point, step], add something to the integral of any step."""
     return np.asarray((terms > _NEGLIGIBLE * terms.sum(axis=0)).any(axis=1))

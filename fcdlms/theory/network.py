@@ -31,6 +31,7 @@ class Stretch:
     """The recursion's coefficients for some steps, each with the step as its first axis."""
 
     gain: Array  # the mean error of a tap shrinks by 1 − gain
+    curvature: Array  # the second-order part of `keep`
     keep: Array
     factors: Array
     scales: Array
@@ -46,11 +47,21 @@ class Stretch:
             state = following
         return states
 
+    def __getitem__(self, steps: slice) -> "Stretch":
+        return Stretch(*(coefficient[steps] for coefficient in vars(self).values()))
+
+    def parts(self, length: int) -> Iterator["Stretch"]:
+        return (self[first : first + length] for first in range(0, len(self.keep), length))
+
     def backwards(self, drive: float) -> "Stretch":
         """The adjoint recursion. Each step's matrix is symmetric, so only time is reversed."""
-        parts = (self.gain, self.keep, self.factors, self.scales)
-        gain, keep, factors, scales = (part[::-1] for part in parts)
-        return Stretch(gain, keep, factors, scales, np.full(keep.shape, drive))
+        return replace(self[::-1], drive=np.broadcast_to(drive, self.keep.shape))
+
+    def load(self) -> float:
+        """The largest ratio of a step's second-order terms to its first-order terms."""
+        taken = 2 * self.gain.sum(axis=1)
+        added = self.curvature.sum(axis=1) + (self.scales * self.factors.sum(axis=2) ** 2).sum(1)
+        return float(np.max(added[taken > 0] / taken[taken > 0], initial=0.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,31 +166,35 @@ class Network:
         return (self.stretch(self.moments(*piece)) for piece in self.pieces(start, stop))
 
     @cached_property
-    def _sums(self) -> tuple[Array, ...]:
+    def sums(self) -> tuple[Array, ...]:
+        """By kind: ΣE[G], ΣE[G²], ΣE[G²]·σn², and `own` and `pairs`, which give ΣE[G_j·G_k].
+
+        Over all j ≠ k of two kinds, that sum is (pairs' pairs − diag(own))[kind, kind].
+        """
         pairs = self.arrivals.pairs * self.steps
         square = self.arrivals.square * self.steps**2
         terms = (self.arrivals.mean * self.steps, square, square * self.noise, (pairs**2).sum(0))
         # The triangle has the same Gram matrix, and no more rows than there are kinds.
-        return *map(self.by_kind, terms), np.linalg.qr(self.by_kind(pairs), mode="r")
+        return *map(self.by_kind, terms), np.asarray(np.linalg.qr(self.by_kind(pairs), mode="r"))
 
     def stretch(self, moments: Sequence[Moments]) -> Stretch:
-        first, second, noisy, own, pairs = self._sums
+        first, second, noisy, own, pairs = self.sums
         if any(m.gain.ndim == 2 for m in moments):
             moments = [m.per_tap(self.taps) for m in moments]
         gains = np.stack([m.gain for m in moments])
         gain = np.tensordot(first, gains, 1)
-        keep = 1 - 2 * gain + np.square(np.tensordot(pairs, gains, 1)).sum(axis=0)
-        keep -= np.tensordot(own, gains**2, 1)
+        curvature = np.square(np.tensordot(pairs, gains, 1)).sum(axis=0)
+        curvature -= np.tensordot(own, gains**2, 1)
         drive = np.full(gain.shape, self.floor)
         for m, square, noise in zip(moments, second, noisy, strict=True):
-            keep += square * m.diagonal
+            curvature += square * m.diagonal
             if noise:
                 drive += noise * m.noise
-        if gain.ndim == 1:
-            gain, keep, drive = (windows(series, self.taps) for series in (gain, keep, drive))
+        terms = [gain, curvature, 1 - 2 * gain + curvature, drive]
+        gain, curvature, keep, drive = (windows(x, self.taps) if x.ndim == 1 else x for x in terms)
         factors = windows(np.concatenate([m.factors for m in moments]), self.taps).swapaxes(0, 1)
         scales = np.hstack([square * m.scales for m, square in zip(moments, second, strict=True)])
-        return Stretch(gain, keep, factors, scales, drive)
+        return Stretch(gain, curvature, keep, factors, scales, drive)
 
 
 def regressor(node: Node, taps: int, paper: bool = False) -> Regressor:

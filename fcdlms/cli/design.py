@@ -1,0 +1,44 @@
+"""The command `design`."""
+
+from pathlib import Path
+
+import click
+
+from fcdlms.cli.options import load_scenario, plugin_option, set_option
+from fcdlms.errors import InputError
+
+
+@click.command()
+@click.argument("scenario")
+@set_option
+@plugin_option
+@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
+@click.option(
+    "--write",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Save the scenario with the tuned weights and step sizes. The file must be new.",
+)
+@click.option(
+    "--verify",
+    is_flag=True,
+    help="Find the practical limit, and check the promised MSD, by about ten simulations.",
+)
+def design(
+    scenario: str,
+    assignments: tuple[str, ...],
+    plugins: tuple[str, ...],
+    as_json: bool,
+    write: Path | None,
+    verify: bool,
+) -> None:
+    """Give stability bounds, and the best safe step sizes and weights for SCENARIO."""
+    from fcdlms.studies.design import advice
+
+    if write and write.exists():  # said now, and not after minutes of simulation
+        raise InputError(f"{write} exists already. Choose another name, or remove it first.")
+    found = advice.design(load_scenario(scenario, assignments), verify=verify, plugins=plugins)
+    click.echo(found.to_json() if as_json else found)
+    if write:
+        found.save(write)
+        click.echo(f"Wrote {write}. Run it with: fcdlms run {write}", err=True)

@@ -1,0 +1,1 @@
+"""Design advice: limits on the step size, the best settings, and a check by simulation."""

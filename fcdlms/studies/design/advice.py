@@ -1,0 +1,160 @@
+"""Turning the models into advice."""
+
+import logging
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fcdlms.algorithms.plan import Plan
+from fcdlms.algorithms.plugins import PluginNames
+from fcdlms.algorithms.sources import plan_locally
+from fcdlms.scenario import Scenario, ScenarioLike, as_scenario, limits
+from fcdlms.signals.streams import Array
+from fcdlms.studies.design.findings import Design, Limits, Setting, decibels, per_node
+from fcdlms.theory import coverage, safety
+from fcdlms.theory.forecast import model_name
+from fcdlms.theory.general import NOTHING_ADAPTS, SteadyState
+from fcdlms.theory.network import Network
+from fcdlms.theory.periodic import LONGEST_CYCLE, Period, stability_factor
+from fcdlms.theory.stationary import Symbols
+from fcdlms.theory.tuning import Tuner, merit
+
+log = logging.getLogger(__name__)
+
+SETTLED_BY = 2 / 3  # of a run: its steady state is measured in the last third
+_DIGITS = 4
+
+
+def design(scenario: ScenarioLike, *, verify: bool = False, plugins: PluginNames = ()) -> Design:
+    """Limits on a scenario's step sizes, and its best safe step sizes and weights.
+
+    With `verify`, simulations find the practical limit and check what the model promises.
+
+    >>> advice = design("fig3a")
+    >>> round(advice.current.steady_state_db, 2)
+    -49.36
+    """
+    given = as_scenario(scenario)
+    plan = plan_locally(given, plugins)
+    with np.errstate(all="ignore"):
+        advice = _advise(given, plan)
+    if not verify:
+        return advice
+    from fcdlms.studies.design.verification import verified
+
+    return verified(advice, given, plan, plugins)
+
+
+def with_setting(scenario: Scenario, setting: Setting) -> Scenario:
+    """The scenario with these weights and step sizes, and long enough to settle with them."""
+    pairs = zip(scenario.nodes, setting.step_sizes, strict=True)
+    weights = "uniform" if len(set(setting.weights)) == 1 else setting.weights
+    needed = min(math.ceil((setting.settling_time or 0) / SETTLED_BY), limits.ITERATIONS)
+    return replace(
+        scenario,
+        iterations=scenario.iterations and max(scenario.iterations, needed),
+        fusion=replace(scenario.fusion, weights=weights),
+        nodes=tuple(replace(node, step_size=step) for node, step in pairs),
+    )
+
+
+def _advise(scenario: Scenario, plan: Plan) -> Design:
+    symbols = Symbols(plan)
+    bounds = Limits(*map(per_node, (symbols.lone_bound, symbols.network_bound, symbols.mean_bound)))
+    bare = Design(scenario.name, None, None, bounds, Setting(plan.weights, plan.step_sizes))
+    if reason := coverage.no_model(plan):
+        note = "The paper's bounds assume white inputs, LMS or NLMS, and perfect links."
+        return replace(bare, no_model=reason, notes=(note,))
+    network = Network.of(plan)
+    current = Period(network)
+    if not current.load:
+        return replace(bare, model=model_name(network), notes=(NOTHING_ADAPTS,))
+
+    log.info("searching for the best step sizes and weights")
+    patience = int(SETTLED_BY * plan.iterations)
+    tuner = Tuner(network, patience)
+    scaled = tuner.best_scale()
+    best = min(scaled, tuner.best_setting(symbols.unit), key=lambda p: merit(p, patience))
+    lone_node, lone = tuner.best_lone_node()
+    tuned = _setting(_rounded(best.network))
+    tuned_scenario = replace(with_setting(scenario, tuned), name=f"{scenario.name}-tuned")
+    return replace(
+        bare,
+        model=model_name(network),
+        limits=replace(
+            bounds,
+            periodic=per_node(network.steps * stability_factor(network)),
+            safe=per_node(network.steps * safety.safe_factor(network, current.load)),
+        ),
+        current=_setting(current),
+        recommended=_setting(_rounded(scaled.network)),
+        tuned=tuned,
+        lone=_setting(_rounded(lone.network)),
+        lone_node=lone_node + 1,
+        gain_db=decibels(lone.average / best.average) if best.average else None,
+        notes=tuple(_notes(plan, current, best, tuned_scenario)),
+        tuned_scenario=tuned_scenario,
+    )
+
+
+def _rounded(network: Network) -> Period:
+    """The network as it will be printed and saved, so that the promise is for those numbers."""
+
+    def rounded(values: Array) -> Array:
+        return np.array([float(f"{value:.{_DIGITS}g}") for value in values])
+
+    steps = np.clip(rounded(network.steps), 1 / limits.MAGNITUDE**2, limits.MAGNITUDE)
+    weights = rounded(network.weights)
+    return Period(replace(network, weights=weights / weights.sum(), steps=steps))
+
+
+def _setting(period: Period) -> Setting:
+    network, steady = period.network, SteadyState.of(period)
+    decay = 10 / math.log(10) * period.decay
+    setting = Setting(
+        weights=tuple(float(f"{weight:.{_DIGITS + 2}g}") for weight in network.weights),
+        step_sizes=tuple(network.steps.tolist()),
+        stable=steady is not None,
+        safe=safety.safe_factor(network, period.load) > 1 - 10 ** (2 - _DIGITS),
+        decay_db_per_iteration=decay if math.isfinite(decay) else None,
+    )
+    if steady is None:
+        return setting
+    return replace(
+        setting,
+        steady_state_db=decibels(steady.average),
+        ripple_db=steady.ripple_db,
+        settling_time=steady.settling_time,
+    )
+
+
+def _notes(plan: Plan, current: Period, best: Period, tuned: Scenario) -> Iterator[str]:
+    network = current.network
+    if not best.average:
+        yield "Without noise or drift the MSD tends to 0, so the best setting is the fastest one."
+    elif not network.floor:
+        yield (
+            "Without drift the MSD falls with the step size for ever, so no step size is best. "
+            "These are the smallest that settle in the first two thirds of the run's "
+            f"{plan.iterations:,} iterations, or else the fastest that are safe."
+        )
+    if safety.kick_shares(best.network).max() > 0.99:
+        yield "Rare large input samples hold the step sizes back: larger ones would cause bursts."
+    if tuned.iterations != plan.iterations:
+        yield f"The tuned scenario has {tuned.iterations:,} iterations, which it needs to settle."
+    if unheard := [number for number, node in enumerate(plan.nodes, 1) if node.link.loss == 1]:
+        yield f"Nodes that never get through have no use: {', '.join(map(str, unheard))}."
+    if max(kind.cycle for kind in network.kinds) > LONGEST_CYCLE:
+        yield f"The figures cover only the first {LONGEST_CYCLE:,} iterations of the slowest power."
+    elif current.length % (network.period or math.inf):
+        yield (
+            "The powers have no short common period. The figures cover "
+            f"{current.length:,} iterations, after which they nearly repeat."
+        )
+    if any(number for number, index in coverage.noise_tails(plan) if index <= 2):
+        yield (
+            "NLMS without regularization has bursts of noise here at any step size, so a run's "
+            "MSD will scatter widely about these figures. Give the nodes a regularization."
+        )

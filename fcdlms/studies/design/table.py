@@ -1,0 +1,128 @@
+"""Design advice as text."""
+
+import itertools
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from fcdlms.studies.design.findings import Design, PerNode, Setting
+
+_WIDTH = 96
+
+Row = Sequence[str]
+
+
+def describe(design: Design) -> str:
+    title = f"{design.name}, by {design.model}" if design.model else design.name
+    blocks = [
+        _paragraph(f"{title}: no model. {design.no_model}" if design.no_model else title),
+        _table(list(_limits(design)), left=(0, 2)),
+        _table(list(_settings(design)), left=(0,)) if design.tuned else "",
+        _paragraph(_gain(design)),
+        _table(list(_nodes(design)), left=(0,)),
+        _table(list(_probes(design)), left=(1,)) if design.probes else "",
+        "\n".join(_paragraph(f"Note: {note}") for note in design.notes),
+    ]
+    return "\n\n".join(filter(None, blocks))
+
+
+def _limits(design: Design) -> Iterator[Row]:
+    limits, recommended = design.limits, design.recommended
+    yield "Step size", "", ""
+    for name, steps, remark in (
+        ("in the scenario", design.current.step_sizes, _standing(design.current)),
+        (
+            "recommended",
+            recommended and recommended.step_sizes,
+            "the best safe one for these weights",
+        ),
+        ("safe limit", limits.safe, "delay lines can burst above it"),
+        ("practical limit", limits.practical, "the largest that held in simulation"),
+        ("model's limit", limits.periodic, "for the actual powers and links; not safe"),
+        ("paper's network bound", limits.paper_network, "(52), (75), at mean power; not safe"),
+        ("paper's lone-node bound", limits.paper_lone_node, "(53) with M = 1, (78)"),
+        ("paper's bound for the mean", limits.paper_mean, "(51), (70)"),
+    ):
+        if steps:
+            yield f"  {name}", _span(steps), remark
+
+
+def _standing(setting: Setting) -> str:
+    if setting.stable is None:
+        return ""
+    return "UNSTABLE" if not setting.stable else "safe" if setting.safe else "above the safe limit"
+
+
+def _settings(design: Design) -> Iterator[Row]:
+    columns = {
+        "scenario": design.current,
+        "recommended": design.recommended,
+        "tuned": design.tuned,
+        f"node {design.lone_node} alone": design.lone,
+    }
+    settings = [setting for setting in columns.values() if setting]
+    yield "Prediction", *columns
+    yield "  step size", *(_span(setting.step_sizes) for setting in settings)
+    for name, key, form in (
+        ("steady-state MSD, dB", "steady_state_db", ".2f"),
+        ("as simulated, dB", "measured_db", ".2f"),
+        ("ripple, dB", "ripple_db", ".2f"),
+        ("iterations to settle", "settling_time", ","),
+        ("decay, dB an iteration", "decay_db_per_iteration", ".3g"),
+    ):
+        values = [getattr(setting, key) for setting in settings]
+        if any(value is not None for value in values):
+            yield f"  {name}", *("-" if value is None else format(value, form) for value in values)
+
+
+def _gain(design: Design) -> str:
+    if design.gain_db is None or len(design.current.weights) == 1:
+        return ""
+    side = "below" if design.gain_db >= 0 else "above"
+    return (
+        f"Tuned, the network's MSD is {abs(design.gain_db):.2f} dB {side} that of the best lone "
+        f"node, node {design.lone_node} at its own best safe step size."
+    )
+
+
+def _nodes(design: Design) -> Iterator[Row]:
+    """Neighbours with equal rows share one."""
+    columns: dict[str, PerNode] = {
+        "weight": design.current.weights,
+        "step size": design.current.step_sizes,
+        "paper's bound": design.limits.paper_network,
+    }
+    if design.recommended and design.tuned:
+        columns["recommended"] = design.recommended.step_sizes
+        columns["tuned weight"] = design.tuned.weights
+        columns["tuned step size"] = design.tuned.step_sizes
+    yield "Node", *columns
+    rows = ([_span([value]) for value in row] for row in zip(*columns.values(), strict=True))
+    last = 0
+    for row, equals in itertools.groupby(rows):
+        first, last = last + 1, last + len(list(equals))
+        yield f"  {first}" if first == last else f"  {first}-{last}", *row
+
+
+def _probes(design: Design) -> Iterator[Row]:
+    yield "Simulated step size", ""
+    for probe in design.probes:
+        yield _span([probe.factor * step for step in design.current.step_sizes]), probe.finding
+
+
+def _span(values: Sequence[float | None]) -> str:
+    known = sorted(value for value in values if value is not None)
+    return " to ".join(dict.fromkeys(f"{v:.4g}" for v in known[:1] + known[-1:])) or "-"
+
+
+def _table(rows: list[Row], left: Sequence[int]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+
+    def line(row: Row) -> str:
+        cells = enumerate(zip(row, widths, strict=True))
+        return "  ".join(c.ljust(w) if i in left else c.rjust(w) for i, (c, w) in cells).rstrip()
+
+    return "\n".join(map(line, rows))
+
+
+def _paragraph(text: str) -> str:
+    return textwrap.fill("".join(c if c.isprintable() else "?" for c in text), _WIDTH)

@@ -1,0 +1,139 @@
+"""Checking advice by simulation: where the step size really stops working, and the promised MSD."""
+
+import logging
+import math
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from fcdlms import reference
+from fcdlms.algorithms.checks import check_memory
+from fcdlms.algorithms.plan import Plan
+from fcdlms.algorithms.plugins import PluginNames, Plugins
+from fcdlms.algorithms.sources import LocalSources
+from fcdlms.errors import InputError
+from fcdlms.results.measurement import Measurement
+from fcdlms.results.result import Result
+from fcdlms.results.windows import rounding_floor, steady_window
+from fcdlms.scenario import Scenario, limits
+from fcdlms.signals.streams import Array
+from fcdlms.studies.design.advice import with_setting
+from fcdlms.studies.design.findings import Design, Probe, Setting, decibels, per_node
+
+log = logging.getLogger(__name__)
+
+BURST_DB = 10.0
+EXCESS_DB = 1.0
+_PRECISION = 1.05  # the search ends when a factor that holds is this near to one that fails
+_MOST_PROBES = 16
+_LONGEST_CHECK = 100_000  # iterations, unless the scenario itself is longer
+
+Run = Callable[[float], Result]
+
+
+def verified(advice: Design, scenario: Scenario, plan: Plan, plugins: PluginNames) -> Design:
+    if plan.is_live:
+        raise InputError("verifying needs many runs, and a live source can be read only once.")
+    check_memory(plan, cluster=False)
+    code, steps = Plugins(plugins, installed=True), np.array(plan.step_sizes)
+
+    def run(factor: float) -> Result:
+        scaled = np.minimum(factor * steps, limits.MAGNITUDE)
+        return _simulate(
+            with_setting(scenario, Setting(plan.weights, tuple(scaled.tolist()))), code
+        )
+
+    known = zip(advice.limits.periodic or advice.limits.paper_network, steps, strict=True)
+    ceiling = min((limit / step for limit, step in known if limit), default=1.0)
+    modelled = advice.limits.periodic is not None
+    fault = _against_model(rounding_floor(plan)) if modelled else _against(run(ceiling / 1000))
+    probes = _search(lambda factor: fault(run(factor)), ceiling)
+    held = max((probe.factor for probe in probes if probe.holds), default=None)
+    notes = list(advice.notes)
+    if all(probe.holds for probe in probes):
+        notes.append("No simulation failed, so the practical limit is higher than shown.")
+
+    def measured(name: str, setting: Setting | None) -> Setting | None:
+        if setting is None or setting.steady_state_db is None:
+            return setting
+        tried = with_setting(scenario, setting)
+        if (tried.iterations or 0) > max(plan.iterations, _LONGEST_CHECK):
+            notes.append(f"The {name} setting settles too slowly to simulate here.")
+            return setting
+        log.info("simulating the %s setting", name)
+        result = _simulate(tried, code)
+        steady = result.msd[steady_window(len(result.msd) - 1)]
+        return replace(setting, measured_db=decibels(float(steady.mean())))
+
+    recommended, tuned = (
+        measured("recommended", advice.recommended),
+        measured("tuned", advice.tuned),
+    )
+    return replace(
+        advice,
+        limits=replace(advice.limits, practical=per_node(held * steps) if held else None),
+        recommended=recommended,
+        tuned=tuned,
+        probes=tuple(sorted(probes, key=lambda probe: probe.factor)),
+        notes=tuple(notes),
+    )
+
+
+def _simulate(scenario: Scenario, code: Plugins) -> Result:
+    """Like `simulate`, but with no warning about step sizes that are too large on purpose."""
+    with closing(LocalSources(scenario, code)) as local:
+        measurement = Measurement(local.plan)
+        network = reference.Network(local.plan, local.sources, code)
+        return measurement.result(network.play(measurement))
+
+
+def _search(fault: Callable[[float], str], ceiling: float) -> list[Probe]:
+    """Halve or double from half the theoretical limit until the outcome changes, then bisect."""
+    probes: list[Probe] = []
+    low, high, factor = 0.0, math.inf, ceiling / 2
+    while high > _PRECISION * low and len(probes) < _MOST_PROBES:
+        log.info("simulating %.3g times the scenario's step sizes", factor)
+        finding = fault(factor)
+        probes.append(Probe(factor, not finding, finding or "holds"))
+        low, high = (low, factor) if finding else (factor, high)
+        factor = 2 * low if math.isinf(high) else math.sqrt(low * high) or high / 2
+    return probes
+
+
+def _against_model(floor: float) -> Callable[[Result], str]:
+    """A run fails if it bursts above the model, or ends up above it."""
+
+    def fault(result: Result) -> str:
+        if result.status != "finished":
+            return result.status
+        theory = result.theory
+        steady = steady_window(len(theory) - 1)
+        if not theory[steady].mean() <= 10 * max(theory[: steady.start].max(), floor):
+            return "the model is unstable"
+        # Far down a decay the model's small errors of rate have added up, which is no burst.
+        least = max(floor, theory[0] * 1e-10)
+        ratios = result.msd / np.maximum(theory, least)
+        if (burst := decibels(ratios.max()) or 0) > BURST_DB:
+            return f"a burst {burst:.0f} dB above the model"
+        excess = decibels(ratios[steady].mean()) or 0
+        return f"ends {excess:.1f} dB above the model" if excess > EXCESS_DB else ""
+
+    return fault
+
+
+def _against(cautious: Result) -> Callable[[Result], str]:
+    """Without a model, a run fails if its error rises far above that of a tiny step size."""
+
+    def peak(result: Result) -> float:
+        curve: Array = result.errors if np.isnan(result.msd).all() else result.msd
+        return float(np.nanmax(curve, initial=1e-300))
+
+    def fault(result: Result) -> str:
+        if result.status != "finished":
+            return result.status
+        rise = decibels(peak(result) / peak(cautious)) or 0
+        return f"the error rises by {rise:.0f} dB" if rise > BURST_DB else ""
+
+    return fault

@@ -1,0 +1,86 @@
+"""One round of the search for the best weights and step sizes: minimising a `Sensitivity`."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from fcdlms.signals.streams import Array, Mask
+from fcdlms.theory.arrivals import Arrivals
+from fcdlms.theory.network import Network
+from fcdlms.theory.sensitivity import Sensitivity
+
+WEIGHT_RANGE = 100.0  # largest ratio of two weights, where they matter beside the step sizes
+
+
+class Quadratic:
+    """The first-order change of the MSD as a function of the useful nodes' settings.
+
+    The variables are each node's step size times its typical weight, which safety limits one by
+    one, and then the logarithms of the weights if those are free.
+    """
+
+    def __init__(
+        self, network: Network, sensitivity: Sensitivity, useful: Mask, free_weights: bool
+    ) -> None:
+        self._network, self._useful, self._free = network, useful, free_weights
+        self._kinds = kinds = network.kind_of[useful]
+        size = sensitivity.terms(network).taken
+        noise = network.noise[useful]
+        self._gain = sensitivity.gain[kinds] / size
+        self._cost = (sensitivity.square[kinds] + noise * sensitivity.noise[kinds]) / size
+        self._cross = sensitivity.cross / size
+        self._link_cost = sensitivity.floor * network.link_noise[useful] / size
+        self._unit = (network.arrivals.mean / network.arrivals.typical)[useful] * self._cost
+        self._unit **= -0.5
+
+    def minimum(self, limits: Array) -> Network:
+        from scipy.optimize import Bounds, minimize
+
+        network, useful, count = self._network, self._useful, len(self._kinds)
+        high = limits[useful] / self._unit
+        start = np.minimum((network.arrivals.typical * network.steps)[useful] / self._unit, high)
+        low = np.minimum(np.full(count, 1e-9), high)  # a step size must stay positive
+        if self._free:
+            logs = np.log(network.weights[useful] / network.weights.max())
+            start, high = np.append(start, logs), np.append(high, np.zeros(count))
+            low = np.append(low, np.full(count, -math.log(WEIGHT_RANGE)))
+        found = minimize(
+            self.value,
+            start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=Bounds(low, high),
+            options={"ftol": 1e-9, "gtol": 1e-7, "maxiter": 200},
+        )
+        weights, steps = np.zeros(len(useful)), network.steps.copy()
+        weights[useful], steps[useful], _ = self._setting(found.x)
+        return replace(network, weights=weights, steps=steps)
+
+    def _setting(self, variables: Array) -> tuple[Array, Array, Arrivals]:
+        network, count = self._network, len(self._kinds)
+        weights = np.exp(variables[count:]) if self._free else network.weights[self._useful]
+        weights = weights / weights.sum()
+        arrivals = Arrivals(weights, network.delivery[self._useful], network.renormalize)
+        return weights, variables[:count] * self._unit / arrivals.typical, arrivals
+
+    def value(self, variables: Array) -> tuple[float, Array]:
+        """The value and its gradient."""
+        weights, steps, arrivals = self._setting(variables)
+        mean, square, pairs = arrivals.mean, arrivals.square, arrivals.pairs * steps
+        by_kind = np.zeros((len(self._cross), len(pairs)))
+        np.add.at(by_kind, self._kinds, pairs.T)
+        others = (self._cross @ by_kind)[self._kinds].T - pairs * np.diag(self._cross)[self._kinds]
+        per_mean, per_square = -2 * steps * self._gain, steps**2 * self._cost + self._link_cost
+        value = mean @ per_mean + square @ per_square + np.sum(pairs * others)
+        per_log_step = mean * per_mean + 2 * square * steps**2 * self._cost
+        per_log_step += 2 * (pairs * others).sum(axis=0)
+        gradient = per_log_step / variables[: len(steps)]
+        if self._free:
+            per_log_weight = arrivals.pull_back(
+                per_mean + per_log_step / mean,
+                per_square - per_log_step / square,
+                2 * others * steps,
+            )
+            gradient = np.append(gradient, per_log_weight - weights * per_log_weight.sum())
+        return float(value), gradient

@@ -1,0 +1,100 @@
+"""The recursion boiled down to a few numbers for each kind of node.
+
+Weight every term of the recursion by the error K that it acts on and by its influence on the
+steady-state MSD, and sum over taps and steps. To first order the MSD then changes as much as
+`added − taken + noise + floor` does, which is cheap to work out for any weights and step sizes.
+With both weightings even, the same sums give a scalar model: (45), with powers averaged over time.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fcdlms.signals.streams import Array
+from fcdlms.theory.moments import Moments
+from fcdlms.theory.network import Network
+from fcdlms.theory.periodic import Period
+
+
+class Terms(NamedTuple):
+    """The recursion's terms. Scaling all step sizes by s scales them by s, s², s² and 1."""
+
+    taken: float
+    added: float
+    noise: float
+    floor: float
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """The weighted sums of a, B and v for each kind of node, and of a·a for each pair of kinds.
+
+    `peak_load` is each kind's largest load, were it the only node and had the step size 1.
+    """
+
+    gain: Array
+    square: Array
+    noise: Array
+    cross: Array
+    floor: float
+    peak_load: Array
+
+    @classmethod
+    def even(cls, network: Network, steps: int) -> "Sensitivity":
+        """The scalar model, from the first `steps` steps."""
+        return cls._summed(
+            (network.moments(start, count), ones := np.ones((count, network.taps)), ones / steps)
+            for start, count in network.pieces(0, steps)
+        )
+
+    @classmethod
+    def of(cls, period: Period) -> "Sensitivity":
+        """The exact sensitivity of a stable network's steady state."""
+        assert period.state is not None
+        parts = zip(period.pieces, period.sweep(period.state), period.influences(), strict=True)
+        return cls._summed(
+            (period.network.moments(*piece), errors[:-1], influence)
+            for piece, errors, influence in parts
+        )
+
+    @classmethod
+    def _summed(cls, parts: Iterable[tuple[list[Moments], Array, Array]]) -> "Sensitivity":
+        gain = square = noise = cross = peak_load = np.zeros(())
+        floor = 0.0
+        for moments, errors, influence in parts:
+            moments = [m.per_tap(errors.shape[1]) for m in moments]
+            gains = np.stack([m.gain for m in moments])
+            weighted = gains * (errors * influence)
+            firsts = weighted.sum(axis=2)
+            seconds = np.stack([m.form(influence, errors) for m in moments])
+            loads = np.divide(seconds, 2 * firsts, out=np.zeros_like(firsts), where=firsts > 0)
+            gain, square = gain + firsts.sum(axis=1), square + seconds.sum(axis=1)
+            noise = noise + np.array([np.einsum("ni,ni->", m.noise, influence) for m in moments])
+            cross = cross + np.tensordot(weighted, gains, ((1, 2), (1, 2)))
+            floor += float(influence.sum())
+            peak_load = np.maximum(peak_load, loads.max(axis=1))
+        return cls(gain, square, noise, cross, floor, peak_load)
+
+    def terms(self, network: Network) -> Terms:
+        first, second, noisy, own, pairs = network.sums
+        mixed = np.sum(pairs @ self.cross * pairs) - own @ np.diag(self.cross)
+        return Terms(
+            taken=float(2 * first @ self.gain),
+            added=float(second @ self.square + mixed),
+            noise=float(noisy[noisy > 0] @ self.noise[noisy > 0]),
+            floor=self.floor * network.floor,
+        )
+
+    def level(self, network: Network) -> float:
+        """Each K_i in the steady state of the scalar model."""
+        taken, added, noise, floor = self.terms(network)
+        return (noise + floor) / (taken - added) if taken > added else math.inf
+
+    def at(self, level: float) -> "Sensitivity":
+        """The scalar model's sensitivity where each K_i is `level`."""
+        return replace(
+            self, gain=self.gain * level, square=self.square * level, cross=self.cross * level
+        )

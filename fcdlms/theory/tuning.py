@@ -1,0 +1,166 @@
+"""The step sizes and weights that minimise the full model's steady-state MSD, safely.
+
+This is policy iteration: find the steady state's `Sensitivity`, minimise that quadratic over the
+settings, and repeat. The scalar model gives the starting point, so few rounds are needed.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from fcdlms.signals.streams import Array
+from fcdlms.theory import safety
+from fcdlms.theory.network import Network
+from fcdlms.theory.periodic import Period, span
+from fcdlms.theory.quadratic import Quadratic
+from fcdlms.theory.sensitivity import Sensitivity
+
+_CLOSE_ENOUGH = 1e-4
+_LONE_CANDIDATES = 10
+
+Improve = Callable[[Network, Sensitivity], Network]
+
+
+class Tuner:
+    """Tunes a network in which some node adapts. Its floating-point warnings must be off.
+
+    Without drift or link noise the MSD falls with the step size for ever. The best setting is
+    then taken to be the one with the least MSD among those that settle within `patience` steps.
+    """
+
+    def __init__(self, network: Network, patience: int) -> None:
+        self._network, self._patience = network, patience
+        self._even = Sensitivity.even(network, span(network))
+        self._useful = (network.arrivals.mean > 0) & (self._even.gain[network.kind_of] > 0)
+
+    def best_scale(self) -> Period:
+        """The best common factor on the step sizes, with the weights as they are."""
+        return self._best(self._network, _rescale)
+
+    def best_setting(self, units: Array) -> Period:
+        """The best weights and step sizes. `units` are the nodes' step sizes at λ = 1.
+
+        Where only the products c_j·step_j matter, all nodes get the same λ, as in (44).
+        """
+        network, useful = self._network, self._useful
+        own_limits = safety.SAFE_LOAD / self._even.peak_load[network.kind_of]
+        limits = np.minimum(safety.kick_limits(network), own_limits)
+        lossy = network.renormalize and (network.delivery[useful] < 1).any()
+        free_weights = bool(lossy or network.link_noise[useful].any())
+
+        def improve(network: Network, sensitivity: Sensitivity) -> Network:
+            better = Quadratic(network, sensitivity, useful, free_weights).minimum(limits)
+            if free_weights:
+                return better
+            rates = np.where(useful, better.weights * better.steps / units, 0.0)
+            steps = np.where(useful, rates.sum() * units, better.steps)
+            return replace(better, weights=rates / rates.sum(), steps=steps)
+
+        steps = np.where(useful, limits * useful.sum(), network.steps)
+        return self._best(replace(network, weights=useful / useful.sum(), steps=steps), improve)
+
+    def best_lone_node(self) -> tuple[int, Period]:
+        """The node, counted from 0, that does best by itself at its best safe step size."""
+        network, even = self._network, self._even
+        loudest_first = np.argsort(network.noise, kind="stable")[::-1]
+        quietest = {network.kind_of[j]: j for j in loudest_first if self._useful[j]}
+
+        def promise(node: int) -> tuple[float, float]:
+            """The scalar model's least K_i and, for want of drift, what noise costs."""
+            kind = network.kind_of[node]
+            square = even.square[kind] / even.gain[kind] ** 2
+            noise = network.noise[node] * even.noise[kind] / even.gain[kind] ** 2
+            drift = network.drift * network.taps
+            half = drift * square / 2
+            return half + math.sqrt(half**2 + drift * noise), noise
+
+        shortlist = sorted(sorted(quietest.values()), key=promise)[:_LONE_CANDIDATES]
+        tuned = ((int(j), Tuner(network.alone(j), self._patience).best_scale()) for j in shortlist)
+        return min(tuned, key=lambda entry: merit(entry[1], self._patience))
+
+    def _best(self, start: Network, improve: Improve) -> Period:
+        period = _at_safe_limit(start)
+        if start.floor:
+            return self._descend(period.network, improve)
+        if not self._even.terms(start).noise:  # the MSD tends to 0, and only speed counts
+            fastest = self._descend(replace(period.network, drift=1.0), improve)
+            return Period(replace(fastest.network, drift=0.0))
+        period = self._slowest_in_time(period)
+        # At the best step size, drift adds about as much as noise. So a drift of that size makes
+        # the search trade noise against speed as the deadline does.
+        for _ in range(0 if improve is _rescale else 2):
+            drift = self._even.terms(period.network).noise / start.taps
+            shaped = self._descend(replace(period.network, drift=drift), improve).network
+            period = self._slowest_in_time(_at_safe_limit(replace(shaped, drift=0.0)))
+        return period
+
+    def _descend(self, network: Network, improve: Improve) -> Period:
+        level = self._even.level(network)
+        for _ in range(200):
+            network = improve(network, self._even.at(level))
+            before, level = level, self._even.level(network)
+            if not level < before * (1 - _CLOSE_ENOUGH):
+                break
+        best = _made_safe(network)
+        for _ in range(12):
+            if not 0 < best.average < math.inf:
+                break
+            before, candidate = (
+                best.average,
+                _made_safe(improve(best.network, Sensitivity.of(best))),
+            )
+            if candidate.average > before:  # it overshot
+                candidate = _made_safe(_midway(best.network, candidate.network))
+            best = min(best, candidate, key=lambda period: period.average)
+            if best.average > before * (1 - 10 * _CLOSE_ENOUGH):
+                break
+        return best
+
+    def _slowest_in_time(self, fastest: Period) -> Period:
+        """Scale the step sizes down for as long as the MSD still settles in time."""
+        best, low, high = fastest, 0.0, 1.0
+        time = fastest.settling_time()
+        if time is None or time > self._patience:
+            return best
+        for _ in range(12):
+            # The settling time is nearly inversely proportional to the step sizes.
+            guess = high * max(time, 1) / self._patience * 1.005
+            factor = guess if low < guess < high and not low else (low + high) / 2
+            period = Period(fastest.network.scaled(factor))
+            found = period.settling_time()
+            if found is None or found > self._patience:
+                low = factor
+            else:
+                best, high, time = period, factor, found
+            if high - low < 0.01 * high or time > 0.99 * self._patience:
+                break
+        return best
+
+
+def merit(period: Period, patience: int) -> tuple[int, float, float]:
+    """Sorts the better of two tuned settings first, by the rule that `Tuner` follows."""
+    late = 0 if period.network.floor else max((period.settling_time() or 0) - patience, 0)
+    return late, period.average, -period.decay
+
+
+def _at_safe_limit(network: Network) -> Period:
+    return Period(network.scaled(safety.safe_factor(network, Period(network).load)))
+
+
+def _made_safe(network: Network) -> Period:
+    period = Period(network)
+    factor = safety.safe_factor(network, period.load)
+    return period if factor >= 1 else Period(network.scaled(factor))
+
+
+def _midway(one: Network, other: Network) -> Network:
+    weights = np.sqrt(one.weights * other.weights)
+    total = weights.sum()
+    return replace(one, weights=weights / total, steps=np.sqrt(one.steps * other.steps) * total)
+
+
+def _rescale(network: Network, sensitivity: Sensitivity) -> Network:
+    taken, added, noise, _ = sensitivity.terms(network)
+    return network.scaled(taken / (2 * (added + noise)))
