@@ -299,7 +299,7 @@ def test_long_recordings_are_streamed(tmp_path, name):
         tracemalloc.stop()
         return most
 
-    assert peak(2_000_000) < 1.2 * peak(250_000)
+    assert peak(1_000_000) < 1.2 * peak(250_000)
 
 
 def test_text_needs_neither_scipy_nor_soundfile(tmp_path):

@@ -193,6 +193,15 @@ def test_mat_files_of_version_7_3_and_beyond_the_limit(tmp_path, monkeypatch):
     assert open_recording(Data("a", variable="x"), path).facts.length == 500
 
 
+def test_a_mat_file_that_crashes_scipy(tmp_path):
+    path = tmp_path / "a.mat"
+    scipy.io.savemat(path, {"x": SIGNAL})
+    raw = bytearray(path.read_bytes())
+    raw[-SIGNAL.nbytes - 8] = 0  # the type of the values
+    path.write_bytes(raw)
+    assert "damaged" in refusal(path)
+
+
 def test_a_response_is_one_vector_of_limited_length(tmp_path):
     np.save(tmp_path / "wide.npy", np.ones((9, 2)))
     with pytest.raises(InputError, match="Save the response alone"):

@@ -81,7 +81,7 @@ def _open(path: Path, data: Data, stack: ExitStack) -> Table:
     if b"\0" in head and (head[126:128] in (b"IM", b"MI") or _is_version_4(path, head)):
         from fcdlms.signals.recordings.matlab import open_mat
 
-        return open_mat(path, data)
+        return open_mat(path, data, stack)
     if data.variable is not None:
         raise InputError("`variable` picks an array in a .mat or .npz file. Leave it out here.")
     if head.startswith(b"\x93NUMPY"):

@@ -5,7 +5,7 @@ import tokenize
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -143,19 +143,22 @@ def open_npy(path: Path, stack: ExitStack) -> Table:
 
 
 def open_npz(path: Path, data: Data, stack: ExitStack) -> Table:
+    arrays = read_archive(stack.enter_context(path.open("rb")), stack)
+    if not arrays:
+        raise InputError("it is a workbook or an archive. Save the samples as a CSV file.")
+    return table_of_many(arrays, data)
+
+
+def read_archive(file: IO[bytes], stack: ExitStack) -> dict[str, Stored]:
     try:
-        archive = stack.enter_context(zipfile.ZipFile(path))
+        archive = stack.enter_context(zipfile.ZipFile(file))
         members = [name for name in archive.namelist() if name.endswith(".npy")]
-        if len(members) > HEAD:
-            raise InputError(f"it holds more than the limit of {HEAD:,} arrays.")
-        files = {name[:-4]: stack.enter_context(closing(archive.open(name))) for name in members}
-    except InputError:
-        raise
+        files = {name[:-4]: stack.enter_context(archive.open(name)) for name in members[:HEAD]}
     except _DAMAGE:
         raise _damaged() from None
-    if not files:
-        raise InputError("it is a workbook or an archive. Save the samples as a CSV file.")
-    return table_of_many({name: _stored(file) for name, file in files.items()}, data)
+    if len(members) > HEAD:
+        raise InputError(f"it holds more than the limit of {HEAD:,} arrays. Save fewer.")
+    return {name: _stored(member) for name, member in files.items()}
 
 
 def _stored(file: IO[bytes]) -> Stored:
