@@ -19,6 +19,7 @@ _HOMES = {
     "predict": "fcdlms.results.prediction",
     "run": "fcdlms.launch.local",
     "simulate": "fcdlms.reference",
+    "sweep": "fcdlms.studies.sweep",
 }
 
 __all__ = sorted(_HOMES)

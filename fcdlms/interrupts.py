@@ -7,10 +7,13 @@ from typing import Any, Self
 
 
 class Interrupt:
-    """While entered, the first signal sets `requested`, and a second raises KeyboardInterrupt."""
+    """While entered, the first signal sets `requested`, and a second raises KeyboardInterrupt.
 
-    def __init__(self) -> None:
-        self.requested = False
+    With `at_once` the first one raises.
+    """
+
+    def __init__(self, *, at_once: bool = False) -> None:
+        self.requested = at_once
         self._earlier: dict[int, Any] = {}
 
     def __enter__(self) -> Self:

@@ -18,7 +18,7 @@ from fcdlms.errors import InputError, RunError
 from fcdlms.interrupts import Interrupt
 from fcdlms.progress import Progress
 from fcdlms.results.ending import Ending
-from fcdlms.results.folder import claim_folder, load_result, write_result
+from fcdlms.results.folder import claim_folder, load_result, save_result
 from fcdlms.results.measurement import Measurement
 from fcdlms.results.result import Result
 from fcdlms.scenario import ScenarioLike, as_scenario
@@ -53,13 +53,9 @@ def simulate(
         with Interrupt() as interrupt:
             ending = network.play(measurement, participation, lambda: interrupt.requested)
     result = measurement.result(ending)
-    if folder is None:
-        return result
-    try:
-        write_result(result, folder)
-    except OSError as error:
-        raise RunError(f"cannot write the result into {folder}: {error.strerror}") from None
-    return load_result(folder)
+    if folder is not None:
+        save_result(result, folder)
+    return result
 
 
 def simulate_plan(plan: Plan) -> Result:

@@ -10,12 +10,12 @@ from fcdlms.errors import InputError
 from fcdlms.scenario.model import Plugin
 from fcdlms.signals.streams import BLOCK
 
-log = logging.getLogger(__name__)
+log = logging.LoggerAdapter(logging.getLogger(__name__), {"advice": True})
 
 _PROCESS_BYTES = 25 * 2**20  # of its own, for a Python with NumPy and ZeroMQ
 
 
-def memory_needed(plan: Plan, *, cluster: bool) -> int:
+def memory_needed(plan: Plan, *, cluster: bool, collector_only: bool = False) -> int:
     """A generous estimate of the bytes that a run takes on one machine."""
     nodes, block = len(plan.nodes), 8 * plan.trials * plan.taps
     walk = (6 + (plan.iterations // BLOCK).bit_length()) * block if plan.drift_variance else 0
@@ -24,8 +24,12 @@ def memory_needed(plan: Plan, *, cluster: bool) -> int:
     links = (3 * min(max(lags), plan.iterations) + 2 * nodes) * block
     faulty = any(node.link.alters_weights for node in plan.nodes)
     curves = plan.iterations * (120 + (nodes if plan.scenario.fusion.deadline_ms else 0))
-    total = nodes * (signals + block) + 2 * walk + 8 * block + faulty * links + curves
-    return total + cluster * nodes * (_PROCESS_BYTES + walk + 5 * block)
+    total = walk + 8 * block + curves
+    if not collector_only:
+        total += nodes * (signals + block) + walk + faulty * links
+    if cluster:
+        total += nodes * (_PROCESS_BYTES + walk + 5 * block)
+    return total
 
 
 def memory_available() -> int:
@@ -39,8 +43,9 @@ def memory_available() -> int:
         return total
 
 
-def check_memory(plan: Plan, *, cluster: bool) -> None:
-    needed, available = memory_needed(plan, cluster=cluster), memory_available()
+def check_memory(plan: Plan, *, cluster: bool, collector_only: bool = False) -> None:
+    needed = memory_needed(plan, cluster=cluster, collector_only=collector_only)
+    available = memory_available()
     if needed > available:
         raise InputError(
             f"{len(plan.nodes):,} nodes, {plan.trials:,} trials, {plan.taps:,} taps and "

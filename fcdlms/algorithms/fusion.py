@@ -97,7 +97,7 @@ class Fusion:
         if self._links is not None:
             arrived = self._links.deliver(self.round, self.estimate, updates, present)
             np.copyto(updates, self.estimate, where=~arrived[..., None])
-        self._missed += arrived.shape[1] - arrived.sum(axis=1)
+        self._missed += np.count_nonzero(~arrived, axis=1)
         round = Round(self.round, self.estimate.copy(), updates, arrived, self._weights.copy())
         if self._rule.combiner is None:
             if arrived.all():

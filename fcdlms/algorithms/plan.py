@@ -15,7 +15,7 @@ from fcdlms.scenario.reading import DEFAULT_TRIALS
 from fcdlms.signals.system import DriftingSystem, exponential_response
 
 # For a recording, NLMS adds this share of the mean of X'X to X'X, unless told otherwise.
-REGULARIZATION_SHARE = 0.01
+REGULARIZATION_SHARE = 0.03
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
 """The options that several commands share, and how a command reports a result."""
 
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+
+from fcdlms.scenario.limits import DEFAULT_WAIT
 
 if TYPE_CHECKING:
     from fcdlms.results.result import Result
@@ -32,6 +33,14 @@ plugin_option = click.option(
     metavar="FILE",
     help="A Python file, or an installed module, with classes that the scenario names.",
 )
+wait_option = click.option(
+    "--wait",
+    type=click.FloatRange(min=0, max=1e9),
+    default=DEFAULT_WAIT,
+    show_default=True,
+    metavar="SECONDS",
+    help="How long to wait for a peer that is missing or silent.",
+)
 check_option = click.option(
     "--check", is_flag=True, help='Exit with status 4 unless the verdict is "agrees".'
 )
@@ -44,23 +53,13 @@ def load_scenario(name: str | Path, assignments: Sequence[str]) -> "Scenario":
     return Scenario.load(name, parse_assignments(assignments))
 
 
-@contextmanager
-def default_folder(out: Path | None, name: str) -> Iterator[Path]:
-    """`out`, or else a new folder under results/, which doesn't stay if it stays empty."""
-    from fcdlms.results.folder import new_folder
-
-    folder = out or new_folder(name)
-    try:
-        yield folder
-    finally:
-        if out is None:
-            with suppress(OSError):
-                folder.rmdir()
+def show(result: "Result") -> None:
+    click.echo(result.describe())
+    click.echo(f"Saved in {result.folder}: see report.html and msd.png.")
 
 
 def report(result: "Result", *, check: bool = False) -> None:
     """Print a run's result, and exit with the status that goes with it."""
-    click.echo(result.describe())
-    click.echo(f"Saved in {result.folder}")
+    show(result)
     status = {"failed": 1, "diverged": 3, "interrupted": 130}.get(result.status, 0)
     sys.exit(status or (4 if check and result.verdict != "agrees" else 0))

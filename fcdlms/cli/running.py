@@ -6,13 +6,52 @@ import click
 
 from fcdlms.cli.options import (
     check_option,
-    default_folder,
     load_scenario,
     out_option,
     plugin_option,
     report,
     set_option,
+    wait_option,
 )
+
+
+@click.command()
+@click.argument("scenario", required=False)
+@out_option
+@set_option
+@check_option
+@plugin_option
+@wait_option
+@click.option(
+    "--resume",
+    is_flag=True,
+    help="Continue the unfinished run in --out, or else the latest one under results/.",
+)
+def run(
+    scenario: str | None,
+    out: Path | None,
+    assignments: tuple[str, ...],
+    check: bool,
+    plugins: tuple[str, ...],
+    wait: float,
+    resume: bool,
+) -> None:
+    """Run SCENARIO on a cluster of local processes.
+
+    SCENARIO defaults to fig3a, or with --resume to that of the unfinished run.
+    """
+    from fcdlms.launch import local
+    from fcdlms.results.folder import default_folder
+
+    if resume and scenario is None:
+        out = out or local.latest_unfinished()
+        scenario = str(local.stored_scenario(out))
+    loaded = load_scenario(scenario or "fig3a", assignments)
+    if resume and out is None:
+        out = local.latest_unfinished(loaded, plugins)
+    with default_folder(out, loaded.name) as folder:
+        result = local.run(loaded, folder, plugins=plugins, resume=resume, wait=wait)
+    report(result, check=check)
 
 
 @click.command()
@@ -40,6 +79,7 @@ def simulate(
     With --replay, SCENARIO defaults to that of the replayed run.
     """
     from fcdlms import reference
+    from fcdlms.results.folder import default_folder
 
     source = scenario or (replay and replay / "scenario.toml")
     if not source:

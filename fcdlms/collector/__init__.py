@@ -1,1 +1,1 @@
-"""."""
+"""The collector: it measures, keeps the checkpoints and writes the result."""

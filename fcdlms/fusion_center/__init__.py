@@ -1,1 +1,1 @@
-"""."""
+"""The fusion center: it admits the others, sequences the rounds and combines."""

@@ -1,1 +1,1 @@
-"""."""
+"""A node: one signal source and one filter."""

@@ -12,3 +12,5 @@ PERIOD = 10**9
 SEED = 2**63 - 1
 DELAY_MS = 3_600_000
 MAGNITUDE = 1e30  # of any other number; keeps honest arithmetic finite up to divergence at 1e100
+
+DEFAULT_WAIT = 120.0  # seconds that a role waits for a peer

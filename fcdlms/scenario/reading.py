@@ -56,7 +56,7 @@ def plain(value: Any) -> Any:
 
 def plain_entry(key: str, value: Any) -> Any:
     """`plain` for the value under `key`, which may be dotted."""
-    if str(key).rpartition(".")[2] in ("input", "desired") and getattr(value, "shape", ()):
+    if str(key).rpartition(".")[2] in ("input", "desired") and getattr(value, "ndim", 0) > 0:
         return value.__array__().copy()
     return plain(value)
 

@@ -24,5 +24,5 @@ def draw(
             return square * square * normal / math.sqrt(945)
     # Three points: ±√ψ, each with probability 1/(2ψ), else 0. Binary is the case ψ = 1.
     uniform, tail = generator.random(shape), 0.5 / distribution.kurtosis
-    signs = (uniform >= 1 - tail).astype(float) - (uniform < tail)
+    signs: Array = (uniform >= 1 - tail).astype(float) - (uniform < tail)
     return signs * math.sqrt(distribution.kurtosis)

@@ -12,7 +12,8 @@ from fcdlms.signals.streams import Array
 def power_at(power: Power, times: NDArray[np.int64]) -> Array:
     match power:
         case Sinusoidal(mean, period):
-            return mean * (1 + np.sin(2 * np.pi * (times % period) / period))
+            swing: Array = np.sin(2 * np.pi * (times % period) / period)
+            return mean * (1 + swing)
         case Pulsed(high, low, _, period):
             return np.where((times - 1) % period < pulse_length(power), high, low)
         case Table(values):

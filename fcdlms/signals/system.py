@@ -49,7 +49,8 @@ class DriftingSystem:
         if block != self._block:
             self._enter(block)
         steps = slice(offset, offset + stop - start)
-        responses = np.bitwise_count(self._signs & _FIRST_BITS[steps, None, None]).astype(float)
+        ups = np.bitwise_count(self._signs & _FIRST_BITS[steps, None, None])
+        responses: Array = ups.astype(float)
         responses *= 2 * self._deviation
         responses += np.arange(BLOCK, dtype=float)[steps, None, None] * self._slope
         responses += self._origin

@@ -1,0 +1,150 @@
+"""The commands `fusion-center`, `node`, `collector` and `keys`."""
+
+from pathlib import Path
+
+import click
+
+from fcdlms.cli.options import load_scenario, plugin_option, set_option, show, wait_option
+from fcdlms.scenario.limits import NODES
+
+_PATH = click.Path(path_type=Path)
+_connect_option = click.option(
+    "--connect",
+    required=True,
+    metavar="ADDRESS",
+    help="The fusion center: HOST[:PORT], or a ZeroMQ endpoint. The default port is 5570.",
+)
+_key_option = click.option(
+    "--key", type=_PATH, metavar="FILE", help="This role's file from `fcdlms keys`."
+)
+_insecure_option = click.option(
+    "--insecure", is_flag=True, help="Go beyond this machine without keys, open to anyone."
+)
+
+
+@click.command("fusion-center")
+@click.argument("scenario")
+@click.option(
+    "--bind",
+    required=True,
+    metavar="ADDRESS",
+    help="Where to listen: HOST[:PORT], or a ZeroMQ endpoint. '*' means every interface.",
+)
+@click.option("--out", type=_PATH, metavar="DIR", help="Start a collector too, which writes here.")
+@set_option
+@plugin_option
+@_key_option
+@_insecure_option
+@wait_option
+def fusion_center(
+    scenario: str,
+    bind: str,
+    out: Path | None,
+    assignments: tuple[str, ...],
+    plugins: tuple[str, ...],
+    key: Path | None,
+    insecure: bool,
+    wait: float,
+) -> None:
+    """Be the fusion center of SCENARIO.
+
+    The run starts once all nodes and the collector have joined, in any order.
+    """
+    from fcdlms.launch import by_hand
+
+    loaded = load_scenario(scenario, assignments)
+    by_hand.fusion_center(loaded, bind, out, key, insecure, wait, plugins)
+    if out is not None:
+        _show_folder(out)
+
+
+@click.command()
+@_connect_option
+@click.option(
+    "--id",
+    "number",
+    type=click.IntRange(1, NODES),
+    metavar="J",
+    help="This node's number.  [default: its key's, its rank plus one, or the first free]",
+)
+@click.option(
+    "--data-dir",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    default=".",
+    metavar="DIR",
+    help="The only folder from which the center may ask for recordings.  [default: .]",
+)
+@click.option(
+    "--data",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    metavar="FILE",
+    help="This node's recording, in place of the file that the scenario names.",
+)
+@plugin_option
+@click.option(
+    "--key",
+    type=_PATH,
+    metavar="FILE",
+    help="This node's file from `fcdlms keys`, or with --id or a rank that whole folder.",
+)
+@_insecure_option
+@wait_option
+def node(
+    connect: str,
+    number: int | None,
+    data_dir: Path,
+    data: Path | None,
+    plugins: tuple[str, ...],
+    key: Path | None,
+    insecure: bool,
+    wait: float,
+) -> None:
+    """Be one node. It gets its settings from the center."""
+    from fcdlms.launch import by_hand
+
+    by_hand.node(connect, number, key, insecure, wait, data_dir, data, plugins)
+
+
+@click.command()
+@_connect_option
+@click.option(
+    "--out",
+    type=_PATH,
+    metavar="DIR",
+    help="The result folder.  [default: under results/, an unfinished run's or a new one]",
+)
+@_key_option
+@_insecure_option
+@wait_option
+def collector(
+    connect: str, out: Path | None, key: Path | None, insecure: bool, wait: float
+) -> None:
+    """Be the collector, which measures and writes the result.
+
+    It takes up an unfinished run of the same scenario.
+    """
+    from fcdlms.launch import by_hand
+
+    _show_folder(by_hand.collector(connect, out, key, insecure, wait))
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=_PATH)
+@click.option(
+    "--nodes", required=True, type=click.IntRange(1, NODES), metavar="M", help="How many."
+)
+def keys(folder: Path, nodes: int) -> None:
+    """Write a key file for each role into DIR."""
+    from fcdlms.protocol.keys import write_keys
+
+    write_keys(folder, nodes)
+    click.echo(
+        f"Wrote fusion-center.key, collector.key and node-1.key to node-{nodes}.key in {folder}. "
+        "Give each role its own file only."
+    )
+
+
+def _show_folder(folder: Path) -> None:
+    from fcdlms.results.folder import load_result
+
+    show(load_result(folder))

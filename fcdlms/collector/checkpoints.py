@@ -1,0 +1,142 @@
+"""The `checkpoint/` folder of an unfinished run, format 1.
+
+    run.json     the format, the scenario's digest, and the journal
+    state.npz    the round, the center's state, the collector's sums, and each log's length
+    NAME.log     raw values that only grow; what lies past the stored length doesn't count
+    lock         held by the one collector that may write here
+
+Logs reach the disk before the state that counts them, and that is replaced in one step.
+"""
+
+import json
+import os
+import sys
+import time
+import zipfile
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from fcdlms.collector.core import Saved
+from fcdlms.errors import InputError
+from fcdlms.files import replacing
+
+FORMAT = 1
+FOLDER = "checkpoint"
+_LOG_TYPES = ("<f8", "|b1")
+
+
+def read_run(folder: Path) -> dict[str, Any] | None:
+    """The content of run.json in a result folder, if it has one."""
+    path = folder / FOLDER / "run.json"
+    try:
+        run: dict[str, Any] = json.loads(path.read_bytes())
+        newer = run["format"] > FORMAT
+        if not newer and not {"digest", "run", "name", "processes", "events"} <= set(run):
+            raise KeyError
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except (ValueError, KeyError, TypeError):
+        raise _damaged(path) from None
+    if newer:
+        raise InputError(f"{path} was written by a newer fcdlms. Upgrade to continue that run.")
+    return run
+
+
+def unfinished_runs(parent: Path, digest: str | None = None) -> list[Path]:
+    """The result folders in `parent` that can be continued, the latest first."""
+    found = []
+    for path in parent.glob(f"*/{FOLDER}/run.json"):
+        try:
+            run = read_run(path.parents[1])
+            if run is not None and digest in (None, run["digest"]):
+                found.append((path.stat().st_mtime, path.parents[1]))
+        except (InputError, OSError):
+            continue  # somebody else's trouble
+    return [folder for _, folder in sorted(found, reverse=True)]
+
+
+def lock(folder: Path, patience: float = 0.0) -> BinaryIO | None:
+    """The open lock file, or None if a live collector holds it. Closing it, or dying, unlocks."""
+    path = folder / FOLDER / "lock"
+    file = path.open("ab")
+    give_up = time.monotonic() + patience
+    while True:
+        try:
+            if sys.platform == "win32":
+                import msvcrt
+
+                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if path.exists():  # else its holder has just completed the run
+                return file
+        except (BlockingIOError, PermissionError):
+            pass
+        except OSError:  # a network file system without locks
+            return file
+        if time.monotonic() >= give_up:
+            file.close()
+            return None
+        time.sleep(0.05)
+
+
+class Checkpoints:
+    def __init__(self, result_folder: Path) -> None:
+        self._folder = result_folder / FOLDER
+        self._lengths: dict[str, int] = {}
+
+    def write_run(self, run: dict[str, Any]) -> None:
+        with replacing(self._folder / "run.json") as file:
+            file.write(json.dumps({"format": FORMAT, **run}, indent=1).encode())
+
+    def save(self, saved: Saved) -> None:
+        for name, values in saved.logs.items():
+            path, written = self._folder / f"{name}.log", self._lengths.get(name, 0)
+            with path.open("r+b" if written else "wb") as file:
+                file.seek(written * values.itemsize)
+                file.write(values.reshape(-1)[written:].tobytes())
+                file.flush()
+                os.fsync(file.fileno())
+        index = {
+            "round": saved.round,
+            "report": saved.report,
+            "center": list(saved.center),  # by place, since users choose some of these names
+            "sums": list(saved.sums),
+            "logs": {name: [log.dtype.str, log.size] for name, log in saved.logs.items()},
+        }
+        text = np.frombuffer(json.dumps(index).encode(), np.uint8)
+        with replacing(self._folder / "state.npz") as file:
+            np.savez(file, *saved.center.values(), *saved.sums.values(), index=text)
+        self._lengths = {name: values.size for name, values in saved.logs.items()}
+
+    def load(self) -> Saved:
+        path = self._folder / "state.npz"
+        self._lengths = {}
+        if not path.exists():
+            return Saved()
+        try:
+            with path.open("rb") as file, np.load(file) as stored:
+                index = json.loads(stored["index"].tobytes())
+                arrays = (stored[f"arr_{place}"] for place in range(len(stored) - 1))
+                center = {name: next(arrays) for name in index["center"]}
+                sums = {name: next(arrays) for name in index["sums"]}
+            logs = {}
+            for name, (kind, size) in index["logs"].items():
+                path = self._folder / f"{name}.log"
+                if kind not in _LOG_TYPES or not name.isidentifier():
+                    raise ValueError
+                logs[name] = np.fromfile(path, kind, size).reshape(size)
+                self._lengths[name] = size
+            return Saved(index["round"], index["report"], center, sums, logs)
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+            raise _damaged(path) from None
+
+
+def _damaged(path: Path) -> InputError:
+    return InputError(
+        f"{path} is damaged, so the run cannot go on. Start it anew in another folder."
+    )

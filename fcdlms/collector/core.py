@@ -1,0 +1,209 @@
+"""The collector's side of the protocol. Its files are behind the `Store` interface."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdlms.algorithms.plan import Plan, settle
+from fcdlms.collector.journal import Journal
+from fcdlms.errors import InputError
+from fcdlms.protocol import messages as m
+from fcdlms.protocol.codec import ProtocolError
+from fcdlms.protocol.facts import facts_from_wire
+from fcdlms.protocol.guest import Guest, Process
+from fcdlms.results.ending import Ending
+from fcdlms.results.measurement import Measurement
+from fcdlms.results.result import Result
+from fcdlms.scenario import Scenario
+from fcdlms.scenario.model import ResponseFile
+
+log = logging.getLogger(__name__)
+
+_TIMING_POINTS = 2000
+
+
+@dataclass(frozen=True)
+class Saved:
+    """A checkpoint: all that center and collector need to go on after `round` rounds."""
+
+    round: int = 0
+    report: m.Json = field(default_factory=dict)
+    center: m.Arrays = field(default_factory=dict)
+    sums: m.Arrays = field(default_factory=dict)
+    logs: dict[str, NDArray[Any]] = field(default_factory=dict)  # these only ever grow
+
+
+class Store(Protocol):
+    journal: Journal
+
+    def open(self, plan: Plan) -> m.Done | None:
+        """Find or make the place for this run. If it is complete there, say how it ended."""
+
+    def load(self) -> Saved: ...
+
+    def save(self, saved: Saved) -> None: ...
+
+    def save_journal(self) -> None: ...
+
+    def write(self, result: Result) -> None: ...
+
+
+class _Run:
+    """One epoch's view of the run: the last checkpoint, and what has been recorded since."""
+
+    def __init__(self, plan: Plan, saved: Saved, epoch: int, restarted: bool) -> None:
+        self.plan, self.sequence = plan, 0
+        self.resume = m.Resume(epoch, saved.round, restarted, saved.center)
+        self.report = saved.report
+        self.measurement = Measurement(plan)
+        logs = dict(saved.logs)
+        self.timing: list[float] = logs.pop("timing", np.zeros(2)).tolist()
+        rows = plan.iterations if plan.scenario.fusion.deadline_ms else 0
+        self.present = np.zeros((rows, len(plan.nodes)), dtype=bool)
+        if saved.round:
+            earlier = logs.pop("present").reshape(-1, len(plan.nodes))
+            self.present[: len(earlier)] = earlier
+            self.measurement.restore(saved.round, saved.sums, logs)
+
+    def add(self, record: m.Record) -> None:
+        plan, first = self.plan, self.measurement.rounds
+        count = len(np.atleast_1d(record.arrays.get("errors", ())))
+        shapes = {"estimates": (count, plan.trials, plan.taps), "errors": (count, len(plan.nodes))}
+        if len(self.present):
+            shapes["present"] = shapes["errors"]
+        if record.first != first or not 0 < count <= plan.iterations - first:
+            raise ProtocolError("these are not the next rounds")
+        if any(np.shape(record.arrays.get(name, ())) != shape for name, shape in shapes.items()):
+            raise ProtocolError("an array has the wrong shape")
+        errors = record.arrays["errors"]
+        if len(self.present):
+            self.present[first : first + count] = present = record.arrays["present"] > 0
+            errors = np.where(present, errors, np.nan)
+        self.measurement.add(record.arrays["estimates"], errors)
+        done = first + count
+        if done - self.timing[-2] >= plan.iterations / _TIMING_POINTS or done == plan.iterations:
+            self.timing += done, record.seconds
+
+    def saved(self, center: m.Arrays) -> Saved:
+        rounds = self.measurement.rounds
+        sums, logs = self.measurement.state()
+        own = {"timing": np.array(self.timing), "present": self.present[:rounds]}
+        return Saved(rounds, self.report, center, sums, {**logs, **own})
+
+    def result(self, status: str, cause: str, journal: Journal, arrays: m.Arrays) -> Result:
+        return self.measurement.result(
+            Ending(
+                status=status,
+                cause=cause,
+                mode="cluster",
+                run=journal.run,
+                seconds=self.report.get("seconds", 0.0),
+                delivery=self.report.get("delivery", ()),
+                traffic=self.report.get("traffic", ()),
+                events=journal.public_events(),
+                processes=journal.public_processes(),
+                timing=np.reshape(self.timing, (-1, 2)),
+                participation=self.present[: self.measurement.rounds]
+                if len(self.present)
+                else None,
+                gram=arrays.get("gram"),
+                cross=arrays.get("cross"),
+            )
+        )
+
+
+class CollectorCore(Guest):
+    """`new_epoch` gives a positive number that no earlier epoch had."""
+
+    def __init__(self, process: Process, store: Store, new_epoch: Callable[[], int]) -> None:
+        super().__init__(process)
+        self._store, self._new_epoch = store, new_epoch
+        self._plan: Plan | None = None
+        self._run: _Run | None = None
+        self.done: m.Done | None = None
+
+    @property
+    def measurement(self) -> Measurement | None:
+        return self._run.measurement if self._run else None
+
+    @property
+    def iterations(self) -> int:
+        return self._plan.iterations if self._plan else 0
+
+    def abandon(self, status: str, cause: str) -> None:
+        """Record an end that the center didn't declare. A later run can still go on from there."""
+        if self._run is not None and self.done is None and self.error is None:
+            self._finish(self._run, status, cause, {})
+
+    def _hello(self) -> m.Hello:
+        ended = self.done.status if self.done else ""
+        return replace(self._greeting(m.COLLECTOR), running=self._run is not None, ended=ended)
+
+    def _status(self) -> m.Message:
+        if self.done is not None:
+            return self.done
+        return m.Ack(self._run.resume.epoch, self._run.sequence) if self._run else self._hello()
+
+    def _handle(self, message: m.Message) -> m.Message | None:
+        run = self._run
+        if isinstance(message, m.Entry):
+            if run is None or message.epoch != run.resume.epoch:
+                return None
+            if message.sequence == run.sequence and self.done is None:
+                self._take(run, message)
+                run.sequence += 1
+            return self._status()
+        if isinstance(message, m.Assign):
+            self.seated = True
+            return self._assigned(message)
+        return self._handle_common(message)
+
+    def _assigned(self, assign: m.Assign) -> m.Message:
+        plan = _plan_of(assign)
+        if self._plan is None:
+            self.done = self._store.open(plan)
+            self._plan = plan
+        elif plan.digest != self._plan.digest:
+            raise InputError(
+                "the fusion center came back with another scenario. Start it with the one that "
+                "this run began with, or start a new collector."
+            )
+        run = self._run
+        if self.done is not None or (run and assign.epoch == run.resume.epoch):
+            return self._status()
+        if run is None or run.sequence:
+            restarted = bool(self._store.journal.processes)
+            self._run = run = _Run(plan, self._store.load(), self._new_epoch(), restarted)
+        return run.resume
+
+    def _take(self, run: _Run, entry: m.Entry) -> None:
+        match entry:
+            case m.Record():
+                run.add(entry)
+            case m.Note(processes=processes, events=events):
+                self._store.journal.add(processes, events, run.measurement.rounds)
+                self._store.save_journal()
+            case m.Checkpoint(report=report, arrays=center):
+                run.report = report
+                self._store.save(run.saved(center))
+            case m.Finish(status=status, cause=cause, report=report, arrays=arrays):
+                run.report = report
+                self._finish(run, status, cause, arrays)
+
+    def _finish(self, run: _Run, status: str, cause: str, arrays: m.Arrays) -> None:
+        self._store.write(run.result(status, cause, self._store.journal, arrays))
+        self.done = m.Done(status, cause)
+
+
+def _plan_of(assign: m.Assign) -> Plan:
+    scenario = Scenario.from_dict(assign.scenario, name=assign.name)
+    facts = [facts_from_wire(wire) for wire in assign.facts]
+    if [f is None for f in facts] != [node.is_generated for node in scenario.nodes]:
+        raise ProtocolError("the facts don't fit the nodes")
+    if scenario.system and isinstance(scenario.system.response, ResponseFile):
+        raise ProtocolError("the center must send the response's taps, not a file to open")
+    return settle(scenario, facts)

@@ -1,0 +1,70 @@
+"""The collector's process."""
+
+import secrets
+import time
+from contextlib import closing
+
+from fcdlms.collector.core import CollectorCore
+from fcdlms.collector.store import FolderStore
+from fcdlms.interrupts import Interrupt
+from fcdlms.progress import Progress
+from fcdlms.protocol.addresses import Address
+from fcdlms.protocol.codec import encode
+from fcdlms.protocol.connection import Connection
+from fcdlms.protocol.keys import Security
+from fcdlms.protocol.messages import End
+from fcdlms.protocol.visit import CenterLost, conclude, this_process, visit
+
+# With the result written, there is only the center's farewell to wait for.
+_FAREWELL_SECONDS = 15.0
+_HURRIED_FAREWELL_SECONDS = 1.0
+
+
+def serve(address: Address, security: Security, wait: float, store: FolderStore) -> None:
+    """Be the collector until the run ends, and raise unless that end was recorded."""
+    core = CollectorCore(this_process(), store, lambda: 1 + secrets.randbits(31))
+    try:
+        with closing(Connection(address, security)) as connection, Interrupt() as interrupt:
+            watch = _Watch(core, connection, interrupt)
+            try:
+                visit(core, connection, wait, leave=watch.is_over)
+            except CenterLost as error:
+                core.abandon("failed", str(error))
+                if core.done is None and core.error is None:
+                    raise
+        if core.end is not None:
+            core.abandon(core.end.status, core.end.reason)
+        if core.done is not None:
+            core.end = End(core.done.status, core.done.cause, recorded=True)
+    finally:
+        store.close(ended=core.end is not None)
+    conclude(core)
+
+
+class _Watch:
+    """Between messages: shows progress, and acts on Ctrl-C."""
+
+    def __init__(self, core: CollectorCore, connection: Connection, interrupt: Interrupt) -> None:
+        self._core, self._connection, self._interrupt = core, connection, interrupt
+        self._progress: Progress | None = None
+        self._shown = 0
+        self._done_at: float | None = None
+
+    def is_over(self) -> bool:
+        core, measurement = self._core, self._core.measurement
+        if measurement is not None and measurement.rounds != self._shown and core.done is None:
+            self._shown = measurement.rounds
+            self._progress = self._progress or Progress(core.iterations, self._shown)
+            self._progress.update(self._shown, measurement.latest)
+            if self._shown == core.iterations:
+                self._progress.close()
+        if self._interrupt.requested and core.done is None:
+            core.abandon("interrupted", f"it was interrupted after {self._shown} rounds.")
+            if core.done is None:
+                return True
+            self._connection.send(encode(core.done))
+        if core.done is None:
+            return False
+        self._done_at = self._done_at or time.monotonic()
+        patience = _HURRIED_FAREWELL_SECONDS if self._interrupt.requested else _FAREWELL_SECONDS
+        return time.monotonic() - self._done_at > patience

@@ -1,0 +1,142 @@
+"""The result folder while its run lasts. Only the collector writes there."""
+
+import json
+import logging
+import os
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from fcdlms.algorithms.checks import check_memory
+from fcdlms.algorithms.plan import Plan
+from fcdlms.collector import checkpoints
+from fcdlms.collector.checkpoints import FOLDER, Checkpoints
+from fcdlms.collector.core import Saved
+from fcdlms.collector.journal import Journal
+from fcdlms.errors import InputError, RunError
+from fcdlms.files import replacing
+from fcdlms.protocol.messages import Done
+from fcdlms.results.folder import claim_folder, write_result
+from fcdlms.results.result import Result
+
+log = logging.getLogger(__name__)
+
+RESULTS = Path("results")
+COMPLETE = ("finished", "diverged")  # after any other end, the run can go on
+_LOCK_PATIENCE = 3.0  # a collector that was just killed may hold its lock for a moment
+
+
+def check_folder(folder: Path) -> None:
+    """Refuse a folder that neither is empty nor holds an unfinished run."""
+    if not (folder / FOLDER).is_dir():
+        claim_folder(folder, "")
+
+
+def check_same_scenario(folder: Path, plan: Plan) -> None:
+    run = checkpoints.read_run(folder)
+    if run is not None and run["digest"] != plan.digest:
+        raise InputError(
+            f"{folder} holds an unfinished run, but the scenario or a recording has changed "
+            f"since. Go on with {folder / 'scenario.toml'}, or choose another folder."
+        )
+
+
+def completion(folder: Path) -> Done | None:
+    """How the run in `folder` ended, if that is recorded and final."""
+    try:
+        summary = json.loads((folder / "summary.json").read_bytes())
+        return Done(summary["status"], summary["cause"]) if summary["status"] in COMPLETE else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+class FolderStore:
+    """Without `out`, it takes up an unfinished run of the same scenario or makes a new folder."""
+
+    def __init__(self, out: Path | None, *, pictures: bool = True) -> None:
+        if out is not None:
+            check_folder(out)
+        self.folder, self._pictures = out, pictures
+        self.journal = Journal(os.urandom(8).hex(), lambda: time.strftime("%Y-%m-%dT%H:%M:%S%z"))
+        self._lock: BinaryIO | None = None
+
+    def open(self, plan: Plan) -> Done | None:
+        check_memory(plan, cluster=False, collector_only=True)
+        self._plan, self._name = plan, plan.scenario.name
+        with self._writing():
+            self.folder = self._folder = folder = self._occupy(plan)
+            check_same_scenario(folder, plan)
+            self._checkpoints = Checkpoints(folder)
+            if done := completion(folder):
+                return done
+            if (run := checkpoints.read_run(folder)) is None:
+                with replacing(folder / "scenario.toml") as file:
+                    file.write(plan.scenario.stored_in(folder).to_toml().encode())
+                self.save_journal()
+            else:
+                self._name, self.journal.run = run["name"], run["run"]
+                self.journal.processes, self.journal.events = run["processes"], run["events"]
+            log.info("%s %s", "writing to" if run is None else "taking up the run in", folder)
+        return None
+
+    def _occupy(self, plan: Plan) -> Path:
+        if self.folder is None:
+            for folder in checkpoints.unfinished_runs(RESULTS, plan.digest):
+                self._lock = checkpoints.lock(folder)
+                if self._lock is not None:
+                    return folder
+        folder = self.folder or claim_folder(None, plan.scenario.name)
+        check_folder(folder)
+        (folder / FOLDER).mkdir(exist_ok=True)
+        self._lock = checkpoints.lock(folder, _LOCK_PATIENCE)
+        if self._lock is None:
+            raise InputError(f"another run is writing to {folder}. Choose another folder.")
+        return folder
+
+    def load(self) -> Saved:
+        saved = self._checkpoints.load()
+        with self._writing():
+            (self._folder / "summary.json").unlink(missing_ok=True)  # it tells of an earlier end
+        return saved
+
+    def save(self, saved: Saved) -> None:
+        with self._writing():
+            self._checkpoints.save(saved)
+
+    def save_journal(self) -> None:
+        journal = self.journal
+        run = {"digest": self._plan.digest, "run": journal.run, "name": self._name}
+        with self._writing():
+            self._checkpoints.write_run(
+                {**run, "processes": journal.processes, "events": journal.events}
+            )
+            if journal.processes:
+                with replacing(self._folder / "processes.json") as file:
+                    file.write(json.dumps(journal.public_processes(), indent=2).encode())
+
+    def write(self, result: Result) -> None:
+        result.summary["name"] = self._name
+        with self._writing():
+            write_result(result, self._folder, pictures=self._pictures)
+
+    def close(self, *, ended: bool) -> None:
+        """Unlock, and if a complete run has `ended`, remove its checkpoint."""
+        if self._lock is not None:
+            if ended and completion(self._folder):
+                shutil.rmtree(self._folder / FOLDER, ignore_errors=True)
+                self._lock.close()
+                shutil.rmtree(self._folder / FOLDER, ignore_errors=True)  # Windows needs it closed
+            self._lock.close()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise RunError(
+                f"cannot write to {self.folder or RESULTS}: {error.strerror}. Once that is mended, "
+                f"start the roles again, or go on with `fcdlms run --resume --out {self.folder}`."
+            ) from None

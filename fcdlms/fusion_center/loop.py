@@ -1,0 +1,124 @@
+"""The fusion center's process: its socket and its clock."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from fcdlms.algorithms.filters import MAX_LEAST_SQUARES_TAPS
+from fcdlms.algorithms.plan import read_response_file
+from fcdlms.algorithms.plugins import Plugins
+from fcdlms.errors import InputError
+from fcdlms.fusion_center.core import TICK_SECONDS, CenterCore
+from fcdlms.interrupts import Interrupt
+from fcdlms.protocol.addresses import Address
+from fcdlms.protocol.hub import Hub
+from fcdlms.protocol.keys import Security
+from fcdlms.protocol.messages import COLLECTOR, NODE
+from fcdlms.protocol.visit import this_process
+from fcdlms.scenario import Scenario, limits
+from fcdlms.scenario.model import Plugin
+from fcdlms.scenario.reading import DEFAULT_TRIALS
+
+log = logging.getLogger(__name__)
+
+
+class Center:
+    """Checks what it can and binds on construction, so that mistakes show before anyone joins."""
+
+    def __init__(
+        self, scenario: Scenario, address: Address, security: Security, plugins: Plugins
+    ) -> None:
+        self._scenario, self._plugins = read_response_file(scenario), plugins
+        if scenario.fusion.combiner is not None:
+            plugins.make(scenario.fusion.combiner, "combine")
+        if security.key is not None:
+            _check_keys(set(security.key.admitted.values()), len(scenario.nodes))
+        allow_connections(len(scenario.nodes))
+        self._hub = Hub(address, security, largest_message(scenario))
+        self.address = self._hub.address
+
+    def serve(self, wait: float, stop_requested: Callable[[], bool] = bool) -> None:
+        """Run to the end, and raise unless that end was recorded."""
+        log.info(
+            "listening on %s, and waiting up to %g s for %d nodes and the collector",
+            *(self.address, wait, len(self._scenario.nodes)),
+        )
+        core = CenterCore(self._scenario, self._plugins, this_process(), wait, time.monotonic())
+        with Interrupt() as interrupt, np.errstate(all="ignore"):
+            self._turn(core, lambda: interrupt.requested or stop_requested())
+        assert core.end is not None
+        if core.end.recorded:
+            log.info(
+                "the run is over: %s", ": ".join(filter(None, (core.end.status, core.end.reason)))
+            )
+        else:
+            raise core.error or KeyboardInterrupt
+
+    def _turn(self, core: CenterCore, stop_requested: Callable[[], bool]) -> None:
+        hub, clock = self._hub, time.monotonic
+        links = [node.link for node in self._scenario.nodes]
+        timed = self._scenario.fusion.deadline_ms or any(k.delay_ms or k.jitter_ms for k in links)
+        timeout, wake = int(1000 * TICK_SECONDS), 0.0
+        while not core.is_over:
+            received = hub.receive(timeout)
+            now = clock()
+            if received is not None:
+                core.receive(*received, now)
+            if timed or now >= wake:
+                if now >= core.wake:
+                    core.tick(now)
+                    if stop_requested():
+                        core.stop(now)
+                wake = core.wake
+            if core.out:
+                out, core.out = core.out, []
+                for route, frame in out:
+                    if not hub.send(route, frame):
+                        core.lost(route, now)
+            if timed:
+                timeout = max(0, math.ceil(1000 * (wake - clock())))
+
+    def close(self) -> None:
+        self._hub.close()
+
+
+def largest_message(scenario: Scenario) -> int:
+    """The size of a checkpoint or of a node's answer, whichever is larger, with room to spare."""
+    nodes, trials = scenario.nodes, scenario.trials or DEFAULT_TRIALS
+    blocks = 1 + max(node.link.lag for node in nodes) + sum(n.link.alters_weights for n in nodes)
+    stateful = sum(isinstance(node.algorithm, Plugin) for node in nodes)
+    stateful += scenario.fusion.combiner is not None
+    gram = 0 if scenario.system else min(scenario.taps, MAX_LEAST_SQUARES_TAPS) ** 2
+    values = blocks * trials * scenario.taps + len(nodes) * (trials + 1024) + gram
+    return 2**18 + 8 * values + stateful * limits.STATE_BYTES
+
+
+def allow_connections(nodes: int) -> None:
+    """Raise this process's limit on open files as far as so many nodes need."""
+    try:
+        import resource
+    except ImportError:  # Windows has no such limit
+        return
+    needed = nodes + 64
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= hard < needed:
+        raise InputError(
+            f"{nodes} nodes need {needed} open files, and the limit is {hard}. "
+            "Raise it with `ulimit -n`."
+        )
+    if 0 <= soft < 2 * needed:
+        resource.setrlimit(
+            resource.RLIMIT_NOFILE, (min(2 * needed, hard) if hard > 0 else 2 * needed, hard)
+        )
+
+
+def _check_keys(admitted: set[str], nodes: int) -> None:
+    names = [COLLECTOR, *(f"{NODE}-{number}" for number in range(1, nodes + 1))]
+    if missing := [name for name in names if name not in admitted]:
+        raise InputError(
+            f"the center's key doesn't admit {missing[0]}, so the run could never start. "
+            f"Make a new set with `fcdlms keys DIR --nodes {nodes}`."
+        )

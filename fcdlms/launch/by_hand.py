@@ -1,0 +1,95 @@
+"""The roles as users and schedulers start them, one command each."""
+
+import logging
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from fcdlms.algorithms.plugins import Plugins
+from fcdlms.errors import InputError
+from fcdlms.protocol.addresses import Address
+from fcdlms.protocol.keys import Security, read_key
+from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
+from fcdlms.scenario import Scenario
+
+log = logging.getLogger(__name__)
+
+_COLLECTOR_EXIT_SECONDS = 20.0
+
+
+def _security(role: str, key: Path | None, insecure: bool) -> Security:
+    if key is not None and insecure:
+        raise InputError("--key and --insecure contradict each other. Give one.")
+    return Security(read_key(key, role) if key else None, insecure=insecure)
+
+
+def node(
+    connect: str,
+    number: int | None,
+    key: Path | None,
+    insecure: bool,
+    wait: float,
+    data_dir: Path,
+    data: Path | None,
+    plugins: Sequence[str],
+) -> None:
+    from fcdlms.node import loop
+
+    if key is not None and key.is_dir():  # one command line for all of a scheduler's ranks
+        number = number or loop.number_from_rank()
+        if number is None:
+            raise InputError(f"--key {key} is a folder. Give --id too, or name the node's own key.")
+        key = key / f"{NODE}-{number}.key"
+    security = _security(NODE, key, insecure)
+    number, shelf = loop.choose_number(number, security), loop.Shelf(data_dir, data)
+    loop.serve(Address.parse(connect), security, wait, number, shelf, Plugins(plugins))
+
+
+def collector(
+    connect: str, out: Path | None, key: Path | None, insecure: bool, wait: float
+) -> Path:
+    """Returns the result folder."""
+    from fcdlms.collector import loop
+    from fcdlms.collector.store import FolderStore
+
+    address, security = Address.parse(connect), _security(COLLECTOR, key, insecure)
+    store = FolderStore(out)
+    loop.serve(address, security, wait, store)
+    assert store.folder is not None
+    return store.folder
+
+
+def fusion_center(
+    scenario: Scenario,
+    bind: str,
+    out: Path | None,
+    key: Path | None,
+    insecure: bool,
+    wait: float,
+    plugins: Sequence[str],
+) -> None:
+    """With `out`, a collector runs beside the center, and lives no longer than it."""
+    from fcdlms.fusion_center.loop import Center
+
+    address, security = Address.parse(bind), _security(CENTER, key, insecure)
+    code = Plugins(plugins, installed=True)
+    if out is None:
+        with closing(Center(scenario, address, security, code)) as center:
+            center.serve(wait)
+        return
+
+    from fcdlms.collector.store import check_folder
+    from fcdlms.launch.crew import Crew
+    from fcdlms.launch.roles import Job
+
+    check_folder(out)
+    own = security
+    if security.key is not None:  # the collector gets a key that exists for this run alone
+        center_key, collector_key = security.key.admitting(COLLECTOR)
+        security, own = replace(security, key=center_key), Security(collector_key)
+    with closing(Center(scenario, address, security, code)) as center:
+        job = Job(COLLECTOR, str(center.address.from_inside()), wait, asdict(own), path=str(out))
+        with Crew([job]) as crew:
+            center.serve(wait)
+            crew.wait(_COLLECTOR_EXIT_SECONDS)

@@ -1,0 +1,94 @@
+"""A node process: its number, the files that it may open, and its connection."""
+
+import os
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fcdlms.algorithms.plugins import Plugins
+from fcdlms.algorithms.sources import Source, open_source
+from fcdlms.errors import InputError
+from fcdlms.interrupts import Interrupt
+from fcdlms.node.core import NodeCore
+from fcdlms.protocol import messages as m
+from fcdlms.protocol.addresses import Address
+from fcdlms.protocol.codec import encode
+from fcdlms.protocol.connection import Connection
+from fcdlms.protocol.keys import Security
+from fcdlms.protocol.visit import conclude, this_process, visit
+from fcdlms.scenario.fields import Field
+from fcdlms.scenario.model import Data
+from fcdlms.scenario.parts import read_node
+
+# Innermost launcher first: mpirun inside a Slurm job sees both. All count from 0.
+RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "SLURM_PROCID", "JOB_COMPLETION_INDEX")
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """What the center can make a node open: `file` if given, or else what is under `folder`."""
+
+    folder: Path = Path()
+    file: Path | None = None
+
+    def find(self, data: Data) -> Path:
+        if self.file is not None:
+            return self.file
+        path = Path(os.path.realpath(self.folder / data.file))
+        if not path.is_relative_to(os.path.realpath(self.folder)):
+            raise InputError(
+                f"{data.file} lies outside this node's data folder, so it is not opened. Use a "
+                "path under --data-dir, or give the node its file with --data FILE."
+            )
+        return path
+
+
+def choose_number(
+    given: int | None, security: Security, environment: Mapping[str, str] = os.environ
+) -> int | None:
+    """--id, else the key's number, else the scheduler's rank plus one, else None for any."""
+    keyed = security.key.number if security.key else None
+    if given is not None and keyed is not None and given != keyed:
+        raise InputError(f"--id {given} doesn't match the key, which is node {keyed}'s.")
+    return given or keyed or number_from_rank(environment)
+
+
+def number_from_rank(environment: Mapping[str, str] = os.environ) -> int | None:
+    ranks = (environment.get(name, "") for name in RANK_VARIABLES)
+    return next((int(rank) + 1 for rank in ranks if rank.isdecimal()), None)
+
+
+def serve(
+    address: Address,
+    security: Security,
+    wait: float,
+    number: int | None,
+    shelf: Shelf,
+    plugins: Plugins,
+) -> None:
+    """Be a node until the run ends."""
+
+    def open_own(welcome: m.Welcome) -> Source:
+        asked = {"step_size": 1, "data": welcome.data, "source": welcome.source}
+        node = read_node(Field(asked, "welcome"), "lms")
+        if shelf.file is not None and node.data is None:
+            raise InputError(f"--data was given, but node {welcome.id} has no `data` to read.")
+        path = shelf.find(node.data) if isinstance(node.data, Data) else None
+        return open_source(node.data, path, node.source, plugins)
+
+    core = NodeCore(this_process(), number, open_own, plugins)
+    # A node has nothing to save, so a signal may end it even in the middle of a blocking read.
+    with (
+        closing(Connection(address, security)) as connection,
+        Interrupt(at_once=True),
+        np.errstate(all="ignore"),
+    ):
+        try:
+            visit(core, connection, wait, leave=bool)
+        except KeyboardInterrupt:
+            connection.send(encode(m.Bye()))
+            raise
+    conclude(core)

@@ -1,0 +1,168 @@
+"""A node's or collector's socket. It finds out why the center doesn't answer, and says so."""
+
+import itertools
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import zmq
+from zmq.backend import Socket as RawSocket
+
+from fcdlms.errors import InputError
+from fcdlms.protocol.addresses import EVERYWHERE, Address
+from fcdlms.protocol.keys import Security
+from fcdlms.protocol.options import configure
+
+PAUSE = 0.25  # the longest that one call waits, in seconds
+
+_send: Callable[..., Any] = RawSocket.send
+_LARGEST_MESSAGE = 2**36
+_HANDSHAKES_TO_GIVE_UP = 20  # one every 0.1 to 0.2 s; a few may just mean a center that restarts
+_EVENTS = (
+    zmq.Event.CONNECTED
+    | zmq.Event.CONNECT_RETRIED
+    | zmq.Event.DISCONNECTED
+    | zmq.Event.HANDSHAKE_SUCCEEDED
+    | zmq.Event.HANDSHAKE_FAILED_AUTH
+    | zmq.Event.HANDSHAKE_FAILED_PROTOCOL
+    | zmq.Event.HANDSHAKE_FAILED_NO_DETAIL
+)
+
+
+class Connection:
+    """A DEALER without a routing id of its own, so that each connection is new to the center."""
+
+    def __init__(self, address: Address, security: Security) -> None:
+        if address.host == EVERYWHERE or address.port == 0:
+            raise InputError(f"cannot connect to {address}. Give the center's host and port.")
+        self.address, self._security = address, security
+        self.is_up = False
+        self._trouble = ""
+        self._context = zmq.Context()
+        self._attempts = itertools.count()
+        self._ever_up = False
+        self._failed_handshakes = 0
+        self._open()
+
+    def _open(self) -> None:
+        attempt = next(self._attempts)
+        numeric = self.address.resolve()
+        target = numeric[attempt % len(numeric)] if numeric else None
+        key = self._security.key
+        if target and not (target.is_local or key or self._security.insecure):
+            raise InputError(
+                f"{self.address} is not this machine, and without a key the traffic would be open "
+                "to anyone. Give --key FILE, or --insecure on a network that you trust."
+            )
+        self._socket = dealer = self._context.socket(zmq.DEALER)
+        configure(dealer, _LARGEST_MESSAGE)
+        dealer.immediate = True
+        dealer.rcvtimeo = dealer.sndtimeo = int(PAUSE * 1000)
+        if self.address.port is None:
+            dealer.reconnect_ivl = 20
+        if key is not None:
+            dealer.curve_serverkey = key.center.encode()
+            dealer.curve_publickey = key.public.encode()
+            dealer.curve_secretkey = key.secret.encode()
+        elif self._security.password:
+            dealer.plain_username = b"local"
+            dealer.plain_password = self._security.password.encode()
+        self._monitor = dealer.get_monitor_socket(_EVENTS, f"inproc://monitor-{attempt}")
+        self.is_up = False
+        if target is None:
+            self._trouble = f"the name {self.address.host} is unknown"
+            return
+        self._trouble = "the host doesn't answer"
+        dealer.ipv6 = target.is_ipv6
+        try:
+            dealer.connect(target.endpoint)
+        except zmq.ZMQError as error:
+            raise InputError(f"cannot connect to {self.address}: {error.strerror}.") from None
+
+    def replace(self) -> None:
+        """Start afresh. ZeroMQ notices neither a host that vanished nor a name that moved."""
+        self._close_sockets(linger=0)
+        self._open()
+
+    def receive(self) -> bytes | None:
+        try:
+            return self._socket.recv()
+        except zmq.Again:
+            return None
+
+    def send(self, frame: bytes) -> None:
+        """Without a connection the frame is dropped, and the protocol makes up for it."""
+        try:  # noqa: SIM105, as `suppress` would cost a microsecond in every round
+            _send(self._socket, frame)
+        except zmq.Again:
+            pass
+
+    @contextmanager
+    def repeating(self, frame: bytes) -> Iterator[None]:
+        """Lend the socket to a thread that sends `frame` each second, during slow work."""
+        finished = threading.Event()
+
+        def repeat() -> None:
+            while not finished.wait(1.0):
+                self.send(frame)
+
+        thread = threading.Thread(target=repeat, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            finished.set()
+            thread.join()
+
+    def diagnose(self) -> str:
+        """Why nothing comes. Raises if waiting cannot help."""
+        with suppress(zmq.Again):
+            while True:
+                event, _ = self._monitor.recv_multipart(zmq.DONTWAIT)
+                self._note(int.from_bytes(event[:2], "little"))
+        return self._trouble
+
+    def _note(self, event: int) -> None:
+        keyed = self._security.key is not None
+        if event == zmq.Event.HANDSHAKE_SUCCEEDED:
+            self.is_up = self._ever_up = True
+            self._trouble = "it is connected, but silent"
+        elif event == zmq.Event.CONNECTED:
+            self._trouble = "something is there, but it doesn't speak ZeroMQ"
+        elif event in (zmq.Event.DISCONNECTED, zmq.Event.CONNECT_RETRIED):
+            self.is_up = False
+            self._trouble = "nothing accepts connections there"
+        elif event == zmq.Event.HANDSHAKE_FAILED_AUTH:
+            raise InputError(
+                f"the fusion center at {self.address} refused this key: it is not on its list. "
+                "Use a key from the same `fcdlms keys` folder as the center's."
+            )
+        elif not self._ever_up:
+            self._failed_handshakes += 1
+            if event == zmq.Event.HANDSHAKE_FAILED_PROTOCOL:
+                raise InputError(f"{self.address}: {_MISMATCH[keyed]}")
+            if self._failed_handshakes >= _HANDSHAKES_TO_GIVE_UP:
+                raise InputError(f"{self.address}: {_HANGS_UP[keyed]}")
+
+    def _close_sockets(self, linger: int | None) -> None:
+        self._socket.disable_monitor()
+        self._monitor.close(linger=0)
+        self._socket.close(linger=linger)
+
+    def close(self) -> None:
+        if not self._socket.closed:
+            self._close_sockets(linger=None)
+        self._context.term()
+
+
+_MISMATCH = {
+    True: "the other end doesn't use keys. Give the fusion center --key, or leave it out here.",
+    False: "the other end asks for a key. Give this role its own with --key FILE.",
+}
+_HANGS_UP = {
+    True: "the other end keeps hanging up during the handshake. Either this key belongs to another "
+    "fusion center (use keys from one `fcdlms keys` folder), or that is no fusion center.",
+    False: "the other end keeps hanging up during the handshake. Either it asks for a key "
+    "(give --key FILE), or it is no fusion center (check the port).",
+}

@@ -1,0 +1,29 @@
+"""A node's facts about its source, as they travel."""
+
+import dataclasses
+import math
+from typing import Any
+
+from fcdlms.protocol.codec import ProtocolError
+from fcdlms.protocol.messages import Json
+from fcdlms.scenario.model import Facts
+
+
+def facts_to_wire(facts: Facts | None) -> Json | None:
+    return None if facts is None else dataclasses.asdict(facts)
+
+
+def facts_from_wire(wire: Any) -> Facts | None:
+    if wire is None:
+        return None
+    if not isinstance(wire, dict):
+        raise ProtocolError("`facts` is not a map")
+    facts = Facts(**{name: wire[name] for name in Facts.__dataclass_fields__ if name in wire})
+    numbers = (facts.rate or 0, facts.energy, facts.kurtosis)
+    if not (
+        (facts.length is None or (type(facts.length) is int and facts.length > 0))
+        and all(type(number) in (int, float) and 0 <= number < math.inf for number in numbers)
+        and (type(facts.digest), type(facts.desired), type(facts.live)) == (str, bool, bool)
+    ):
+        raise ProtocolError("`facts` holds a value of the wrong type or range")
+    return facts

@@ -1,0 +1,84 @@
+"""What the cores of node and collector have in common: they are guests of the center."""
+
+import logging
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from fcdlms.errors import FcdlmsError, InputError
+from fcdlms.protocol import messages as m
+from fcdlms.protocol.codec import ProtocolError
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Process:
+    """Who a role is. `instance` is new for each start, and `probe` shows how its NumPy draws."""
+
+    instance: str
+    host: str
+    pid: int
+    probe: list[float]
+
+
+class Guest(ABC):
+    """A core answers each message with at most one, and has one to repeat while nothing comes."""
+
+    def __init__(self, process: Process) -> None:
+        self._process = process
+        self._told = ""
+        self.seated = False
+        self.error: FcdlmsError | None = None
+        self.end: m.End | None = None
+
+    def handle(self, message: m.Message) -> m.Message | None:
+        try:
+            return self._handle(message) if self.error is None else self._handle_common(message)
+        except ProtocolError as error:
+            log.debug("dropped a message: %s", error)
+            return None
+        except FcdlmsError as error:
+            if self.end is not None:
+                raise
+            self.error = error
+            return self.idle()
+
+    def idle(self) -> m.Message:
+        if not self.seated:
+            return self._hello()
+        return m.Failure(str(self.error)) if self.error else self._status()
+
+    def _handle_common(self, message: m.Message) -> m.Message | None:
+        match message:
+            case m.Wait(reason):
+                if reason and reason != self._told:
+                    log.info("the fusion center %s", reason)
+                self._told = reason
+            case m.Rejoin():
+                self.seated = False
+                return self.idle()
+            case m.Refuse(reason):
+                self.end = m.End("refused")
+                raise InputError(f"the fusion center refused this process: {reason}")
+            case m.End():
+                self.end = message
+                return m.Bye()
+            case m.Welcome() | m.Assign():  # after an error, which is now worth telling
+                self.seated = True
+                return self.idle()
+        return None
+
+    def _greeting(self, role: str) -> m.Hello:
+        me = self._process
+        return m.Hello(m.VERSION, role, me.instance, me.host, me.pid, me.probe)
+
+    @abstractmethod
+    def _hello(self) -> m.Hello: ...
+
+    @abstractmethod
+    def _status(self) -> m.Message:
+        """What a seated guest repeats."""
+
+    @abstractmethod
+    def _handle(self, message: m.Message) -> m.Message | None:
+        """Take the role's own messages, and pass the rest to `_handle_common`."""

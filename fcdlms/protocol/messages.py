@@ -1,0 +1,264 @@
+"""Every message of the protocol. The codec checks incoming fields against these annotations."""
+
+from dataclasses import dataclass, field
+from typing import Any, TypeVar, dataclass_transform
+
+from fcdlms.signals.streams import Array
+
+VERSION = 1
+NODE, COLLECTOR, CENTER = "node", "collector", "fusion-center"
+STATE_PREFIX = "state."
+
+Arrays = dict[str, Array]
+Json = dict[str, Any]
+
+
+class Message:
+    """Its `type` on the wire is the class name in lower case. Only some carry arrays."""
+
+    __slots__ = ()
+
+
+TYPES: dict[str, type[Message]] = {}
+_M = TypeVar("_M", bound=Message)
+
+
+@dataclass_transform(frozen_default=True)
+def _message(cls: type[_M]) -> type[_M]:
+    made = dataclass(frozen=True, slots=True, eq=False)(cls)
+    TYPES[cls.__name__.lower()] = made
+    return made
+
+
+# Between the center and any peer.
+
+
+@_message
+class Hello(Message):
+    """A peer asks for a place. All else has a default, so that any version can be told so."""
+
+    version: int
+    role: str = ""
+    instance: str = ""  # random, and new for each start of the process
+    host: str = ""
+    pid: int = 0
+    probe: list[Any] = field(default_factory=list)
+    id: int | None = None  # the number that a node must have
+    earlier_id: int | None = None  # the one that it had, if any will do
+    running: bool = False  # a collector that has a run open
+    ended: str = ""  # the status of the run that a collector has recorded already
+
+
+@_message
+class Alive(Message):
+    """A peer has nothing to do."""
+
+
+@_message
+class Failure(Message):
+    """A peer cannot go on."""
+
+    reason: str
+
+
+@_message
+class Bye(Message):
+    """A peer leaves."""
+
+
+@_message
+class Wait(Message):
+    """The center is there, and says what it waits for."""
+
+    reason: str = ""
+
+
+@_message
+class Rejoin(Message):
+    """The center doesn't know this connection."""
+
+
+@_message
+class Refuse(Message):
+    """The center has no place for this peer."""
+
+    reason: str
+
+
+@_message
+class End(Message):
+    """The run is over, and its end is `recorded` in a result folder or not."""
+
+    status: str
+    reason: str = ""
+    recorded: bool = False
+
+
+# Between the center and a node.
+
+
+@_message
+class Welcome(Message):
+    """A node's number, and the recording or source that it is to open."""
+
+    id: int
+    data: Json | None = None
+    source: Json | None = None
+
+
+@_message
+class Ready(Message):
+    """A node has opened its source."""
+
+    facts: Json | None = None
+
+
+@_message
+class Setup(Message):
+    """A node's part of the scenario."""
+
+    settings: Json
+
+
+@_message
+class Open(Message):
+    """CTA: the center asks for a node's initial weights."""
+
+    epoch: int
+
+
+@_message
+class Initial(Message):
+    """CTA: W_j(0)."""
+
+    epoch: int
+    arrays: Arrays
+
+
+@_message
+class Adapt(Message):
+    """The weights to adapt from in one round, and the node's state."""
+
+    epoch: int
+    round: int
+    arrays: Arrays
+
+
+@_message
+class Update(Message):
+    """The adapted weights, and the node's new state."""
+
+    epoch: int
+    round: int
+    error_power: float
+    arrays: Arrays
+
+
+@_message
+class Summarize(Message):
+    """The center asks for X'X and X'd, where no true system is known."""
+
+    epoch: int
+
+
+@_message
+class Moments(Message):
+    """X'X and X'd."""
+
+    epoch: int
+    arrays: Arrays
+
+
+# Between the center and the collector.
+
+
+@_message
+class Assign(Message):
+    """The whole scenario, and the epoch that the center is in: 0 for none."""
+
+    epoch: int
+    name: str
+    scenario: Json
+    facts: list[Any]
+
+
+@_message
+class Resume(Message):
+    """The collector opens an epoch at its last checkpoint, and hands back the center's state."""
+
+    epoch: int
+    round: int
+    restarted: bool
+    arrays: Arrays
+
+
+@_message
+class Entry(Message):
+    """One of the numbered messages that the collector takes in order."""
+
+    epoch: int
+    sequence: int
+
+
+del TYPES["entry"]
+
+
+@_message
+class Record(Entry):
+    """Some rounds, from `first` on: their estimates, error powers and who was present."""
+
+    first: int
+    seconds: float
+    arrays: Arrays
+
+
+@_message
+class Note(Entry):
+    """Who takes part now, and what has happened."""
+
+    processes: list[Any]
+    events: list[Any]
+
+
+@_message
+class Checkpoint(Entry):
+    """The center's state after the rounds recorded so far."""
+
+    report: Json
+    arrays: Arrays
+
+
+@_message
+class Finish(Entry):
+    """There will be no more rounds."""
+
+    status: str
+    cause: str
+    report: Json
+    arrays: Arrays
+
+
+@_message
+class Ack(Message):
+    """The collector has taken all entries before `sequence`."""
+
+    epoch: int
+    sequence: int
+
+
+@_message
+class Done(Message):
+    """The collector has written the result."""
+
+    status: str
+    cause: str = ""
+
+
+def with_state(weights: Array, state: Arrays) -> Arrays:
+    """The arrays of an `Adapt` or an `Update`."""
+    return {"weights": weights, **{STATE_PREFIX + name: array for name, array in state.items()}}
+
+
+def state_in(arrays: Arrays) -> Arrays:
+    start = len(STATE_PREFIX)
+    return {name[start:]: a for name, a in arrays.items() if name.startswith(STATE_PREFIX)}
