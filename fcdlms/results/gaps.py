@@ -17,6 +17,7 @@ RATE_ALLOWANCE = 0.04
 MEAN_ALLOWANCE = 0.02  # of the initial weight error
 CHANCE = 3e-5  # for each window and side: four standard errors, given many trials
 MARKOV_DB = 40.0  # no positive variable exceeds 10,000 times its mean more than once in 10,000
+_WILD_ERROR_DB = 1.0  # past this a few trials carry the average, and a low one proves nothing
 _FEW_TRIALS = 16
 _DB = 10 / math.log(10)
 
@@ -75,7 +76,7 @@ def mean_gaps(evidence: Evidence, windows: Windows) -> list[Gap]:
         gap = float(np.average(samples, weights=evidence.group_sizes))
         error = _standard_error(samples)
         if name == DECAY:
-            error = max(error, _least_error(evidence, last + 1 - first, noise=False))
+            error = max(error, _least_error(evidence, last + 1 - first, of_mean=True))
         reach = MEAN_ALLOWANCE + _quantile(CHANCE, len(samples)) * error
         uncertainty = _quantile(0.025, len(samples)) * error
         gaps.append(Gap(name, first, last, gap, uncertainty, MEAN_ALLOWANCE, -reach, reach))
@@ -104,7 +105,7 @@ def _msd_gap(evidence: Evidence, windows: Windows, name: str, cells: range) -> G
     quantile = _quantile(CHANCE, len(samples))
     # A sample with a long upper tail mostly misses that tail, and then looks surer than it is.
     lowest = -allowance - (quantile + 5.5 * _skew_of_mean(relative)) * error
-    if windows.expected[first : last + 1].min() <= windows.floor:
+    if windows.is_rounding(first, last) or _DB * _standard_error(relative) > _WILD_ERROR_DB:
         lowest = -math.inf
     highest = allowance + min(quantile * error, MARKOV_DB)
     uncertainty = _quantile(0.025, len(samples)) * error
@@ -122,21 +123,26 @@ def _depth(windows: Windows, first: int, last: int) -> float:
     return float(depths.mean())
 
 
-def _least_error(evidence: Evidence, rounds: int, *, noise: bool = True) -> float:
+def _least_error(evidence: Evidence, rounds: int, *, of_mean: bool = False) -> float:
     """The relative standard error that the inputs' kurtosis implies, whatever the trials show.
 
     With heavy tails the samples that carry the power are rare, and a run may have seen too few.
-    Each node counts by its share of the adaptation, and of what drives the steady state.
+    Each node counts by its share of the adaptation, and for the MSD, of what drives it.
     """
     plan = evidence.plan
     rates = adaptation_rates(plan)
     kurtoses = np.array([signal.kurtosis for signal in plan.inputs])
     powers = np.array([signal.mean_power or math.inf for signal in plan.inputs])
     variance = np.sum((rates / (rates.sum() or 1)) ** 2 * (kurtoses - 1))
-    if noise:
+    if not of_mean:
         drives = rates**2 * [node.noise_variance for node in plan.nodes] / powers
         shares = drives / (drives.sum() + plan.drift_variance or 1)
         variance += np.sum(shares**2 * (3 * kurtoses - 1))
+        # LMS also feeds on s⁴, whose relative variance is ψ for three points, else about ψ².
+        is_lms = np.array([node.algorithm == "lms" for node in plan.nodes])
+        bounded = [node.distribution.kind == "three-point" for node in plan.nodes]
+        shares = is_lms * rates**2 * (kurtoses - 1) / (2 * rates.sum() or 1)
+        variance += np.sum(shares**2 * np.where(bounded, kurtoses, kurtoses**2))
     return math.sqrt(max(0.0, variance) / (plan.trials * rounds))
 
 

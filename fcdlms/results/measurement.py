@@ -16,7 +16,7 @@ from fcdlms.results.result import Result
 from fcdlms.results.summary import least_squares, summarize
 from fcdlms.results.windows import Windows
 from fcdlms.signals.streams import Array
-from fcdlms.theory.forecast import forecast
+from fcdlms.theory.forecast import Forecast, forecast
 
 GROUPS = 256  # more trials than this are judged in groups, which keeps a checkpoint small
 _PENDING_ROUNDS = 256
@@ -29,9 +29,10 @@ _ROW_TAPS = 4096  # NumPy cuts longer rows at places that depend on the rows aro
 class Measurement:
     """Takes the estimates of a run, round by round, and gives its result at any point."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, known: Forecast | None = None) -> None:
+        """`known` is the plan's forecast, if it is at hand: all seeds have the same."""
         self._plan = plan
-        self._forecast = forecast(plan)
+        self._forecast = known or forecast(plan)
         self._system = plan.system()
         self._windows = Windows.of(plan, self._forecast)
         self._estimate = np.zeros((plan.trials, plan.taps))

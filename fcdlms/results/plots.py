@@ -19,6 +19,7 @@ from fcdlms.signals.streams import Array
 
 Entries = list[tuple[Any, str]]
 
+_LIGHT = "#3fa3dc"  # lets the black dashes of theory show
 _ERROR_POINTS = 400
 _NAMED_NODES = len(COLOURS)
 _VISIBLE_DB = 0.1  # the paper's model is drawn too where it is further than this from ours
@@ -88,11 +89,12 @@ def draw_msd(axes: Axes, results: Sequence[Result], labels: Sequence[str] = ()) 
     alone = len(results) == 1
     measurements: Entries = []
     models: dict[str, Any] = {}
-    for result, colour, label in zip(results, itertools.cycle(COLOURS), labels or ["Measured"]):
+    colours = [_LIGHT] if alone else itertools.cycle(COLOURS)
+    for result, colour, label in zip(results, colours, labels or ["Measured"], strict=False):
         msd, theory, paper = (decibels(v[shown]) for v in (result.msd, result.theory, result.paper))
         measured = np.isfinite(msd).any()
         if measured:
-            line = curve(axes, msd, color=colour, linewidth=1.4)
+            line = curve(axes, msd, color=colour, linewidth=1.6)
             if np.isfinite(reach := reach_db(result)[shown]).any():
                 line = (band(axes, msd, reach, colour), line)
                 label += " ± 2 standard errors" * alone

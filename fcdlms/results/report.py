@@ -126,11 +126,11 @@ def _burst(burst: Mapping[str, Any]) -> Row:
 
 def _events(events: Sequence[Mapping[str, Any]]) -> list[Row]:
     def text(value: Any) -> str:
-        return "" if value is None else f"{value:.2f}" if isinstance(value, float) else str(value)
+        return "" if value is None else str(value)
 
     return [
         {
-            "Time (s)": text(event.get("time")),
+            "Time": text(event.get("time")),
             "Round": text(event.get("round")),
             "Who": f"{text(event.get('role'))} {event.get('id') or ''}",
             "Event": text(event.get("event")),

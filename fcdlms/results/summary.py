@@ -18,6 +18,7 @@ from fcdlms.signals.streams import Array
 
 FORMAT = 1
 LISTED_BURSTS = 100
+BLOWN_UP_DB = 40.0
 
 
 @dataclass(frozen=True)
@@ -50,13 +51,15 @@ def summarize(
         "paper": forecast.paper,
     }
     final_errors = errors[steady_window(len(errors) - 1)] if has_level else errors[:0]
+    distance = _distance(estimate, solution, ending) if solution else None
+    unstable = ending.status == "diverged" or _blew_up(evidence, distance)
     summary = {
         "format": FORMAT,
         "name": plan.scenario.name,
         "mode": ending.mode,
         "status": ending.status,
         "cause": ending.cause,
-        "advice": explain_divergence(plan) if ending.status == "diverged" else "",
+        "advice": explain_divergence(plan) if unstable else "",
         "verdict": verdict.word,
         "reason": verdict.reason,
         "steady_state_db": {
@@ -75,7 +78,7 @@ def summarize(
         "step_sizes": plan.step_sizes,
         "input_powers": [signal.mean_power for signal in plan.inputs],
         "error_power_db": [_level(powers[~np.isnan(powers)]) for powers in final_errors.T],
-        "least_squares": solution and _distance(estimate, solution, ending),
+        "least_squares": distance,
         "gaps_db": [{**asdict(gap), "explained": gap.is_explained} for gap in verdict.gaps],
         "mean_gaps": [{**asdict(gap), "explained": gap.is_explained} for gap in verdict.mean_gaps],
         "burst_count": len(verdict.bursts),
@@ -91,6 +94,15 @@ def summarize(
         },
     }
     return {key: _strict(value) for key, value in summary.items()}
+
+
+def _blew_up(evidence: Evidence, distance: Mapping[str, Any] | None) -> bool:
+    """Whether the error, short of diverging, got far beyond both its start and a steady model."""
+    if not len(evidence.msd):
+        return distance is not None and BLOWN_UP_DB < distance["output_db"] < math.inf
+    windows = evidence.windows
+    level = windows.expected.max() if windows and not windows.unbounded else evidence.msd[0]
+    return bool(0 < level < evidence.msd.max() * 10 ** (-BLOWN_UP_DB / 10))
 
 
 def _distance(estimate: Array, solution: Solution, ending: Ending) -> dict[str, Any]:

@@ -33,7 +33,9 @@ def read_table(path: Path, names: list[str]) -> Array:
         if file.readline().strip().split(",")[: len(names)] != names:
             raise ValueError(f"its first line should be {','.join(names[:5])}")
         while lines := file.readlines(16 * _CHUNK_VALUES):
-            text = "".join(lines).rstrip("\n") + "\n"
+            text = "".join(lines)
+            if not text.endswith("\n"):
+                raise ValueError("it stops in the middle of a line")
             filled = text.replace(",,", ",nan,").replace(",,", ",nan,").replace(",\n", ",nan\n")
             columns = range(len(names))
             chunks.append(np.loadtxt(filled.split("\n"), delimiter=",", usecols=columns, ndmin=2))

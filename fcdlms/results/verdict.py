@@ -50,8 +50,8 @@ def judge(evidence: Evidence, ending: Ending) -> Verdict:
         word, sentences = "agrees", [f"The MSD follows the model: {_main_gaps(windows, facts)}."]
     if evidence.rounds and windows.expected[evidence.rounds] <= windows.floor:
         sentences.append(
-            f"Below {10 * math.log10(windows.floor):.0f} dB the rounding of float64 sets the MSD, "
-            "so there it only has to stay as low."
+            f"Below {10 * math.log10(windows.floor):.0f} dB lies the floor of float64, where "
+            "rounding sets the MSD, so there it only has to stay as low."
         )
     return replace(facts, word=word, reason=" ".join(filter(None, sentences)))
 
@@ -83,6 +83,8 @@ def _doubt(evidence: Evidence, windows: Windows, facts: Verdict) -> str:
             f"The run ended after {evidence.rounds:,} of {plan.iterations:,} iterations, "
             "with nothing so far against the model."
         )
+    if not _main(windows, facts):
+        return "The model falls to the floor at once, which leaves nothing to compare."
     if not _moves(evidence, windows):
         return (
             f"In {counted(plan.iterations, 'iteration')} the model moves by less than "
@@ -108,9 +110,9 @@ def _moves(evidence: Evidence, windows: Windows) -> bool:
 
 
 def _main(windows: Windows, facts: Verdict) -> list[Gap]:
-    """The first decay and, unless it lies at the floor of float64, the steady state."""
-    names = (DECAY,) if windows.expected[-1] <= windows.floor else (DECAY, STEADY)
-    return [gap for gap in facts.gaps if gap.window in names]
+    """The first decay and the steady state, unless they are down to the rounding of float64."""
+    main = (gap for gap in facts.gaps if gap.window in (DECAY, STEADY))
+    return [gap for gap in main if not windows.is_rounding(gap.first, gap.last)]
 
 
 def _is_sharp(gap: Gap) -> bool:

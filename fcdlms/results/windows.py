@@ -90,3 +90,8 @@ class Windows:
             settled=adapted and bool(earlier.min() / _NEAR <= end <= earlier.max() * _NEAR),
             unbounded=not math.isfinite(end) or end > 4 * max(before, theory[0]) > 4 * floor,
         )
+
+    def is_rounding(self, first: int, last: int) -> bool:
+        """Whether the model there meets the floor, or drops by more than its own digits hold."""
+        part = self.expected[first - 1 : last + 1]
+        return bool(part[1:].min() <= self.floor or np.any(part[1:] < 1e-12 * part[:-1]))

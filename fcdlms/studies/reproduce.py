@@ -12,20 +12,25 @@ from typing import Any
 import numpy as np
 
 import fcdlms
+from fcdlms import reference
+from fcdlms.algorithms.sources import plan_locally
 from fcdlms.files import replacing
 from fcdlms.results import drawing, pages, wording
 from fcdlms.results.charts import LEARNING_CURVE
 from fcdlms.results.folder import claim_folder
+from fcdlms.results.measurement import Measurement
 from fcdlms.results.plots import reach_db
 from fcdlms.results.prediction import predict
 from fcdlms.results.result import Result
 from fcdlms.scenario import Scenario, builtin
 from fcdlms.scenario.overrides import Override
+from fcdlms.theory.forecast import forecast
 
 log = logging.getLogger(__name__)
 
 UNSHOWN = ("fig4", "fig5", "fig7", "fig8")  # also run at four times the step size, says the paper
 MISMATCH_DB = 1.0
+OTHER_SEEDS = 16
 _SMOOTHING = 16  # iterations
 
 
@@ -86,7 +91,7 @@ def reproduce(
     try:
         for place, case in enumerate(planned, 1):
             log.info("%s (%d of %d)", case.title, place, len(planned))
-            result = (fcdlms.simulate if simulate else fcdlms.run)(
+            result = (reference.simulate if simulate else fcdlms.run)(
                 case.scenario, folder / case.name
             )
             findings.append(check_claim(case, result))
@@ -107,17 +112,12 @@ def reproduce(
 
 def check_claim(case: Case, result: Result) -> Finding:
     gap, iteration, beyond_chance = _widest_gap(result)
-    bursts = result.summary["bursts"]
-    if result.status == "diverged":
-        claim, why = "fails", wording.findings(result.summary)[0]
-    elif bursts:
-        claim = "fails"
-        why = (
-            f"The MSD is not steady: {wording.counted(result.summary['burst_count'], 'burst')}, up "
-            f"to {bursts[0]['excess_db']:.0f} dB above the model at iteration {bursts[0]['peak']:,}."
-        )
+    if trouble := _instability(result):
+        claim, why = "fails", f"The run {trouble}."
     elif result.status != "finished" or gap is None:
         claim, why = "untested", result.reason
+    elif not case.shown and result.verdict != "agrees" and result.summary["limits"]:
+        claim, why = _try_other_seeds(case)
     elif not case.shown:
         claim, why = "holds", "This run neither diverged nor burst."
     elif result.verdict == "inconclusive":
@@ -131,6 +131,36 @@ def check_claim(case: Case, result: Result) -> Finding:
     else:
         claim, why = "holds", f"No gap to the paper's model is clearly over {MISMATCH_DB:g} dB."
     return Finding(case, result, claim, why, gap)
+
+
+def _try_other_seeds(case: Case) -> tuple[str, str]:
+    """Bursts are rare, so one calm run near a known limit of the model says little."""
+    log.info("%s: simulating %d other seeds, to look for bursts", case.title, OTHER_SEEDS)
+    plan = plan_locally(case.scenario)
+    known = forecast(plan)
+    troubles = []
+    for number in range(1, OTHER_SEEDS + 1):
+        seed = plan.scenario.seed ^ number
+        other = replace(plan, scenario=replace(plan.scenario, seed=seed))
+        measurement = Measurement(other, known)
+        if trouble := _instability(measurement.result(reference.play(other, measurement))):
+            troubles.append(f"seed {seed} {trouble}")
+    if not troubles:
+        return "holds", f"This run and {OTHER_SEEDS} simulations with other seeds were all calm."
+    count = f"{len(troubles)} of {OTHER_SEEDS} simulations with other seeds"
+    return "fails", f"This run was calm, but {count} were not: {troubles[0]}."
+
+
+def _instability(result: Result) -> str:
+    summary = result.summary
+    if result.status == "diverged":
+        return f"diverged after {wording.counted(summary['rounds'], 'iteration')}"
+    if summary["bursts"]:
+        burst = summary["bursts"][0]
+        return (
+            f"burst to {burst['excess_db']:.0f} dB above the model at iteration {burst['peak']:,}"
+        )
+    return "blew up, short of diverging" if summary["advice"] else ""
 
 
 def _widest_gap(result: Result) -> tuple[float | None, int, bool]:
@@ -164,7 +194,7 @@ def _sections(
     failures = [f"{f.case.title}: {f.why}" for f in findings if f.claim == "fails"]
     held = sum(found.claim == "holds" for found in findings)
     heading = (
-        f"The paper's claim holds in {wording.counted(held, 'case')}, fails in {len(failures)}"
+        f"The paper's claim holds in {wording.counted(held, 'case')} and fails in {len(failures)}"
     )
     yield pages.box(heading, failures, "bad" if failures else "")
     yield pages.table(

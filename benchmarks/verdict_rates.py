@@ -1,0 +1,117 @@
+"""How often the verdict raises a false alarm, and how often it catches a wrong step size.
+
+Each seed is simulated once and judged three times: against its own model, and against models
+whose step sizes the run exceeds, or falls short of, by 25%. docs/verdict.md has the figures.
+
+    python benchmarks/verdict_rates.py [--share 0.1] [--first-seed N] [PART OF A CASE'S NAME]
+"""
+
+import argparse
+import time
+from collections import Counter
+from dataclasses import replace
+
+from scipy.stats import binomtest
+
+from fcdlms import Scenario
+from fcdlms.algorithms.plan import settle
+from fcdlms.reference import play
+from fcdlms.results.measurement import Measurement
+from fcdlms.theory.forecast import forecast
+
+STEP_FACTORS = (1.0, 1.25, 0.75)
+SHORT = {"iterations": 768}
+NOISY = {"nodes.noise_variance": 1.0}
+SILENT = {"nodes.noise_variance": 0.0, "system.drift_variance": 0.0}
+SPIKY = {"nodes.distribution": {"kind": "three-point", "kurtosis": 10_000}}
+
+# name, scenario, changes, seeds
+CASES = [
+    ("Fig. 3a", "fig3a", {}, 60),
+    ("Fig. 3a, short", "fig3a", SHORT, 200),
+    ("Fig. 3b, short", "fig3b", SHORT, 100),
+    ("Fig. 4, short", "fig4", SHORT, 100),
+    ("Fig. 5", "fig5", {}, 30),
+    ("Fig. 6a, short", "fig6a", SHORT, 100),
+    ("Fig. 8", "fig8", {}, 20),
+    ("Fig. 9, short", "fig9", SHORT, 100),
+    ("Fig. 10, short", "fig10", SHORT, 100),
+    ("Pulsed, short", "pulsed", SHORT, 100),
+    ("Fig. 3a, short, noise 1", "fig3a", SHORT | NOISY, 100),
+    ("Fig. 5, noise 1", "fig5", NOISY, 30),
+    ("Fig. 5, 4 times the step", "fig5", {"iterations": 3072, "nodes.step_size.fraction": 2}, 60),
+    ("Fig. 9, short, noise 1", "fig9", SHORT | NOISY, 100),
+    ("Fig. 3a, short, half the updates lost", "fig3a", SHORT | {"nodes.link.loss": 0.5}, 60),
+    ("Fig. 3a, short, kurtosis 10,000", "fig3a", SHORT | SPIKY, 60),
+    ("Fig. 3b, short, no noise or drift", "fig3b", SHORT | SILENT, 100),
+    ("Fig. 3a, short, 1 trial", "fig3a", SHORT | {"trials": 1}, 200),
+    ("Fig. 3a, short, 3 trials", "fig3a", SHORT | {"trials": 3}, 200),
+    ("Fig. 3a, short, 10 trials", "fig3a", SHORT | {"trials": 10}, 200),
+    ("Fig. 3a, short, 30 trials", "fig3a", SHORT | {"trials": 30}, 200),
+    ("Fig. 3a, 10 iterations", "fig3a", {"iterations": 10}, 200),
+    ("Fig. 3a, 100 iterations", "fig3a", {"iterations": 100}, 200),
+    ("Fig. 3a, short, 2,000 trials", "fig3a", SHORT | {"trials": 2000}, 5),
+    ("Fig. 3a, 100 iterations, 100,000 trials", "fig3a", {"iterations": 100, "trials": 10**5}, 1),
+]
+
+
+class Several:
+    """Hands one run to several measurements."""
+
+    rounds, latest = 0, None
+
+    def __init__(self, measurements):
+        self.measurements = measurements
+
+    def add(self, estimates, errors):
+        for measurement in self.measurements:
+            measurement.add(estimates, errors)
+
+
+def verdicts(scenario, seeds):
+    """For each of STEP_FACTORS, how often each verdict came."""
+    plan = settle(scenario)
+    models = [
+        replace(plan, step_sizes=tuple(step / factor for step in plan.step_sizes))
+        for factor in STEP_FACTORS
+    ]
+    forecasts = list(map(forecast, models))
+    counts = [Counter() for _ in models]
+    for seed in seeds:
+        seeded = [replace(model, scenario=replace(plan.scenario, seed=seed)) for model in models]
+        measurements = list(map(Measurement, seeded, forecasts))
+        ending = play(seeded[0], Several(measurements))
+        for count, measurement in zip(counts, measurements, strict=True):
+            count[measurement.result(ending).verdict] += 1
+    return counts
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("only", nargs="?", default="", help="run the cases with this in their name")
+    parser.add_argument("--share", type=float, default=1.0, help="scale the number of seeds")
+    parser.add_argument("--first-seed", type=int, default=20_000)
+    options = parser.parse_args()
+    print(
+        "| Case | Seeds | Right step | Step 25% larger | Step 25% smaller |\n|---|---|---|---|---|"
+    )
+    alarms = runs = 0
+    for name, scenario, changes, planned in CASES:
+        seeds = round(planned * options.share)
+        if options.only not in name or not seeds:
+            continue
+        first = options.first_seed + runs  # cases that shared seeds would share their luck
+        counts = verdicts(Scenario.load(scenario, changes), range(first, first + seeds))
+        cells = [f"{n['agrees']} / {n['inconclusive']} / {n['disagrees']}" for n in counts]
+        print(f"| {name} | {seeds} | {' | '.join(cells)} |", flush=True)
+        alarms, runs = alarms + counts[0]["disagrees"], runs + seeds
+    if runs:
+        bound = binomtest(alarms, runs, alternative="less").proportion_ci().high
+        print(
+            f"\nCells are agrees / inconclusive / disagrees. False alarms: {alarms} in {runs:,} "
+            f"runs; under {bound:.2%} with 95% confidence. {time.process_time():.0f} CPU-seconds."
+        )
+
+
+if __name__ == "__main__":
+    main()

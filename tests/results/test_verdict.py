@@ -1,0 +1,218 @@
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fcdlms import Scenario, simulate
+from fcdlms.algorithms.plan import settle
+from fcdlms.reference import play, simulate_plan
+from fcdlms.results.ending import Ending
+from fcdlms.results.measurement import Measurement
+from fcdlms.theory.forecast import forecast
+
+SHORT = {"iterations": 768}
+NOISY = {"nodes.noise_variance": 1.0}
+SILENT = {"nodes.noise_variance": 0.0, "system.drift_variance": 0.0}
+
+
+def plan_of(name="fig3a", changes=SHORT):
+    return settle(Scenario.load(name, changes))
+
+
+def judged(plan, *, run=None, known=None):
+    """The rounds of `run`, held against the model of `plan`."""
+    measurement = Measurement(plan, known)
+    return measurement.result(play(run or plan, measurement))
+
+
+def with_steps(plan, factor):
+    return replace(plan, step_sizes=tuple(factor * step for step in plan.step_sizes))
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [("fig3a", {}), ("fig4", {}), ("fig6a", {}), ("fig9", {}), ("pulsed", {}), ("fig3a", NOISY)],
+)
+def test_the_papers_experiments_agree(name, changes):
+    result = simulate_plan(plan_of(name, changes))
+    assert result.verdict == "agrees", result.reason
+    levels = result.summary["steady_state_db"]
+    assert levels["measured"] == pytest.approx(levels["theory"], abs=0.15)
+    assert levels["measured"] == pytest.approx(10 * np.log10(result.msd[-1024:].mean()))
+
+
+@pytest.mark.parametrize("name", ["fig3a", "fig6a", "fig9"])
+@pytest.mark.parametrize("factor", [0.75, 1.25])
+def test_a_step_size_25_percent_off_disagrees(name, factor):
+    plan = plan_of(name)
+    result = judged(plan, run=with_steps(plan, factor))
+    assert result.verdict == "disagrees"
+    assert f"dB {'above' if factor < 1 else 'below'} the model" in result.reason
+    assert not result.summary["mean_gaps"][0]["explained"]
+
+
+def test_a_noise_power_10_percent_off_disagrees_with_no_limit_to_blame():
+    louder = plan_of(changes=SHORT | {"nodes.noise_variance": 1.1})
+    result = judged(plan_of(changes=SHORT | NOISY), run=louder)
+    assert result.verdict == "disagrees"
+    assert "No known limit" in result.reason
+
+
+def test_a_wrong_mean_alone_disagrees():
+    plan = plan_of()
+    known = forecast(plan)
+    result = judged(plan, known=replace(known, mean=known.mean**1.3))
+    assert result.verdict == "disagrees"
+    assert "mean weight error" in result.reason
+
+
+@pytest.mark.parametrize(
+    "changes", [{"nodes.count": 1}, {"nodes.step_size": {"fraction": 0.8, "of": "network"}}]
+)
+def test_a_known_limit_of_the_model_is_named(changes):
+    result = simulate_plan(plan_of(changes=SHORT | {"nodes.power": 1.0} | changes))
+    assert result.verdict == "disagrees"
+    assert f"likely cause. {result.summary['limits'][0]}" in result.reason
+
+
+@pytest.mark.parametrize("trials", [1, 2, 4])
+def test_few_trials_neither_raise_an_alarm_nor_pass_a_wrong_step(trials):
+    for seed in range(5):
+        plan = plan_of(changes={"iterations": 400, "trials": trials, "seed": seed})
+        assert judged(plan).verdict != "disagrees"
+        assert judged(plan, run=with_steps(plan, 0.75)).verdict != "agrees"
+
+
+def test_one_long_trial_can_still_show_a_wrong_steady_state():
+    changes = {"trials": 1, "iterations": 4096}
+    plan = plan_of(changes=changes | NOISY)
+    assert "1 trial cannot pin the gap" in judged(plan).reason
+    louder = plan_of(changes=changes | {"nodes.noise_variance": 2.0})
+    assert judged(plan, run=louder).verdict == "disagrees"
+
+
+@pytest.mark.system
+def test_100_000_trials_do_not_turn_the_models_approximations_into_an_alarm():
+    result = simulate_plan(plan_of(changes={"trials": 100_000, "iterations": 120, "taps": 16}))
+    assert result.verdict == "agrees", result.reason
+    assert result.summary["gaps_db"][0]["uncertainty"] < 0.01
+
+
+@pytest.mark.parametrize("iterations", [1, 2, 3, 10])
+def test_a_short_run_proves_nothing(iterations):
+    result = simulate_plan(plan_of(changes={"iterations": iterations}))
+    assert result.verdict == "inconclusive"
+    assert "Run more iterations" in result.reason
+    assert "not settled" in result.describe()
+
+
+def test_the_floor_of_float64_is_no_disagreement_but_a_floor_of_noise_is():
+    plan = plan_of("fig3b", SHORT | SILENT)
+    result = judged(plan)
+    assert result.msd[-1] > 1e20 * result.theory[-1]
+    assert result.verdict == "agrees"
+    assert "floor of float64" in result.reason
+    noisy = plan_of("fig3b", SHORT | SILENT | {"nodes.noise_variance": 1e-18})
+    assert judged(plan, run=noisy).verdict == "disagrees"
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        SILENT | {"taps": 1, "nodes.power": 1.0, "nodes.distribution": "binary"},
+        SILENT | {"taps": 2, "system.response": [0, 0]},
+        {"nodes.link.loss": 1.0},
+        {"nodes.distribution": {"kind": "three-point", "kurtosis": 1e7}, "nodes.step_size": 1e-7},
+    ],
+    ids=["done in one step", "nothing to find", "nobody is heard", "samples too rare to be seen"],
+)
+def test_a_run_that_cannot_test_the_model_is_inconclusive(changes):
+    assert simulate_plan(plan_of(changes={"iterations": 100} | changes)).verdict == "inconclusive"
+
+
+def test_missing_the_rare_samples_that_carry_the_models_msd_is_no_disagreement():
+    result = simulate_plan(plan_of("fig5", {"iterations": 2048, "nodes.step_size.fraction": 3}))
+    levels = result.summary["steady_state_db"]
+    assert levels["measured"] < levels["theory"] - 1
+    assert result.verdict == "inconclusive"
+
+
+class Kicked(Measurement):
+    """Sees trial 7 thrown far off in two rounds."""
+
+    def add(self, estimates, errors):
+        estimates = estimates.copy()
+        for iteration, size in ((300, 0.05), (400, 0.2)):
+            if self.rounds < iteration <= self.rounds + len(estimates):
+                estimates[iteration - self.rounds - 1, 6] += size
+        super().add(estimates, errors)
+
+
+def test_bursts_are_counted_and_named():
+    plan = plan_of()
+    measurement = Kicked(plan)
+    result = measurement.result(play(plan, measurement))
+    assert [(b["peak"], b["trial"]) for b in result.summary["bursts"]] == [(400, 7), (300, 7)]
+    assert result.verdict == "inconclusive"
+    assert re.search(r"2 bursts .* at iteration 400 \(trial 7\)", result.reason)
+
+
+def test_an_unfinished_run_can_disagree_but_not_agree():
+    plan = plan_of()
+    half = replace(plan, iterations=400)
+    for factor, verdict in ((1, "inconclusive"), (0.75, "disagrees")):
+        measurement = Measurement(plan)
+        play(with_steps(half, factor), measurement)
+        assert measurement.result(Ending("interrupted")).verdict == verdict
+
+
+def test_a_fault_without_a_model_gives_its_reason():
+    result = simulate_plan(plan_of(changes={"iterations": 50, "nodes.link.lag": 3}))
+    assert result.verdict == "no-model"
+    assert "lag" in result.reason
+
+
+def suggested_step(result):
+    assert result.status == "diverged"
+    return float(re.search(r"Try step_size = ([\d.e+-]*\d)", result.describe())[1])
+
+
+def test_a_diverged_run_says_where_and_why_and_what_works():
+    changes = SHORT | {"trials": 10, "nodes.step_size": 2.0}
+    result = simulate_plan(plan_of(changes=changes))
+    assert f"Diverged after {result.summary['rounds']} iterations" in result.describe()
+    assert "4.18 times the paper's stability bound of 0.478" in result.describe()
+    assert result.verdict == "inconclusive"
+    again = simulate_plan(plan_of(changes=changes | {"nodes.step_size": suggested_step(result)}))
+    assert again.summary["steady_state_db"]["measured"] < -50
+
+
+def test_a_run_that_blows_up_but_finishes_gets_the_same_advice():
+    result = simulate_plan(plan_of(changes={"iterations": 20, "nodes.step_size": 2.0}))
+    assert result.status == "finished"
+    assert "Try step_size" in result.describe()
+
+
+def assert_the_suggested_step_works(recordings, response):
+    nodes = [{"step_size": 0.01, "data": {"input": x}} for x in recordings]
+    scenario = Scenario.from_dict(
+        {"taps": len(response), "trials": 1, "system": {"response": response}, "nodes": nodes}
+    )
+    again = simulate(scenario.override({"nodes.step_size": suggested_step(simulate(scenario))}))
+    assert again.msd.max() <= 1.01 * again.msd[0]
+    assert again.msd[-1] < again.msd[0] / 10
+
+
+def test_lms_on_a_loud_coloured_recording_is_given_a_step_size_that_works():
+    noise = np.random.default_rng(3).standard_normal(6000)
+    loud_at_times = 3000 * np.convolve(noise, np.ones(4), "same") * (np.arange(6000) % 1000 < 200)
+    assert_the_suggested_step_works([loud_at_times], np.hanning(16))
+
+
+def test_lms_on_unscaled_speech_is_given_a_step_size_that_works(shared_data):
+    import soundfile
+
+    files = sorted((shared_data / "speech").glob("*.wav"))
+    speech = [soundfile.read(file, dtype="int16")[0].astype(float) for file in files]
+    assert_the_suggested_step_works(speech, np.loadtxt(shared_data / "echo-paths/g168_d2.txt"))
