@@ -1,0 +1,1 @@
+"""Files that run a scenario under Docker Compose or Kubernetes."""

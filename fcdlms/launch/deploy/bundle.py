@@ -1,0 +1,121 @@
+"""What every deployment holds: a scenario that stands alone, and the plug-ins of each role."""
+
+import hashlib
+import logging
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path, PurePath
+from typing import Any
+
+import yaml
+
+from fcdlms.algorithms.plan import read_response_file
+from fcdlms.algorithms.plugins import Plugins
+from fcdlms.errors import InputError
+from fcdlms.scenario import Scenario
+from fcdlms.scenario.model import Node, Plugin
+
+log = logging.getLogger(__name__)
+
+RESTARTS = 5  # of each role
+
+Document = dict[str, Any]
+
+
+class Bundle:
+    """A scenario with its response file read in, and with its plug-ins found and tried."""
+
+    def __init__(self, scenario: Scenario, plugins: Sequence[str]) -> None:
+        self.scenario = read_response_file(scenario)
+        self.name = re.sub(r"[^a-z0-9]+", "-", scenario.name.lower())[:24].strip("-") or "scenario"
+        self.file_name = f"{self.name}.toml"
+        try:
+            self.text = self.scenario.to_toml().encode()
+        except UnicodeEncodeError:
+            raise InputError("a path in the scenario is not valid Unicode. Rename it.") from None
+        # Two experiments that share a name must not share containers.
+        self.project = f"fcdlms-{self.name}-{hashlib.sha256(self.text).hexdigest()[:6]}"
+
+        code = Plugins(plugins, installed=True)
+        self.center_modules = _modules([scenario.fusion.combiner])
+        used = set(self.center_modules).union(*map(node_modules, scenario.nodes))
+        self.plugin_files = {
+            module: path.read_bytes() for module, path in code.files.items() if module in used
+        }
+        for method, parts in (
+            ("combine", [scenario.fusion.combiner]),
+            ("adapt", [node.algorithm for node in scenario.nodes]),
+            ("samples", [node.source for node in scenario.nodes]),
+        ):
+            for part in parts:
+                if isinstance(part, Plugin):
+                    code.make(part, method)
+        for module in sorted(used - set(self.plugin_files)):
+            log.warning("the image lacks the module %s. Add it to requirements.txt.", module)
+
+    def plugin_options(self, modules: Iterable[str]) -> list[str]:
+        """The options with which a role finds these modules in its container."""
+        names = (plugin_path(name) if name in self.plugin_files else name for name in modules)
+        return [word for name in names for word in ("--plugin", name)]
+
+
+def node_modules(node: Node) -> list[str]:
+    return _modules([node.algorithm, node.source])
+
+
+def _modules(parts: Iterable[object]) -> list[str]:
+    return sorted({part.kind.partition(":")[0] for part in parts if isinstance(part, Plugin)})
+
+
+def plugin_path(module: str) -> str:
+    return f"/plugins/{module}.py"
+
+
+def recording_path(file: str) -> str:
+    """Where a node finds its recording. Some formats are told by the suffix."""
+    suffix = PurePath(file).suffix
+    return "/data/recording" + (suffix if re.fullmatch(r"\.[A-Za-z0-9]+", suffix) else "")
+
+
+def to_yaml(comment: str, *documents: Document) -> bytes:
+    head = "".join(f"# {line}\n" for line in comment.splitlines())
+    body = yaml.dump_all(documents, Dumper=_Dumper, sort_keys=False, width=2**20)
+    return (head + body).encode()
+
+
+class _Dumper(yaml.SafeDumper):
+    """Writes for people: no anchors, a command on one line, and a file's text as a block."""
+
+    def ignore_aliases(self, data: object) -> bool:
+        return True
+
+    def represent_list(self, data: Sequence[object]) -> yaml.SequenceNode:
+        words = all(isinstance(item, str) for item in data)
+        return self.represent_sequence("tag:yaml.org,2002:seq", data, flow_style=words)
+
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        # Go's parser reads more as a number than PyYAML expects: 1e3, for one.
+        style = "|" if "\n" in data else "'" if data[:1].isdigit() else None
+        return self.represent_scalar("tag:yaml.org,2002:str", data, style)
+
+
+_Dumper.add_representer(list, _Dumper.represent_list)
+_Dumper.add_representer(str, _Dumper.represent_str)
+
+
+def write_folder(folder: Path, files: Mapping[str, bytes], secret: str = "") -> None:
+    """Fill a new or empty folder. Containers can read any file but the `secret` one."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(
+            f"{folder} is not an empty folder, and nothing is ever overwritten. "
+            "Choose another, or remove this one first."
+        )
+    try:
+        for name, content in files.items():
+            path, mode = folder / name, 0o600 if name == secret else 0o644
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.touch(mode, exist_ok=False)
+            path.chmod(mode)  # whatever the umask
+            path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there: {error.strerror}.") from None
