@@ -1,0 +1,83 @@
+"""The command `sweep`."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from fcdlms.cli.options import load_scenario, out_option, plugin_option, set_option
+
+
+@click.command()
+@click.argument("scenario")
+@click.option(
+    "--vary",
+    multiple=True,
+    required=True,
+    metavar="KEY=A,B,C",
+    help="A key, as for --set, and its values. Repeat it for more keys.",
+)
+@click.option("--zip", "zipped", is_flag=True, help="Pair the values up, instead of crossing them.")
+@out_option
+@set_option
+@plugin_option
+@click.option("--cluster", is_flag=True, help="Run each point as a cluster, not on the reference.")
+@click.option(
+    "--jobs",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Points at a time.  [default: one for each core; 1 with --cluster]",
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this HOST:PORT.")
+@click.option(
+    "--wait",
+    type=click.FloatRange(min=1),
+    default=30.0,
+    show_default=True,
+    metavar="SECONDS",
+    help="How long the Dask scheduler may take to answer.",
+)
+@click.option("--resume", is_flag=True, help="Go on with the sweep in --out. That is the default.")
+def sweep(
+    scenario: str,
+    vary: tuple[str, ...],
+    zipped: bool,
+    out: Path | None,
+    assignments: tuple[str, ...],
+    plugins: tuple[str, ...],
+    cluster: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    wait: float,
+    resume: bool,
+) -> None:
+    """Run SCENARIO over a grid of values, into one table and one plot.
+
+    Example: fcdlms sweep fig3a --vary nodes.count=2,4,8 --vary algorithm=lms,nlms
+
+    Run again with the same --out, it goes on where it stopped.
+    """
+    from fcdlms.results.folder import default_folder
+    from fcdlms.studies.sweep import sweep as run_sweep
+    from fcdlms.studies.sweep_grid import parse_vary
+
+    if resume and out is None:
+        raise click.UsageError("--resume needs --out, the folder of the sweep.")
+    loaded, values = load_scenario(scenario, assignments), parse_vary(vary)
+    with default_folder(out, f"{loaded.name}-sweep") as folder:
+        result = run_sweep(
+            loaded,
+            values,
+            folder,
+            zip=zipped,
+            plugins=plugins,
+            cluster=cluster,
+            jobs=jobs,
+            scheduler=scheduler,
+            wait=wait,
+        )
+    click.echo(result.describe())
+    click.echo(f"Saved in {result.folder}")
+    if result.status == "interrupted":
+        click.echo(f"To go on, run the same command with --out {result.folder}")
+    sys.exit({"failed": 1, "interrupted": 130}.get(result.status, 0))

@@ -1,0 +1,129 @@
+"""The folder of a sweep, format 1. docs/sweeps.md describes its files."""
+
+import csv
+import io
+import json
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+from fcdlms.errors import InputError
+from fcdlms.files import replacing
+from fcdlms.results.folder import claim_folder
+from fcdlms.studies.sweep_grid import show
+from fcdlms.studies.sweep_worker import Outcome
+
+FORMAT = 1
+JOURNAL = "sweep.jsonl"
+
+
+class Journal:
+    """A line that says which sweep this is, then a line for each point as it ends.
+
+    `outcomes` holds the last word on each point, by its number from 1.
+    """
+
+    def __init__(self, out: str | os.PathLike[str], identity: Mapping[str, Any]) -> None:
+        self.folder = Path(out)
+        if not (self.folder / JOURNAL).is_file():
+            claim_folder(out, "sweep")
+        self._file = (self.folder / JOURNAL).open("a+b")
+        try:
+            if not _lock(self._file):
+                raise InputError(f"another sweep is writing into {out}. Wait for it, or stop it.")
+            self.outcomes = self._take_up(identity)
+        except BaseException:
+            self.close()
+            raise
+
+    def add(self, number: int, outcome: Outcome) -> None:
+        self._append({"point": number, **outcome})
+        self.outcomes[number] = outcome
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _append(self, entry: Mapping[str, Any]) -> None:
+        self._file.write(json.dumps(entry).encode() + b"\n")
+        self._file.flush()
+        os.fsync(self._file.fileno())
+
+    def _take_up(self, identity: Mapping[str, Any]) -> dict[int, Outcome]:
+        self._file.seek(0)
+        whole, newline, _ = self._file.read().rpartition(b"\n")  # a crash may cut the last line
+        try:
+            entries = [json.loads(line) for line in whole.splitlines()]
+            if entries:
+                self._check(entries[0], identity)
+            outcomes = {int(entry.pop("point")): _checked(entry) for entry in entries[1:]}
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise InputError(
+                f"{self.folder / JOURNAL} is damaged. Copy it again, or choose another folder."
+            ) from None
+        self._file.truncate(len(whole + newline))
+        if not entries:
+            self._append({"format": FORMAT, **identity})
+        return outcomes
+
+    def _check(self, earlier: Mapping[str, Any], identity: Mapping[str, Any]) -> None:
+        if earlier["format"] > FORMAT:
+            raise InputError(f"{self.folder} was written by a newer fcdlms. Upgrade to resume it.")
+        differences = {
+            "keys": "other keys",
+            "points": "another number of points",
+            "cluster": "another choice of --cluster",
+            "digest": "other values, or another scenario, recording or plug-in file",
+        }
+        for name, difference in differences.items():
+            if earlier[name] != identity[name]:
+                raise InputError(
+                    f"{self.folder} holds a different sweep, with {difference}. "
+                    "Results are never overwritten, so choose another folder."
+                )
+
+
+def _checked(outcome: Outcome) -> Outcome:
+    levels = [value for name, value in outcome.items() if name.endswith("_db")]
+    if not isinstance(outcome["status"], str) or any(
+        type(v) not in (float, type(None)) for v in levels
+    ):
+        raise ValueError
+    return outcome
+
+
+def _lock(file: IO[bytes]) -> bool:
+    """The system gives the lock up when the process ends, in whatever way."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            file.seek(2**31 - 2)  # beyond the end, so that others may still read
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError:  # some network file systems have no locks
+        pass
+    return True
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> None:
+    text = io.StringIO()
+    table = [columns, *([row[column] for column in columns] for row in rows)]
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in table)
+    with replacing(path) as file:
+        file.write(text.getvalue().encode(errors="replace"))
+
+
+def _cell(value: Any) -> str:
+    """A spreadsheet would take text that starts like a formula for one."""
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return "" if value is None else show(value)

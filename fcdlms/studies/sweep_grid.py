@@ -1,0 +1,158 @@
+"""The points of a sweep: which values each has, and that every one of them can run."""
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+from fcdlms.algorithms.checks import check_memory, memory_needed
+from fcdlms.algorithms.plan import Plan, settle
+from fcdlms.algorithms.plugins import Plugins
+from fcdlms.algorithms.sources import open_source
+from fcdlms.errors import InputError
+from fcdlms.scenario import Scenario
+from fcdlms.scenario.model import Data, Facts, Node, Plugin
+from fcdlms.scenario.overrides import parse_value
+from fcdlms.scenario.reading import plain
+
+POINTS = 10_000
+
+
+@dataclass(frozen=True)
+class Point:
+    """One run. Its `digest` covers the scenario, the recordings and the plug-in files."""
+
+    values: dict[str, Any]
+    scenario: Scenario
+    digest: str
+    memory: int
+    has_system: bool
+
+
+def parse_vary(texts: Iterable[str]) -> dict[str, list[Any]]:
+    """Keys and their values, from texts of the form `key=a,b,c`."""
+    vary: dict[str, list[Any]] = {}
+    for text in texts:
+        key, _, listed = (part.strip() for part in text.partition("="))
+        values = list(_split(listed))
+        if not all(key.split(".")) or not all(map(str.strip, values)):
+            raise InputError(f"--vary {text}: write key=a,b,c, as in --vary nodes.count=2,4,8.")
+        if key in vary:
+            raise InputError(f"--vary {key} is given twice. List all its values in one.")
+        vary[key] = [parse_value(value) for value in values]
+    return vary
+
+
+def _split(text: str) -> Iterator[str]:
+    """The parts between commas that stand in neither brackets nor quotes."""
+    start = depth = 0
+    quote, escaped = "", False
+    for place, letter in enumerate(text):
+        if quote:
+            quote = "" if letter == quote and not escaped else quote
+            escaped = quote == '"' and letter == "\\" and not escaped
+        elif letter in "\"'" and (depth or not text[start:place].strip()):
+            quote = letter
+        elif letter in "[]{}":
+            depth = max(0, depth + (1 if letter in "[{" else -1))
+        elif letter == "," and not depth:
+            yield text[start:place]
+            start = place + 1
+    yield text[start:]
+
+
+def show(value: Any) -> str:
+    """A value as `--set` takes it."""
+
+    def toml(item: Any) -> str:
+        if isinstance(item, dict):
+            return "{" + ", ".join(f"{key} = {toml(entry)}" for key, entry in item.items()) + "}"
+        if isinstance(item, list):
+            return "[" + ", ".join(map(toml, item)) + "]"
+        return json.dumps(item, ensure_ascii=False, default=str)
+
+    return value if isinstance(value, str) else toml(value)
+
+
+def shorten(text: str, width: int = 40) -> str:
+    text = "".join(letter if letter.isprintable() else "?" for letter in text)
+    return text if len(text) <= width else f"{text[: width // 2 - 2]}...{text[-width // 2 + 1 :]}"
+
+
+def describe(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={show(value)}" for key, value in values.items())
+
+
+def combinations(vary: Mapping[str, Iterable[Any]], *, zipped: bool) -> list[dict[str, Any]]:
+    """The values of each point. In a grid the last key changes fastest."""
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError('there is nothing to vary. Give keys and values: {"taps": [8, 16]}.')
+    lists = {str(key): _listed(key, values, zipped) for key, values in vary.items()}
+    lengths = [len(values) for values in lists.values()]
+    if zipped and len(set(lengths)) > 1:
+        counts = ", ".join(f"{key} has {len(values)}" for key, values in lists.items())
+        raise InputError(f"--zip needs equally many values for each key, but {counts}.")
+    if (lengths[0] if zipped else math.prod(lengths)) > POINTS:
+        raise InputError(f"the sweep has more than the limit of {POINTS:,} points. Split it.")
+    rows = zip(*lists.values(), strict=True) if zipped else itertools.product(*lists.values())
+    return [dict(zip(lists, row, strict=True)) for row in rows]
+
+
+def _listed(key: str, values: Iterable[Any], zipped: bool) -> list[Any]:
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        raise InputError(f"{key}: give a list of values to vary it over.")
+    listed: list[Any] = plain(list(itertools.islice(values, POINTS + 1)))
+    if not listed:
+        raise InputError(f"{key}: the list of values is empty. Give at least one.")
+    if not zipped and len(set(map(show, listed))) < len(listed):
+        raise InputError(f"{key}: a value is listed twice. Write decimals with a point: 0.1,0.2.")
+    return listed
+
+
+def digest_of(plan_digest: str, plugins: Plugins) -> str:
+    digest = hashlib.sha256(plan_digest.encode())
+    for _, path in sorted(plugins.files.items()):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+class Checker:
+    """Settles the plans of many points, and reads each recording once."""
+
+    def __init__(self, scenario: Scenario, plugins: Plugins, *, cluster: bool) -> None:
+        self._scenario, self._plugins, self._cluster = scenario, plugins, cluster
+        self._facts: dict[object, Facts | None] = {}
+
+    def point(self, values: dict[str, Any]) -> Point:
+        try:
+            scenario = self._scenario.override(values)
+            plan = settle(scenario, [self._facts_of(node) for node in scenario.nodes])
+            self._check(plan)
+        except InputError as error:
+            raise InputError(f"at {describe(values)}: {error}") from None
+        memory = memory_needed(plan, cluster=self._cluster)
+        digest = digest_of(plan.digest, self._plugins)
+        return Point(values, scenario, digest, memory, plan.response is not None)
+
+    def _facts_of(self, node: Node) -> Facts | None:
+        key = (node.data, node.source)
+        if key not in self._facts:
+            path = self._scenario.base / node.data.file if isinstance(node.data, Data) else None
+            with closing(open_source(node.data, path, node.source, self._plugins)) as source:
+                self._facts[key] = source.facts
+        return self._facts[key]
+
+    def _check(self, plan: Plan) -> None:
+        if plan.is_live:
+            raise InputError("a live source cannot be read again for each point. Record it first.")
+        check_memory(plan, cluster=self._cluster)
+        filters: Sequence[str | Plugin] = list(dict.fromkeys(n.algorithm for n in plan.nodes))
+        for algorithm in filters:
+            if isinstance(algorithm, Plugin):
+                self._plugins.make(algorithm, "adapt")
+        if plan.scenario.fusion.combiner:
+            self._plugins.make(plan.scenario.fusion.combiner, "combine")
