@@ -1,0 +1,103 @@
+"""The commands of examples/README.md, run as they stand, and the figures that it gives."""
+
+import csv
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fcdlms
+
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+SECTIONS = (EXAMPLES / "README.md").read_text(encoding="utf-8").split("\n## ")
+
+needs_shell = pytest.mark.skipif(sys.platform == "win32", reason="the commands are for sh")
+
+
+@pytest.fixture
+def folder(tmp_path):
+    leftovers = shutil.ignore_patterns("results", "*.pipe")
+    return shutil.copytree(EXAMPLES, tmp_path / "examples", ignore=leftovers)
+
+
+def follow(title, folder):
+    """Run the commands of a section, and return its text."""
+    (section,) = (text for text in SECTIONS if text.startswith(title))
+    commands = re.search(r"```sh\n(.*?)```", section, re.DOTALL)[1]
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    subprocess.run(
+        ["sh", "-ec", commands], cwd=folder, env={**os.environ, "PATH": path}, check=True
+    )
+    return section.replace("−", "-")
+
+
+def level(result):
+    return result.summary["steady_state_db"]["measured"]
+
+
+@needs_shell
+def test_sign_error_lms_withstands_impulses(folder):
+    text = follow("Sign-error", folder)
+    with (folder / "results/impulsive/sweep.csv").open() as file:
+        levels = [float(row["measured_db"]) for row in csv.DictReader(file)]
+    calm_lms, calm_sign, rough_lms, rough_sign = levels
+    assert rough_sign < rough_lms - 10
+    assert f"| no impulses | {calm_lms:.1f} | {calm_sign:.1f} |" in text
+    assert f"| 1% impulses | {rough_lms:.1f} | {rough_sign:.1f} |" in text
+
+
+@needs_shell
+@pytest.mark.system
+def test_the_median_withstands_a_liar(folder):
+    text = follow("A median", folder)
+    mean, median = (fcdlms.load_result(folder / "results" / name) for name in ("mean", "median"))
+    honest = fcdlms.simulate(mean.scenario.override({"nodes.algorithm": "lms"}))
+    assert level(median) < -30 < 0 < level(mean)
+    for result in (mean, median, honest):
+        assert f" {level(result):.1f} dB" in text
+    reference = fcdlms.simulate(median.scenario, plugins=[folder / "liar.py"])
+    np.testing.assert_array_equal(median.msd, reference.msd)
+    assert (folder / "results/liar.png").is_file()
+
+
+@needs_shell
+def test_live_samples_come_through_a_pipe(folder):
+    follow("Live", folder)
+    taps = np.loadtxt(folder / "results/live/estimate.csv")
+    np.testing.assert_allclose(taps, [1, -0.5, 0.25, 0.1], atol=0.005)
+
+
+def test_a_pipe_that_ends_early_fails_the_run(folder):
+    (folder / "short.txt").write_text("1 2\n" * 100)
+    scenario = fcdlms.Scenario.load(
+        folder / "live.toml", {"nodes.source.path": folder / "short.txt"}
+    )
+    result = fcdlms.simulate(scenario, plugins=[folder / "live.py"])
+    assert result.status == "failed"
+    assert "ended after 100 samples" in result.summary["cause"]
+
+
+@pytest.mark.system
+def test_the_notebook_runs(folder, monkeypatch):
+    nbclient = pytest.importorskip("nbclient")
+    import nbformat
+
+    monkeypatch.setenv("IPYTHONDIR", str(folder / "ipython"))
+    notebook = nbformat.read(folder / "tour.ipynb", as_version=4)
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert not any(cell.outputs for cell in cells)
+    nbclient.NotebookClient(notebook, resources={"metadata": {"path": folder}}).execute()
+    first, cluster, lossy, own, study = (cell.outputs for cell in cells)
+    assert "agrees" in first[-1].data["text/plain"]
+    assert cluster[-1].data["text/plain"] == "True"
+    assert "image/png" in lossy[-1].data
+    np.testing.assert_array_equal(
+        np.array(own[0].text.strip("[]\n").split(), float), [1, -0.5, 0.25, 0]
+    )
+    assert "6 finished, 2 diverged" in "".join(output.get("text", "") for output in study)
+    assert "image/png" in study[-1].data
