@@ -40,10 +40,10 @@ def _large_steps(network: Network, steps: int) -> Iterator[str]:
 
 
 def _heavy_tails(plan: Plan, network: Network, even: Sensitivity) -> Iterator[str]:
-    shares = safety.kick_shares(network)
-    if shares.max() > 1.01 and shares.max() * safety.SAFE_LOAD > np.max(
-        network.arrivals.typical * network.steps * even.peak_load[network.kind_of]
-    ):
+    # Tails count as heavy where they limit a node's step size before its load does.
+    heavy = safety.kick_limits(network) * even.peak_load[network.kind_of] < safety.SAFE_LOAD
+    shares = safety.kick_shares(network) * heavy
+    if shares.max() > 1.01:
         yield (
             f"Node {shares.argmax() + 1}'s input has heavy tails for its step size: rare large "
             "samples cause bursts, so a run lies below the model without one, and above with one."

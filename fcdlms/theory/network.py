@@ -57,10 +57,14 @@ class Stretch:
         """The adjoint recursion. Each step's matrix is symmetric, so only time is reversed."""
         return replace(self[::-1], drive=np.broadcast_to(drive, self.keep.shape))
 
+    def balance(self) -> tuple[Array, Array]:
+        """What each step takes from the MSD and what it adds, where every K_i is 1."""
+        spread = (self.scales * self.factors.sum(axis=2) ** 2).sum(axis=1)
+        return 2 * self.gain.sum(axis=1), self.curvature.sum(axis=1) + spread
+
     def load(self) -> float:
-        """The largest ratio of a step's second-order terms to its first-order terms."""
-        taken = 2 * self.gain.sum(axis=1)
-        added = self.curvature.sum(axis=1) + (self.scales * self.factors.sum(axis=2) ** 2).sum(1)
+        """The largest ratio of the two."""
+        taken, added = self.balance()
         return float(np.max(added[taken > 0] / taken[taken > 0], initial=0.0))
 
 

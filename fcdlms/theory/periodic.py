@@ -18,7 +18,7 @@ LONGEST_CYCLE = 2**18  # the most steps that are taken to cover one cycle of the
 SETTLED_DB = 0.1
 _SHORTEST_SPAN = 32
 _FOLLOWED_STEPS = 4096  # of a transient; the rest is extrapolated
-_TINY_LOAD = 1e-8  # below it, 1 − gain has too few digits, and averages over time are exact
+_SLIGHT = 1e-7  # a period that changes K by a smaller share gets lost in rounding
 _KEPT_VALUES = 2**24
 
 
@@ -76,7 +76,7 @@ class Period:
         """K at the start of a period in steady state; None if the recursion is not stable."""
         if self.decay <= 0:
             return None
-        if self.load < _TINY_LOAD:
+        if self._slight_decay is not None:
             drive = sum(stretch.drive.sum(axis=0) for stretch in self.stretches())
             return np.asarray(drive / (self.decay * self.length))
         return _fixed_point(self._forward, self.network.taps)
@@ -103,10 +103,17 @@ class Period:
         return found[::-1]
 
     @cached_property
+    def _slight_decay(self) -> float | None:
+        """The decay, if K changes so little in a period that averages over time are exact."""
+        totals = np.sum([np.sum(stretch.balance(), axis=1) for stretch in self.stretches()], axis=0)
+        taken, added = totals / self.network.taps
+        return float(taken - added) / self.length if taken + added < _SLIGHT else None
+
+    @cached_property
     def decay(self) -> float:
         """How fast the slowest transient dies, in nepers a step; negative if it grows."""
-        if self.load < _TINY_LOAD:
-            return sum(2 * float(s.gain[:, 0].sum()) for s in self.stretches()) / self.length
+        if self._slight_decay is not None:
+            return self._slight_decay
         state, rate = np.full(self.network.taps, 1 / self.network.taps), math.inf
         for _ in range(max(8, _FOLLOWED_STEPS // self.length)):
             previous, rate = rate, 0.0

@@ -31,31 +31,33 @@ class Quadratic:
         self._cost = (sensitivity.square[kinds] + noise * sensitivity.noise[kinds]) / size
         self._cross = sensitivity.cross / size
         self._link_cost = sensitivity.floor * network.link_noise[useful] / size
-        self._unit = (network.arrivals.mean / network.arrivals.typical)[useful] * self._cost
-        self._unit **= -0.5
+        arrivals = network.arrivals
+        self._unit = (arrivals.mean[useful] / arrivals.typical[useful] * self._cost) ** -0.5
+        logs = np.log(network.weights[useful] / network.weights.max()) if free_weights else []
+        self.start = np.append((arrivals.typical * network.steps)[useful] / self._unit, logs)
 
     def minimum(self, limits: Array) -> Network:
+        """The best network in which no step size times its typical weight passes its limit."""
         from scipy.optimize import Bounds, minimize
 
-        network, useful, count = self._network, self._useful, len(self._kinds)
-        high = limits[useful] / self._unit
-        start = np.minimum((network.arrivals.typical * network.steps)[useful] / self._unit, high)
-        low = np.minimum(np.full(count, 1e-9), high)  # a step size must stay positive
-        if self._free:
-            logs = np.log(network.weights[useful] / network.weights.max())
-            start, high = np.append(start, logs), np.append(high, np.zeros(count))
-            low = np.append(low, np.full(count, -math.log(WEIGHT_RANGE)))
+        high = limits[self._useful] / self._unit
+        low = np.minimum(1e-9, high)  # a step size must stay positive
+        logs = np.zeros(len(self.start) - len(high))
+        low, high = np.append(low, logs - math.log(WEIGHT_RANGE)), np.append(high, logs)
         found = minimize(
             self.value,
-            start,
+            np.clip(self.start, low, high),
             jac=True,
             method="L-BFGS-B",
             bounds=Bounds(low, high),
             options={"ftol": 1e-9, "gtol": 1e-7, "maxiter": 200},
         )
-        weights, steps = np.zeros(len(useful)), network.steps.copy()
-        weights[useful], steps[useful], _ = self._setting(found.x)
-        return replace(network, weights=weights, steps=steps)
+        return self.network(found.x)
+
+    def network(self, variables: Array) -> Network:
+        weights, steps = np.zeros(len(self._useful)), self._network.steps.copy()
+        weights[self._useful], steps[self._useful], _ = self._setting(variables)
+        return replace(self._network, weights=weights, steps=steps)
 
     def _setting(self, variables: Array) -> tuple[Array, Array, Arrivals]:
         network, count = self._network, len(self._kinds)

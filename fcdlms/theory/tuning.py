@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fcdlms.signals.streams import Array
 from fcdlms.theory import safety
 from fcdlms.theory.network import Network
 from fcdlms.theory.periodic import Period, span
@@ -39,12 +38,14 @@ class Tuner:
         """The best common factor on the step sizes, with the weights as they are."""
         return self._best(self._network, _rescale)
 
-    def best_setting(self, units: Array) -> Period:
-        """The best weights and step sizes. `units` are the nodes' step sizes at λ = 1.
+    def best_setting(self) -> Period:
+        """The best weights and step sizes.
 
         Where only the products c_j·step_j matter, all nodes get the same λ, as in (44).
         """
         network, useful = self._network, self._useful
+        is_lms = [kind.rule == "lms" for kind in network.kinds]
+        units = network.taps / np.where(is_lms, self._even.gain, 1.0)[network.kind_of]  # at λ = 1
         own_limits = safety.SAFE_LOAD / self._even.peak_load[network.kind_of]
         limits = np.minimum(safety.kick_limits(network), own_limits)
         lossy = network.renormalize and (network.delivery[useful] < 1).any()

@@ -16,6 +16,7 @@ from fcdlms.studies.design.findings import Design, Limits, Setting, decibels, pe
 from fcdlms.theory import coverage, safety
 from fcdlms.theory.forecast import model_name
 from fcdlms.theory.general import NOTHING_ADAPTS, SteadyState
+from fcdlms.theory.limits import known_limits
 from fcdlms.theory.network import Network
 from fcdlms.theory.periodic import LONGEST_CYCLE, Period, stability_factor
 from fcdlms.theory.stationary import Symbols
@@ -76,7 +77,9 @@ def _advise(scenario: Scenario, plan: Plan) -> Design:
     patience = int(SETTLED_BY * plan.iterations)
     tuner = Tuner(network, patience)
     scaled = tuner.best_scale()
-    best = min(scaled, tuner.best_setting(symbols.unit), key=lambda p: merit(p, patience))
+    best = tuner.best_setting()
+    if merit(scaled, patience) < merit(best, patience) and scaled.average < 0.999 * best.average:
+        best = scaled  # the scenario's own weights may lie outside the range that is searched
     lone_node, lone = tuner.best_lone_node()
     tuned = _setting(_rounded(best.network))
     tuned_scenario = replace(with_setting(scenario, tuned), name=f"{scenario.name}-tuned")
@@ -153,8 +156,6 @@ def _notes(plan: Plan, current: Period, best: Period, tuned: Scenario) -> Iterat
             "The powers have no short common period. The figures cover "
             f"{current.length:,} iterations, after which they nearly repeat."
         )
-    if any(number for number, index in coverage.noise_tails(plan) if index <= 2):
-        yield (
-            "NLMS without regularization has bursts of noise here at any step size, so a run's "
-            "MSD will scatter widely about these figures. Give the nodes a regularization."
-        )
+    if best.msd is not None:
+        for limit in known_limits(plan, best.network, best.msd):
+            yield f"A run of the tuned scenario may miss these figures. {limit}"
