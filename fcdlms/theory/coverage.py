@@ -1,5 +1,6 @@
 """Which scenarios the models cover, and the reason in plain words where they don't."""
 
+import math
 from collections.abc import Iterator
 
 from fcdlms.algorithms.plan import Plan
@@ -70,7 +71,8 @@ def noise_tails(plan: Plan) -> Iterator[tuple[int, float]]:
             case Pulsed() as pulse:  # the fewest taps have power where a pulse begins or ends
                 edges = (1, 1 + pulse_length(pulse))
                 stretches = [(edge - 1, 2 * plan.taps) for edge in edges]
-            case Sinusoidal(_, period):  # the power touches 0 three quarters into a cycle
+            case Sinusoidal(_, period) if (kind.period or math.inf) > 2**16:
+                # The power touches 0 three quarters into a cycle.
                 stretches = [(int(0.75 * period) - plan.taps, 3 * plan.taps + 4)]
             case _:
                 stretches = [(0, kind.period or 1)]

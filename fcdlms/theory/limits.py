@@ -20,7 +20,7 @@ _WILD_TAIL_INDEX = 3.0
 def known_limits(plan: Plan, network: Network, msd: Array) -> tuple[str, ...]:
     """A sentence for each limit that the scenario comes near. `msd` is the model's curve."""
     steps = min(plan.iterations, network.period or _SAMPLED_STEPS, _SAMPLED_STEPS)
-    even = Sensitivity.even(network, steps)
+    even = Sensitivity.even(network, steps, with_cross=False)
     return (
         *_large_steps(network, steps),
         *_heavy_tails(plan, network, even),
@@ -48,9 +48,8 @@ def _heavy_tails(plan: Plan, network: Network, even: Sensitivity) -> Iterator[st
             f"Node {shares.argmax() + 1}'s input has heavy tails for its step size: rare large "
             "samples cause bursts, so a run lies below the model without one, and above with one."
         )
-    terms = even.terms(network)
     wild = [number for number, index in coverage.noise_tails(plan) if index <= _WILD_TAIL_INDEX]
-    if wild and terms.noise > 0.1 * terms.floor:
+    if wild and even.noise_term(network) > 0.1 * even.floor * network.floor:
         yield (
             f"Node {wild[0]} runs NLMS without regularization and its X'X can be tiny, so rare "
             "bursts of noise carry much of the MSD, and an average over trials settles slowly."

@@ -12,6 +12,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,20 @@ from fcdlms.theory.moments import Moments, Regressor, windows
 
 _STRETCH_VALUES = 2**19  # steps x taps x kinds of node that are worked out at once
 _STORED_VALUES = 2**22  # steps x taps of NLMS moments that are kept, over all kinds of node
+_LONGEST_STORED = 4096
+
+
+class Sums(NamedTuple):
+    """For each kind of node: ΣE[G], ΣE[G²] and ΣE[G²]·σn² over its nodes.
+
+    For two kinds, ΣE[G_j·G_k] over their nodes j ≠ k is an entry of pairs'·pairs − diag(own).
+    """
+
+    first: Array
+    second: Array
+    noisy: Array
+    own: Array
+    pairs: Array
 
 
 @dataclass(frozen=True)
@@ -160,7 +175,7 @@ class Network:
     def _moments(self, kind: Regressor, start: int, count: int) -> Moments:
         if kind not in self._stored:
             stored = sum(len(moments.scales) for moments in self._stored.values())
-            room = _STORED_VALUES // max(self.taps, 128) - stored
+            room = min(_STORED_VALUES // max(self.taps, 128) - stored, _LONGEST_STORED)
             if kind.rule != "nlms" or kind.period is None or kind.period > room:
                 return kind.moments(start, count)
             self._stored[kind] = kind.moments(0, kind.period)
@@ -170,16 +185,13 @@ class Network:
         return (self.stretch(self.moments(*piece)) for piece in self.pieces(start, stop))
 
     @cached_property
-    def sums(self) -> tuple[Array, ...]:
-        """By kind: ΣE[G], ΣE[G²], ΣE[G²]·σn², and `own` and `pairs`, which give ΣE[G_j·G_k].
-
-        Over all j ≠ k of two kinds, that sum is (pairs' pairs − diag(own))[kind, kind].
-        """
+    def sums(self) -> Sums:
         pairs = self.arrivals.pairs * self.steps
         square = self.arrivals.square * self.steps**2
         terms = (self.arrivals.mean * self.steps, square, square * self.noise, (pairs**2).sum(0))
         # The triangle has the same Gram matrix, and no more rows than there are kinds.
-        return *map(self.by_kind, terms), np.asarray(np.linalg.qr(self.by_kind(pairs), mode="r"))
+        triangle = np.asarray(np.linalg.qr(self.by_kind(pairs), mode="r"))
+        return Sums._make([*map(self.by_kind, terms), triangle])
 
     def stretch(self, moments: Sequence[Moments]) -> Stretch:
         first, second, noisy, own, pairs = self.sums

@@ -43,12 +43,13 @@ class Sensitivity:
     peak_load: Array
 
     @classmethod
-    def even(cls, network: Network, steps: int) -> "Sensitivity":
-        """The scalar model, from the first `steps` steps."""
-        return cls._summed(
+    def even(cls, network: Network, steps: int, *, with_cross: bool = True) -> "Sensitivity":
+        """The scalar model, from the first `steps` steps. `cross` costs the square of the kinds."""
+        parts = (
             (network.moments(start, count), ones := np.ones((count, network.taps)), ones / steps)
             for start, count in network.pieces(0, steps)
         )
+        return cls._summed(parts, with_cross)
 
     @classmethod
     def of(cls, period: Period) -> "Sensitivity":
@@ -61,7 +62,9 @@ class Sensitivity:
         )
 
     @classmethod
-    def _summed(cls, parts: Iterable[tuple[list[Moments], Array, Array]]) -> "Sensitivity":
+    def _summed(
+        cls, parts: Iterable[tuple[list[Moments], Array, Array]], with_cross: bool = True
+    ) -> "Sensitivity":
         gain = square = noise = cross = peak_load = np.zeros(())
         floor = 0.0
         for moments, errors, influence in parts:
@@ -73,20 +76,25 @@ class Sensitivity:
             loads = np.divide(seconds, 2 * firsts, out=np.zeros_like(firsts), where=firsts > 0)
             gain, square = gain + firsts.sum(axis=1), square + seconds.sum(axis=1)
             noise = noise + np.array([np.einsum("ni,ni->", m.noise, influence) for m in moments])
-            cross = cross + np.tensordot(weighted, gains, ((1, 2), (1, 2)))
+            if with_cross:
+                cross = cross + np.tensordot(weighted, gains, ((1, 2), (1, 2)))
             floor += float(influence.sum())
             peak_load = np.maximum(peak_load, loads.max(axis=1))
         return cls(gain, square, noise, cross, floor, peak_load)
 
     def terms(self, network: Network) -> Terms:
-        first, second, noisy, own, pairs = network.sums
+        first, second, _, own, pairs = network.sums
         mixed = np.sum(pairs @ self.cross * pairs) - own @ np.diag(self.cross)
         return Terms(
             taken=float(2 * first @ self.gain),
             added=float(second @ self.square + mixed),
-            noise=float(noisy[noisy > 0] @ self.noise[noisy > 0]),
+            noise=self.noise_term(network),
             floor=self.floor * network.floor,
         )
+
+    def noise_term(self, network: Network) -> float:
+        noisy = network.sums.noisy
+        return float(noisy[noisy > 0] @ self.noise[noisy > 0])  # v may be infinite elsewhere
 
     def level(self, network: Network) -> float:
         """Each K_i in the steady state of the scalar model."""

@@ -85,14 +85,14 @@ class Tuner:
         period = _at_safe_limit(start)
         if start.floor:
             return self._descend(period.network, improve)
-        if not self._even.terms(start).noise:  # the MSD tends to 0, and only speed counts
+        if not self._even.noise_term(start):  # the MSD tends to 0, and only speed counts
             fastest = self._descend(replace(period.network, drift=1.0), improve)
             return Period(replace(fastest.network, drift=0.0))
         period = self._slowest_in_time(period)
         # At the best step size, drift adds about as much as noise. So a drift of that size makes
         # the search trade noise against speed as the deadline does.
         for _ in range(0 if improve is _rescale else 2):
-            drift = self._even.terms(period.network).noise / start.taps
+            drift = self._even.noise_term(period.network) / start.taps
             shaped = self._descend(replace(period.network, drift=drift), improve).network
             period = self._slowest_in_time(_at_safe_limit(replace(shaped, drift=0.0)))
         return period
