@@ -14,6 +14,7 @@ from fcdlms.studies.sweep_grid import describe, shorten, show
 Row = Mapping[str, Any]
 
 _TICKS = 12
+_HEADROOM = 60.0  # dB above 0, or above the lowest level; a point beyond is on its way to diverge
 _BROKEN = ("diverged", "failed")
 
 
@@ -24,6 +25,8 @@ def draw(title: str, rows: Sequence[Row], along: str, others: Sequence[str], lev
     figure.suptitle(shorten(title), parse_math=False)
     axes, *against = figure.subplots(1, 2, width_ratios=[3, 2]) if paired else [figure.subplots()]
     places = _lay_out(axes, along, [row[along] for row in rows])
+    lowest = min((row[level] for row in rows if row[level] is not None), default=0.0)
+    ceiling = max(0.0, lowest) + _HEADROOM
     series: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
         series[describe({key: row[key] for key in others})].append(row)
@@ -32,17 +35,22 @@ def draw(title: str, rows: Sequence[Row], along: str, others: Sequence[str], lev
         x = np.array([places[show(row[along])] for row in own])
         measured, theory = (np.array([r[c] for r in own], float) for c in (level, "theory_db"))
         broken = np.array([row["status"] in _BROKEN for row in own])
+        beyond = measured > ceiling
+        measured[beyond] = theory[broken | beyond | (theory > ceiling)] = np.nan
         shade = number % len(COLOURS)
         style: dict[str, Any] = {"color": COLOURS[shade], "fillstyle": "none"}
         named = shorten(label, 60) if len(series) <= len(COLOURS) else ""
-        axes.plot(x, np.where(broken, np.nan, theory), "-_", **style)
+        axes.plot(x, theory, "-_", **style)
         axes.plot(x, measured, "o", label=named, **style)
-        top = np.full(broken.sum(), 0.97 - 0.03 * shade)
-        axes.plot(x[broken], top, "x", transform=axes.get_xaxis_transform(), **style)
+        for marked, marker in ((broken, "x"), (beyond, "^")):
+            top = np.full(marked.sum(), 0.98 - 0.015 * shade)
+            axes.plot(x[marked], top, marker, transform=axes.get_xaxis_transform(), **style)
         for panel in against:
             panel.plot(theory, measured, "o", **style)
-    axes.margins(y=0.12)
+    axes.margins(y=0.16)
     axes.set_ylabel(f"Steady-state {'error power' if level == 'error_db' else 'MSD'}, dB")
+    if any((row[level] or 0.0) > ceiling for row in rows):
+        axes.plot([], [], "k^", fillstyle="none", label=f"above {ceiling:.0f} dB")
     _add_legend(figure, axes, rows)
     for panel in against:
         ends = (*panel.get_xlim(), *panel.get_ylim())

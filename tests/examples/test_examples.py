@@ -41,6 +41,7 @@ def level(result):
 
 
 @needs_shell
+@pytest.mark.system
 def test_sign_error_lms_withstands_impulses(folder):
     text = follow("Sign-error", folder)
     with (folder / "results/impulsive/sweep.csv").open() as file:
@@ -66,6 +67,7 @@ def test_the_median_withstands_a_liar(folder):
 
 
 @needs_shell
+@pytest.mark.system
 def test_live_samples_come_through_a_pipe(folder):
     follow("Live", folder)
     taps = np.loadtxt(folder / "results/live/estimate.csv")

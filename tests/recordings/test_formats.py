@@ -218,7 +218,13 @@ SAVERS = {
 }
 
 
-@pytest.mark.parametrize("name", SAVERS)
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("a.npz", "packed.npz", "packed.mat"),
+        *(pytest.param(name, marks=pytest.mark.system) for name in ("a.mat", "old.mat")),
+    ],
+)
 def test_files_of_several_arrays(tmp_path, name):
     path, save = tmp_path / name, SAVERS[name]
     save(path, {"x": X, "d": D[:, None], "both": BOTH, "Fs": 8000.0})

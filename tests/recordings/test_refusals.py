@@ -81,6 +81,7 @@ def timed(times):
         (ROWS, (1, 2, "v"), "`variable` picks"),
         ("x\n0.5\n", (None, "x"), "no input signal"),
         ("3,25\n4,5\n7,1\n", (), "decimal comma, or two whole numbers"),
+        ("Second run\n0,512\n1,515\n", (), "decimal comma, or two whole numbers"),
         ("x,d\n0,5,1,25\n0,7,3,5\n", (1, 2), "line 2: there are more values than names"),
         ("x\td\n1,234\t5\n987\t6\n", (1, 2), 'line 2, column "x": "," may be a decimal mark'),
         ("x;d\n987;5\n1.234;6\n", (1, 2), 'line 3, column "x": "." may be a decimal mark'),

@@ -97,7 +97,7 @@ def statuses(folder):
     ("number", "options"),
     [
         ("SIGINT", []),
-        ("SIGKILL", []),
+        pytest.param("SIGKILL", [], marks=pytest.mark.system),
         pytest.param("SIGTERM", [], marks=pytest.mark.system),
         pytest.param("SIGINT", ["--cluster"], marks=pytest.mark.system),
         pytest.param("SIGKILL", ["--cluster"], marks=pytest.mark.system),

@@ -88,6 +88,13 @@ def test_each_point_is_what_simulate_gives(tmp_path):
     np.testing.assert_array_equal(drawn[0], np.array(rows[0][:3:-1], float))
 
 
+def test_a_point_that_is_about_to_diverge_leaves_the_plot_readable():
+    result = fcdlms.sweep(SMALL, {"nodes.step_size": [0.05, 1.5]}, jobs=1)
+    assert result.rows[1]["measured_db"] > 100
+    assert all(axes.get_ylim()[1] < 0 for axes in result.plot().axes)
+
+
+@pytest.mark.system
 def test_clusters_give_the_same_numbers():
     vary = {"nodes.count": [1, 2], "strategy": ["atc", "cta"]}
     clusters, references = (fcdlms.sweep(SMALL, vary, zip=True, cluster=c) for c in (True, False))
@@ -202,6 +209,7 @@ def test_recordings_without_a_true_system_give_the_error_power(tmp_path):
     assert alike["error_db"] < -100 < -20 < at_odds["error_db"]
 
 
+@pytest.mark.system
 def test_a_script_needs_no_main_guard(tmp_path):
     script = f"import fcdlms\nprint('once')\nprint(fcdlms.sweep({SMALL}, {STEPS}).status)"
     (tmp_path / "study.py").write_text(script)
@@ -210,6 +218,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["study.py"]
 
 
+@pytest.mark.system
 def test_the_command(tmp_path):
     arguments = ["fig3a", "--set", "iterations=99", "--set", "trials=2", "--zip"]
     arguments += ["--vary", "nodes.count=1,2", "--vary", "nodes.step_size=0.01,99"]

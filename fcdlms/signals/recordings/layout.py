@@ -165,7 +165,10 @@ def _lone_comma(texts: Sequence[str], data: Data) -> str | None:
         return ","
     if any(len(pair) == 2 and not is_number(",".join(pair)) for pair in pairs):
         return ","
-    if len(above) == 1 or any(re.match(r"-0,|[^,]*,0\d|[^,]*$", text) for text in texts[start:]):
+    is_named = len(above) == 1 and (  # a title of several words says nothing of the columns
+        re.fullmatch(r"\S+( ?[(\[].*)?", above[0]) or matches(str(data.input), above)
+    )
+    if is_named or any(re.match(r"-0,|[^,]*,0\d|[^,]*$", text) for text in texts[start:]):
         return None
     raise InputError(
         "each line may be one number with a decimal comma, or two whole numbers. "
