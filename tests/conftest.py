@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from processes import Command
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
@@ -14,3 +15,20 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the recordings in ../shared/data are not here")
     return folder
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts `fcdlms ARGUMENTS` in the test's folder, and ends what is left after the test."""
+    started = []
+
+    def start(*arguments, script=None, **options):
+        program = ["-m", "fcdlms"] if script is None else [script]
+        log = tmp_path / f"process-{len(started)}.log"
+        started.append(Command([*program, *arguments], log, cwd=tmp_path, **options))
+        return started[-1]
+
+    yield start
+    for command in started:
+        command.kill()
+        command.wait()

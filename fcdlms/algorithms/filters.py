@@ -1,7 +1,6 @@
 """The adapt step: (3) and (5) for LMS, (54-b) and (55) for NLMS.
 
-Arrays end in an axis of taps. The axes before it, nodes and trials, never mix. Products are summed
-by `einsum`, whose order, unlike that of BLAS, depends on neither threads nor alignment.
+Arrays end in an axis of taps. The axes before it, nodes and trials, never mix.
 """
 
 import itertools
@@ -14,14 +13,10 @@ from fcdlms.scenario.model import Plugin
 from fcdlms.scenario.part import Part
 from fcdlms.signals.feeds import Feed
 from fcdlms.signals.observations import Observations
+from fcdlms.signals.products import dot
 from fcdlms.signals.streams import Array
 
 MAX_LEAST_SQUARES_TAPS = 2048  # X'X of more taps would outgrow every other message
-
-
-def dot(left: Array, right: Array) -> Array:
-    product: Array = np.einsum("...i,...i->...", left, right)
-    return product
 
 
 def lms(weights: Array, inputs: Array, error: Array, step_size: Array, out: Array) -> None:

@@ -44,7 +44,7 @@ class Crew:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, **ONE_THREAD, "PYTHONPATH": paths},
-            start_new_session=True,  # Ctrl-C is for the launcher, which stops the run in order
+            process_group=0,  # Ctrl-C is for the launcher, which stops the run in order
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         threading.Thread(target=self._relay, daemon=True).start()

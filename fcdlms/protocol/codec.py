@@ -94,6 +94,6 @@ def _arrays(shapes: Any, frame: bytes, offset: int) -> Arrays:
         except (ValueError, TypeError, OverflowError):
             raise ProtocolError(f"the shape of `{name[:64]}` doesn't fit the frame") from None
         offset += 8 * math.prod(shape)
-    if offset != len(frame):
+    if offset != len(frame) and (arrays or offset < len(frame)):
         raise ProtocolError("the arrays don't fill the frame")
     return arrays

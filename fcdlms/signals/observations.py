@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fcdlms.scenario.part import Part
 from fcdlms.signals.feeds import Drawn, Feed, measurement_noise
+from fcdlms.signals.products import dot
 from fcdlms.signals.streams import BLOCK, Array
 from fcdlms.signals.system import DriftingSystem
 
@@ -51,7 +52,7 @@ class Observations:
         self._first, self._desired = first, self._added[rounds]
         if self._system is not None:
             responses = self._system.between(first, first + self._stretch)
-            outputs = np.einsum("kjti,kti->kjt", self._inputs[rounds], responses)
+            outputs = dot(self._inputs[rounds], responses[:, None])
             outputs[:, self._recorded] = 0.0
             self._desired = outputs + self._desired
 

@@ -1,0 +1,55 @@
+"""What the benchmarks share: interleaved repetition, and the ways to time a run."""
+
+import os
+import statistics
+import subprocess
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from fcdlms.threads import ONE_THREAD
+
+os.environ.update(ONE_THREAD)
+
+from fcdlms import Scenario
+from fcdlms.launch.local import Wiring, run_wired
+
+PEERS = Path(__file__).with_name("peers")
+FASTEST = Wiring()
+
+
+def medians(contenders: Mapping[str, Callable[[], float]], repeats: int) -> dict[str, float]:
+    """Take turns, so that a change in the machine's load falls on all alike."""
+    samples: dict[str, list[float]] = {name: [] for name in contenders}
+    for repeat in range(repeats):
+        print(f"pass {repeat + 1} of {repeats}", file=sys.stderr)
+        for name, measure in contenders.items():
+            samples[name].append(measure())
+    for name, values in samples.items():
+        middle, spread = statistics.median(values), f"{min(values):.5g} to {max(values):.5g}"
+        print(f"{name:48} {middle:12,.5g}   ({spread})")
+    return {name: statistics.median(values) for name, values in samples.items()}
+
+
+def judge(what: str, value: float, *, least: float = 0.0, most: float = float("inf")) -> None:
+    target = f"at least {least:g}" if least else f"at most {most:g}"
+    print(f"{what:48} {value:12.2f}   {target}: {'met' if least <= value <= most else 'MISSED'}")
+
+
+def printed(*command: Any) -> float:
+    """The number that a program prints last."""
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=600)
+    if done.returncode:
+        sys.exit(f"{command} failed:\n{done.stderr}")
+    return float(done.stdout.split()[-1])
+
+
+def echo_rate(nodes: int, trials: int, rounds: int) -> float:
+    return printed(sys.executable, PEERS / "echo.py", nodes, 8 * 32 * trials + 64, rounds)
+
+
+def cluster_rate(changes: Mapping[str, Any], wiring: Wiring = FASTEST) -> float:
+    result = run_wired(Scenario.load("fig3a", changes), None, wiring)
+    assert result.status == "finished", result.describe()
+    return float(result.summary["rounds_per_second"])

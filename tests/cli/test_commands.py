@@ -1,0 +1,68 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import fcdlms
+from fcdlms import Scenario
+from fcdlms.cli import cli
+
+ROOT = Path(__file__).parents[2]
+
+
+def modules_after(code):
+    script = f"import sys\ntry:\n    {code}\nfinally:\n    print(*sys.modules, file=sys.stderr)"
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    return set(done.stderr.split())
+
+
+def test_help_loads_no_numerical_library():
+    loaded = modules_after("from fcdlms.cli import cli; cli(['--help'])")
+    assert "fcdlms.cli.roles" in loaded
+    assert not loaded & {"numpy", "scipy", "matplotlib", "zmq"}
+
+
+def test_nodes_and_center_load_neither_scipy_nor_matplotlib():
+    loaded = modules_after("import fcdlms.launch.supervisor, fcdlms.launch.by_hand")
+    assert "fcdlms.node.loop" in loaded
+    assert not loaded & {"scipy", "matplotlib", "fcdlms.theory"}
+
+
+def test_init_gives_a_file_that_is_the_built_in_and_never_overwrites(start, tmp_path):
+    start("init", "FIG9", "--out", "mine.toml").ends()
+    assert Scenario.load(tmp_path / "mine.toml") == Scenario.load("fig9")
+    start("init", "--out", "mine.toml").ends(2, "exists already")
+    assert start("init").ends().output.startswith("# Fig. 3a")
+
+
+def test_exit_statuses_of_simulate(start, tmp_path):
+    brief = ("simulate", "fig3a", "--set", "iterations=400", "--set", "trials=2")
+    for command, status, text in [
+        (start(*brief), 0, "Verdict"),
+        (start(*brief, "--check", "--set", "nodes.link.lag=1"), 4, "no-model"),
+        (start(*brief, "--set", "nodes.step_size=5"), 3, "stability bound"),
+        (start(*brief, "--set", "tapz=1"), 2, 'fig3a: tapz: unknown key. Did you mean "taps"?'),
+    ]:
+        command.ends(status, text)
+    assert len(list((tmp_path / "results").iterdir())) == 3
+
+
+@pytest.mark.parametrize("name", fcdlms.__all__)
+def test_every_public_name_loads_and_is_documented(name):
+    assert getattr(fcdlms, name).__doc__
+    assert re.search(
+        rf"`(fcdlms\.)?{name}\b", (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    )
+
+
+def test_the_docs_name_every_command_and_link_only_to_what_exists():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*.md")]
+    for page in pages:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+    readme = pages[0].read_text(encoding="utf-8")
+    assert all(f"`{name}" in readme for name in cli.list_commands(None))

@@ -1,0 +1,53 @@
+"""Small scenarios that between them use every feature, and the test of equal results."""
+
+from pathlib import Path
+
+import numpy as np
+
+from fcdlms import Scenario
+
+PLUGINS = [str(Path(__file__).with_name("own_code.py"))]
+
+UNEQUAL = {
+    "count": 3,
+    "step_size": [{"normalized": 0.05}, {"fraction": 0.3, "of": "network"}, 0.02],
+    "noise_variance": [1e-3, 1e-2, 0.0],
+    "distribution": ["uniform", "laplace", {"kind": "three-point", "kurtosis": 2}],
+    "power": [
+        {"kind": "sinusoidal", "mean": 2, "period": 7.5},
+        {"kind": "pulsed", "high": 1.9, "low": 0.1, "period": 10},
+        {"kind": "table", "values": [1, 0.2, 0]},
+    ],
+}
+
+FAULTS = {
+    "nodes.1.link": {"loss": 0.3, "burst": 4, "noise_variance": 1e-6},
+    "nodes.2.link": {"downlink_loss": 0.3, "outages": [[5, 12]]},
+    "nodes.3.link": {"loss": 0.2, "lag": 3},
+}
+
+STATEFUL = {
+    "nodes.1.algorithm": {"kind": "own_code:Momentum", "beta": 0.5},
+    "nodes.2.source": {"kind": "own_code:Coloured"},
+    "fusion.combiner": {"kind": "own_code:Smoothed"},
+}
+
+
+def small(changes=(), **top):
+    document = {
+        "taps": 5,
+        "iterations": 150,
+        "trials": 4,
+        "seed": 3,
+        "system": {"drift_variance": 1e-6},
+        "fusion": {"weights": [1, 2, 3]},
+        "nodes": [UNEQUAL],
+    }
+    return Scenario.from_dict(document).override({**dict(changes), **top})
+
+
+def assert_identical(result, reference):
+    assert result.status == reference.status, result.summary["cause"]
+    for name in ("msd", "msd_stderr", "theory", "paper", "mean_error", "errors", "estimate"):
+        np.testing.assert_array_equal(getattr(result, name), getattr(reference, name), name)
+    assert (result.verdict, result.reason) == (reference.verdict, reference.reason)

@@ -1,0 +1,120 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scenarios import small
+from scipy import stats
+
+from fcdlms.algorithms.filters import Filters
+from fcdlms.algorithms.plan import settle
+from fcdlms.algorithms.plugins import Plugins
+from fcdlms.scenario.model import KURTOSIS, Distribution, Pulsed, Sinusoidal, Table
+from fcdlms.signals.distributions import draw
+from fcdlms.signals.feeds import GeneratedFeed
+from fcdlms.signals.observations import Observations
+from fcdlms.signals.powers import mean_power, power_at
+from fcdlms.signals.system import DriftingSystem, exponential_response
+
+
+def off_by(samples, expected):
+    """How many standard errors the mean of `samples` lies from `expected`."""
+    return abs(samples.mean() - expected) / (samples.std() / np.sqrt(samples.size) + 1e-15)
+
+
+@pytest.mark.parametrize(
+    ("kind", "kurtosis"),
+    [*((k, v) for k, v in KURTOSIS.items() if k != "gaussian5"), ("three-point", 6)],
+)
+def test_distributions_have_their_moments(kind, kurtosis):
+    samples = draw(Distribution(kind, kurtosis), np.random.default_rng(0), (400_000,))
+    for order, moment in enumerate([0, 1, 0, kurtosis], 1):
+        assert off_by(samples**order, moment) < 4.5
+    assert off_by(samples**4, 1.1 * kurtosis) > 4.5
+
+
+def test_gaussian5_is_a_scaled_fifth_power():
+    samples = draw(Distribution("gaussian5"), np.random.default_rng(0), (50_000,))
+    roots = np.sign(samples) * np.abs(samples * np.sqrt(945)) ** 0.2
+    assert stats.kstest(roots, "norm").pvalue > 1e-4 > stats.kstest(1.1 * roots, "norm").pvalue
+    assert KURTOSIS["gaussian5"] == pytest.approx(stats.norm.moment(20) / 945**2)
+
+
+def test_powers_extend_to_every_integer():
+    times = np.arange(-4, 5)
+    pulses = Pulsed(high=3, low=1, duty=0.5, period=4)
+    assert power_at(pulses, times).tolist() == [1, 3, 3, 1, 1, 3, 3, 1, 1]
+    assert power_at(Table((5, 6, 7)), times).tolist() == [7, 5, 6, 7, 5, 6, 7, 5, 6]
+    waves = power_at(Sinusoidal(2, 2.5), times)
+    np.testing.assert_allclose(waves, 2 * (1 + np.sin(2 * np.pi * times / 2.5)), atol=1e-14)
+    assert mean_power(Pulsed(3, 1, 0.29, 100)) == pytest.approx(1.58)
+
+
+def test_the_response_has_unit_norm_and_its_peak_in_the_middle():
+    np.testing.assert_allclose(exponential_response(4, 0.5), np.array([1, 2, 4, 2]) / 5)
+
+
+def test_the_walk_has_white_steps_within_and_across_blocks():
+    walk = DriftingSystem([0.0] * 40, 4.0, trials=100, seed=0).between(0, 7 * 64 + 1)
+    steps = np.diff(walk.reshape(len(walk), -1), axis=0) / 2
+    covariance = steps @ steps.T / steps.shape[1]
+    assert np.abs(covariance - np.eye(len(steps))).max() < 6 / np.sqrt(steps.shape[1])
+    for start, stop in [(0, 32), (0, 64), (10, 100), (64, 128), (128, 192), (192, 448), (0, 448)]:
+        squares = steps[start:stop].sum(axis=0) ** 2
+        assert off_by(squares, stop - start) < 4.5 < off_by(squares, 1.25 * (stop - start))
+
+
+def observe(scenario, numbers):
+    parts = [settle(scenario).part(number) for number in numbers]
+    return Observations(parts, [GeneratedFeed(part) for part in parts])
+
+
+@settings(max_examples=30)
+@given(st.sampled_from([1, 5, 64, 65, 200]), st.lists(st.integers(0, 700), min_size=1, max_size=6))
+def test_any_round_can_be_made_without_its_past(taps, rounds):
+    scenario = small(taps=taps, trials=2)
+    jumping = observe(scenario, [1, 2])
+    for n in rounds:
+        for jumped, fresh in zip(jumping.at(n), observe(scenario, [1, 2]).at(n), strict=True):
+            np.testing.assert_array_equal(jumped, fresh)
+
+
+def test_a_late_round_draws_few_blocks(monkeypatch):
+    seeded = []
+    make = np.random.PCG64
+    monkeypatch.setattr(np.random, "PCG64", lambda seed: seeded.append(seed) or make(seed))
+    observe(small(), [1]).at(99_999_999)
+    assert 20 < len(seeded) < 70
+
+
+def test_the_delay_line_starts_full_and_shifts():
+    observations = observe(small(taps=70), [2])
+    before = observations.at(0)[0].copy()
+    assert before.all()
+    for n in range(1, 140):
+        now = observations.at(n)[0].copy()
+        np.testing.assert_array_equal(now[..., 1:], before[..., :-1])
+        before = now
+
+
+def test_changing_one_node_leaves_the_others_alone():
+    changed = small({"nodes.1.distribution": "gaussian5", "nodes.1.noise_variance": 1})
+    for one, other in zip(observe(small(), [2]).at(9), observe(changed, [2]).at(9), strict=True):
+        np.testing.assert_array_equal(one, other)
+
+
+@pytest.mark.parametrize("algorithm", ["lms", "nlms"])
+@pytest.mark.parametrize(
+    ("trials", "taps"), [(1, 1), (1, 2), (3, 1), (100, 32), (1, 9001), (2, 20_000), (9001, 2)]
+)
+def test_a_node_alone_computes_the_same_bits_as_in_a_stack(algorithm, trials, taps):
+    plan = settle(small(algorithm=algorithm, trials=trials, taps=taps))
+
+    def adapt(numbers, start):
+        parts = [plan.part(number) for number in numbers]
+        filters = Filters(parts, [GeneratedFeed(part) for part in parts], Plugins())
+        return filters.adapt(67, start, [{}] * len(parts))[:2]
+
+    start = np.random.default_rng(0).standard_normal((trials, taps))
+    for stacked in (adapt([1, 2, 3], start), adapt([1, 2, 3], np.array([start] * 3))):
+        for alone, together in zip(adapt([2], start), stacked, strict=True):
+            np.testing.assert_array_equal(alone[0], together[1])
