@@ -20,9 +20,9 @@ services:
     - type: bind
       source: ./fig3a.toml
       target: /srv/fig3a.toml
-      read_only: true
       bind:
         create_host_path: false
+      read_only: true
     - ../results:/srv/results
     - fusion-center:/volumes/fusion-center
     - collector:/volumes/collector

@@ -39,7 +39,8 @@ def compose(
     from fcdlms.launch.deploy.compose import write_compose
 
     write_compose(load_scenario(scenario, assignments), out, plugins, wait, in_checkout=in_checkout)
-    click.echo(f"Wrote {out}. Run it with this, and find the result in {out / 'results'}:")
+    results = (out.parent if in_checkout else out) / "results"
+    click.echo(f"Wrote {out}. Run it with this, and find the result in {results}:")
     click.echo(f"  docker compose -f {_quoted(out / 'compose.yaml')} up --build")
 
 

@@ -37,21 +37,28 @@ def write_compose(
         )
     plan_locally(scenario, plugins)
     bundle = Bundle(scenario.with_absolute_paths(), plugins)
+    top = ".." if in_checkout else "."
+    # Only the short form of a mount makes a missing folder, and it cannot hold a colon.
+    has_colon = any(":" in part for part in out.resolve().parts[1:])
+    results = _bind(f"{top}/results", _RESULTS) if has_colon else f"{top}/results:{_RESULTS}"
+    build = {"context": top, "dockerfile": "deploy/Dockerfile" if in_checkout else "Dockerfile"}
+    project = _Project(bundle, wait, build, results)
     files = {
-        "compose.yaml": shared.to_yaml(_HEADER, _Project(bundle, wait, in_checkout).document()),
+        "compose.yaml": shared.to_yaml(_HEADER, project.document()),
         bundle.file_name: bundle.text,
         **{f"plugins/{module}.py": code for module, code in bundle.plugin_files.items()},
         **image_files(in_checkout=in_checkout),
     }
     shared.write_folder(out, files)
+    if has_colon:
+        (out / top / "results").mkdir(exist_ok=True)
 
 
 class _Project:
-    def __init__(self, bundle: Bundle, wait: float, in_checkout: bool) -> None:
-        self._bundle, self._wait = bundle, wait
-        top = ".." if in_checkout else "."
-        self._build = {"context": top, "dockerfile": "deploy/" * in_checkout + "Dockerfile"}
-        self._results = f"{top}/results:{_RESULTS}"
+    def __init__(
+        self, bundle: Bundle, wait: float, build: Document, results: Document | str
+    ) -> None:
+        self._bundle, self._wait, self._build, self._results = bundle, wait, build, results
 
     def document(self) -> Document:
         roles = {CENTER: self._center(), COLLECTOR: self._collector()}
@@ -132,11 +139,14 @@ def _confined(*capabilities: str) -> Document:
 
 
 def _read_only(source: str, target: str) -> Document:
+    return {**_bind(source, target), "read_only": True}
+
+
+def _bind(source: str, target: str) -> Document:
     """The long form allows colons in a path, and makes no folder in a missing file's place."""
     return {
         "type": "bind",
         "source": source.replace("$", "$$"),
         "target": target,
-        "read_only": True,
         "bind": {"create_host_path": False},
     }
