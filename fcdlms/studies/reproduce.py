@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-import fcdlms
 from fcdlms import reference
 from fcdlms.algorithms.sources import plan_locally
 from fcdlms.files import replacing
+from fcdlms.launch import local
 from fcdlms.results import drawing, pages, wording
 from fcdlms.results.charts import LEARNING_CURVE
 from fcdlms.results.folder import claim_folder
@@ -91,7 +91,7 @@ def reproduce(
     try:
         for place, case in enumerate(planned, 1):
             log.info("%s (%d of %d)", case.title, place, len(planned))
-            result = (reference.simulate if simulate else fcdlms.run)(
+            result = (reference.simulate if simulate else local.run)(
                 case.scenario, folder / case.name
             )
             findings.append(check_claim(case, result))
