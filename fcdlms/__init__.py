@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Design": "fcdlms.studies.design.findings",
     "InputError": "fcdlms.errors",
+    "Interrupted": "fcdlms.errors",
     "Result": "fcdlms.results.result",
     "RunError": "fcdlms.errors",
     "Scenario": "fcdlms.scenario",

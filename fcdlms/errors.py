@@ -1,5 +1,7 @@
 """The errors that reach users. Each message names the cause and, where there is one, the remedy."""
 
+from typing import Any
+
 
 class FcdlmsError(Exception):
     """Something that the command line reports in one message, without a traceback."""
@@ -15,3 +17,11 @@ class InputError(FcdlmsError, ValueError):
 
 class RunError(FcdlmsError, RuntimeError):
     """A run that could not start or could not go on."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, passed on once a run or a sweep has stopped. `result` has what it measured."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__("what was measured so far is in this exception's `result`")
+        self.result = result

@@ -2,8 +2,13 @@
 
 import signal
 import threading
+from collections.abc import Callable
 from types import FrameType
-from typing import Any, Self
+from typing import Any, Self, TypeVar
+
+from fcdlms.errors import Interrupted
+
+T = TypeVar("T")
 
 
 class Interrupt:
@@ -26,7 +31,22 @@ class Interrupt:
         for number, handler in self._earlier.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
+    def pass_on(self, result: T) -> T:
+        """`result`, unless there was a signal: the caller's own loop must then stop too."""
+        if self.requested:
+            raise Interrupted(result)
+        return result
+
     def _handle(self, number: int, frame: FrameType | None) -> None:
         if self.requested:
             raise KeyboardInterrupt
         self.requested = True
+
+
+def even_if_interrupted(work: Callable[[], T]) -> T:
+    """The result of `work`, whole or as far as it got before Ctrl-C."""
+    try:
+        return work()
+    except Interrupted as interrupted:
+        result: T = interrupted.result
+        return result

@@ -38,8 +38,8 @@ def simulate(
     """Run a scenario in this process, and with `out` write the result folder.
 
     `plugins` are the files that hold the scenario's own classes. `replay` is the result of a
-    cluster with a deadline: the same nodes then take part in the same rounds. Ctrl-C ends the run
-    and returns what was measured, with the status "interrupted".
+    cluster with a deadline: the same nodes then take part in the same rounds. On Ctrl-C, what was
+    measured is saved and raised as `Interrupted`.
     """
     code = Plugins(plugins, installed=True)
     with closing(LocalSources(as_scenario(scenario), code)) as local:
@@ -55,7 +55,7 @@ def simulate(
     result = measurement.result(ending)
     if folder is not None:
         save_result(result, folder)
-    return result
+    return interrupt.pass_on(result)
 
 
 def simulate_plan(plan: Plan) -> Result:

@@ -146,7 +146,8 @@ class VirtualCluster:
     def _flush(self):
         center = self.cores[CENTER]
         roles = {route: role for role, route in self.routes.items()}
-        out, center.out = center.out, []
+        out = center.out.copy()
+        center.out.clear()
         for route, frame in out:
             if route in roles:
                 self._travel(roles[route], 0, self._guest_gets, roles[route], route, frame)

@@ -15,7 +15,7 @@ log = logging.LoggerAdapter(logging.getLogger(__name__), {"advice": True})
 _PROCESS_BYTES = 25 * 2**20  # of its own, for a Python with NumPy and ZeroMQ
 
 
-def memory_needed(plan: Plan, *, cluster: bool, collector_only: bool = False) -> int:
+def memory_needed(plan: Plan, *, cluster: bool, without_nodes: bool = False) -> int:
     """A generous estimate of the bytes that a run takes on one machine."""
     nodes, block = len(plan.nodes), 8 * plan.trials * plan.taps
     walk = (6 + (plan.iterations // BLOCK).bit_length()) * block if plan.drift_variance else 0
@@ -24,9 +24,9 @@ def memory_needed(plan: Plan, *, cluster: bool, collector_only: bool = False) ->
     links = (3 * min(max(lags), plan.iterations) + 2 * nodes) * block
     faulty = any(node.link.alters_weights for node in plan.nodes)
     curves = plan.iterations * (120 + (nodes if plan.scenario.fusion.deadline_ms else 0))
-    total = walk + 8 * block + curves
-    if not collector_only:
-        total += nodes * (signals + block) + walk + faulty * links
+    total = walk + (8 + nodes) * block + curves
+    if not without_nodes:
+        total += nodes * signals + walk + faulty * links
     if cluster:
         total += nodes * (_PROCESS_BYTES + walk + 5 * block)
     return total
@@ -43,8 +43,8 @@ def memory_available() -> int:
         return total
 
 
-def check_memory(plan: Plan, *, cluster: bool, collector_only: bool = False) -> None:
-    needed = memory_needed(plan, cluster=cluster, collector_only=collector_only)
+def check_memory(plan: Plan, *, cluster: bool, without_nodes: bool = False) -> None:
+    needed = memory_needed(plan, cluster=cluster, without_nodes=without_nodes)
     available = memory_available()
     if needed > available:
         raise InputError(

@@ -1,5 +1,6 @@
 """The options that several commands share, and how a command reports a result."""
 
+import math
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,6 +13,13 @@ from fcdlms.scenario.limits import DEFAULT_WAIT
 if TYPE_CHECKING:
     from fcdlms.results.result import Result
     from fcdlms.scenario import Scenario
+
+
+def _finite(context: click.Context, option: click.Parameter, value: float) -> float:
+    if not math.isfinite(value):
+        raise click.BadParameter("give a number of seconds.")
+    return value
+
 
 set_option = click.option(
     "--set",
@@ -35,7 +43,8 @@ plugin_option = click.option(
 )
 wait_option = click.option(
     "--wait",
-    type=click.FloatRange(min=0, max=1e9),
+    type=click.FloatRange(min=0),
+    callback=_finite,
     default=DEFAULT_WAIT,
     show_default=True,
     metavar="SECONDS",

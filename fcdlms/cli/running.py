@@ -13,6 +13,7 @@ from fcdlms.cli.options import (
     set_option,
     wait_option,
 )
+from fcdlms.interrupts import even_if_interrupted
 
 
 @click.command()
@@ -50,7 +51,9 @@ def run(
     if resume and out is None:
         out = local.latest_unfinished(loaded, plugins)
     with default_folder(out, loaded.name) as folder:
-        result = local.run(loaded, folder, plugins=plugins, resume=resume, wait=wait)
+        result = even_if_interrupted(
+            lambda: local.run(loaded, folder, plugins=plugins, resume=resume, wait=wait)
+        )
     report(result, check=check)
 
 
@@ -86,7 +89,9 @@ def simulate(
         raise click.UsageError("Missing argument 'SCENARIO'.")
     loaded = load_scenario(source, assignments)
     with default_folder(out, loaded.name) as folder:
-        result = reference.simulate(loaded, folder, plugins=plugins, replay=replay)
+        result = even_if_interrupted(
+            lambda: reference.simulate(loaded, folder, plugins=plugins, replay=replay)
+        )
     report(result, check=check)
 
 

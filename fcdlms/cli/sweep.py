@@ -1,11 +1,13 @@
 """The command `sweep`."""
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import click
 
 from fcdlms.cli.options import load_scenario, out_option, plugin_option, set_option
+from fcdlms.interrupts import even_if_interrupted
 
 
 @click.command()
@@ -65,7 +67,8 @@ def sweep(
         raise click.UsageError("--resume needs --out, the folder of the sweep.")
     loaded, values = load_scenario(scenario, assignments), parse_vary(vary)
     with default_folder(out, f"{loaded.name}-sweep") as folder:
-        result = run_sweep(
+        work = partial(
+            run_sweep,
             loaded,
             values,
             folder,
@@ -76,6 +79,7 @@ def sweep(
             scheduler=scheduler,
             wait=wait,
         )
+        result = even_if_interrupted(work)
     click.echo(result.describe())
     click.echo(f"Saved in {result.folder}")
     if result.status == "interrupted":

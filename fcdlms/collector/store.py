@@ -64,7 +64,7 @@ class FolderStore:
         self._lock: BinaryIO | None = None
 
     def open(self, plan: Plan) -> Done | None:
-        check_memory(plan, cluster=False, collector_only=True)
+        check_memory(plan, cluster=False, without_nodes=True)
         self._plan, self._name = plan, plan.scenario.name
         with self._writing():
             self.folder = self._folder = folder = self._occupy(plan)

@@ -1,7 +1,6 @@
 """A run from one checkpoint onwards: the rounds, and what the collector is told of them."""
 
 import math
-from collections.abc import Callable
 from enum import Enum, auto
 
 import numpy as np
@@ -14,7 +13,7 @@ from fcdlms.algorithms.plugins import Plugins, State
 from fcdlms.errors import RunError
 from fcdlms.fusion_center.outbox import Outbox
 from fcdlms.fusion_center.poll import Poll
-from fcdlms.fusion_center.roster import TAKEOVER_SECONDS, Roster, Seat
+from fcdlms.fusion_center.roster import TAKEOVER_SECONDS, Roster
 from fcdlms.fusion_center.traffic import Traffic
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.codec import ProtocolError, encode
@@ -42,7 +41,6 @@ class Epoch:
         plugins: Plugins,
         resume: m.Resume,
         roster: Roster,
-        send: Callable[[Seat, bytes], None],
         now: float,
     ) -> None:
         self.number, self._plan, self._roster = resume.epoch, plan, roster
@@ -55,8 +53,8 @@ class Epoch:
             self._began = now - float(resume.arrays.get("clock.seconds", 0.0))
         except (KeyError, ValueError, TypeError):
             raise ProtocolError("the checkpoint doesn't fit the scenario") from None
-        self.outbox = Outbox(resume.epoch, lambda frame: send(roster.collector, frame), now)
-        self.poll = Poll(roster.nodes, self._traffic, send)
+        self.outbox = Outbox(resume.epoch, lambda frame: roster.send(roster.collector, frame), now)
+        self.poll = Poll(roster, self._traffic)
         self.stage = Stage.PAUSED
         self.due = math.inf  # when a deadline passes, or a held update arrives
         self._deadline = (plan.scenario.fusion.deadline_ms or math.inf) / 1000

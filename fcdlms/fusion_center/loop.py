@@ -7,8 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fcdlms.algorithms.checks import check_memory
 from fcdlms.algorithms.filters import MAX_LEAST_SQUARES_TAPS
-from fcdlms.algorithms.plan import read_response_file
+from fcdlms.algorithms.plan import read_response_file, settle
 from fcdlms.algorithms.plugins import Plugins
 from fcdlms.errors import InputError
 from fcdlms.fusion_center.core import TICK_SECONDS, CenterCore
@@ -32,6 +33,8 @@ class Center:
         self, scenario: Scenario, address: Address, security: Security, plugins: Plugins
     ) -> None:
         self._scenario, self._plugins = read_response_file(scenario), plugins
+        if all(node.is_generated for node in scenario.nodes):
+            check_memory(settle(self._scenario), cluster=False, without_nodes=True)
         if scenario.fusion.combiner is not None:
             plugins.make(scenario.fusion.combiner, "combine")
         if security.key is not None:
@@ -58,7 +61,7 @@ class Center:
             raise core.error or KeyboardInterrupt
 
     def _turn(self, core: CenterCore, stop_requested: Callable[[], bool]) -> None:
-        hub, clock = self._hub, time.monotonic
+        hub, out, clock = self._hub, core.out, time.monotonic
         links = [node.link for node in self._scenario.nodes]
         timed = self._scenario.fusion.deadline_ms or any(k.delay_ms or k.jitter_ms for k in links)
         timeout, wake = int(1000 * TICK_SECONDS), 0.0
@@ -73,11 +76,10 @@ class Center:
                     if stop_requested():
                         core.stop(now)
                 wake = core.wake
-            if core.out:
-                out, core.out = core.out, []
-                for route, frame in out:
-                    if not hub.send(route, frame):
-                        core.lost(route, now)
+            for route, frame in out:
+                if not hub.send(route, frame):
+                    core.lost(route, now)
+            out.clear()
             if timed:
                 timeout = max(0, math.ceil(1000 * (wake - clock())))
 

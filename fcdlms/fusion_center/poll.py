@@ -1,9 +1,9 @@
 """One question to all nodes: who has been asked, who has answered, and when it is over."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
-from fcdlms.fusion_center.roster import Seat
+from fcdlms.fusion_center.roster import Roster
 from fcdlms.fusion_center.traffic import Traffic
 
 _FIRST_RETRY_SECONDS = 1.0
@@ -12,14 +12,12 @@ _FIRST_RETRY_SECONDS = 1.0
 class Poll:
     """A node gets a new question only once it has answered its last, so no queue grows there."""
 
-    def __init__(
-        self, seats: Sequence[Seat], traffic: Traffic, send: Callable[[Seat, bytes], None]
-    ) -> None:
-        self._seats, self._traffic, self._send = seats, traffic, send
+    def __init__(self, roster: Roster, traffic: Traffic) -> None:
+        self._seats, self._send, self._traffic = roster.nodes, roster.send, traffic
         self._frames: Sequence[bytes] = ()
         self._question = 0
-        self._working_on: list[int | None] = [None] * len(seats)
-        self._asked = [-math.inf] * len(seats)
+        self._working_on: list[int | None] = [None] * len(roster.nodes)
+        self._asked = [-math.inf] * len(roster.nodes)
         self._retry: dict[int, float] = {}
         self.awaited: set[int] = set()
         self.opened = 0.0

@@ -1,13 +1,15 @@
-"""Who holds which place, and who may take one."""
+"""Who holds which place, who may take one, and the frames that are to go to them."""
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from fcdlms.protocol import messages as m
+from fcdlms.protocol.codec import encode
 from fcdlms.protocol.keys import role_and_number
 
 TAKEOVER_SECONDS = 5.0  # a holder that is silent for this long loses its place to a newcomer
+PING_SECONDS = 1.5  # an idle peer speaks every second
 _IN_FLIGHT_SECONDS = 0.5  # what is heard within this time may have been sent by one now dead
 _MAX_CLAIMS = 10_000
 
@@ -28,7 +30,7 @@ class Seat:
     ready: bool = False  # a node that has opened its source
     left: bool = False  # it said so, and is not expected back
     missed: bool = False  # its silence has been reported
-    pinged: float = field(default=-math.inf)
+    pinged: float = -math.inf
 
     @property
     def role(self) -> str:
@@ -49,6 +51,8 @@ class Roster:
         self.seats = [Seat(number, now) for number in range(nodes + 1)]
         self.collector, self.nodes = self.seats[0], self.seats[1:]
         self.by_route: dict[bytes, Seat] = {}
+        self.out: list[tuple[bytes, bytes]] = []  # routes and frames
+        self.status = ""  # what the center waits for
         self._probe = probe
         self._claims: dict[str, float] = {}  # since when an instance has wanted a held place
 
@@ -131,3 +135,19 @@ class Roster:
         if seat.route is not None:
             del self.by_route[seat.route]
         seat.route, seat.ready = None, False
+
+    def send(self, seat: Seat, frame: bytes) -> None:
+        if seat.route is not None:
+            self.out.append((seat.route, frame))
+
+    def tell(self, seat: Seat, message: m.Message) -> None:
+        self.send(seat, encode(message))
+
+    def reassure(self, seat: Seat) -> None:
+        self.tell(seat, m.Wait(self.status))
+
+    def ping(self, seat: Seat, now: float) -> None:
+        """Sending is the only way to learn that a connection is gone."""
+        if now - seat.pinged > PING_SECONDS or seat.heard > seat.pinged:
+            seat.pinged = now
+            self.reassure(seat)

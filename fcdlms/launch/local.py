@@ -58,8 +58,7 @@ def run(
 
     With `out` the result folder is written there, and `resume` continues its unfinished run.
     `plugins` are the files that hold the scenario's own classes, and `wait` is how many seconds a
-    role waits for another. Ctrl-C ends the run and returns what was measured, with the status
-    "interrupted".
+    role waits for another. On Ctrl-C, what was measured is saved and raised as `Interrupted`.
     """
     return run_wired(
         as_scenario(scenario), out, Wiring(), plugins=plugins, resume=resume, wait=wait
@@ -84,11 +83,14 @@ def run_wired(
         if resume and _is_complete(folder, plan):
             log.info("the run in %s has ended already", folder)
             return load_result(folder)
-        with _occupying(folder, plan, resume=resume):
+        with _occupying(folder, plan, resume=resume), Interrupt() as interrupt:
             warn_about(plan)
             stored = plan.scenario.stored_in(folder.absolute()).with_absolute_paths()
             names = [*map(str, code.files.values()), *modules]
-            errors = _launch(stored, folder, wiring, names, wait, pictures=out is not None)
+            job = Job(COLLECTOR, "", wait, {}, plugins=names, pictures=out is not None)
+            errors = _launch(stored, folder, wiring, job, interrupt)
+        if interrupt.requested and not (folder / "summary.json").exists():
+            raise KeyboardInterrupt
         if errors and not completion(folder):
             raise errors[0]
         if not (folder / "summary.json").exists():
@@ -100,7 +102,7 @@ def run_wired(
         result.folder, result.scenario = None, plan.scenario
     elif result.status in ("interrupted", "failed") and not plan.is_live:
         log.info("to go on from the last checkpoint: fcdlms run --resume --out %s", folder)
-    return result
+    return interrupt.pass_on(result)
 
 
 def _check(scenario: Scenario, code: Plugins) -> tuple[Plan, list[str]]:
@@ -158,14 +160,9 @@ def _occupying(folder: Path, plan: Plan, *, resume: bool) -> Iterator[None]:
 
 
 def _launch(
-    scenario: Scenario,
-    folder: Path,
-    wiring: Wiring,
-    plugins: list[str],
-    wait: float,
-    pictures: bool,
+    scenario: Scenario, folder: Path, wiring: Wiring, job: Job, interrupt: Interrupt
 ) -> list[Exception]:
-    """Run the roles to their end, and return their errors, the cause first."""
+    """Run the roles, each a variant of `job`, and return their errors, the cause first."""
     with tempfile.TemporaryDirectory(prefix="fcdlms-", ignore_cleanup_errors=True) as temporary:
         scratch = Path(temporary)  # only this user can enter it
         document, stop = scratch / "scenario.json", scratch / "stop"
@@ -176,23 +173,21 @@ def _launch(
             [Security(key) for key in make_keys(count)] if wiring.curve else [shared] * (count + 2)
         )
         center, collector, *nodes = map(asdict, rights)
-        job = Job(CENTER, _address(scratch, wiring), wait, center, plugins=plugins)
+        job = replace(job, address=_address(scratch, wiring), name=scenario.name)
         jobs = [
-            replace(job, path=str(document), name=scenario.name, stop_file=str(stop)),
-            replace(job, role=COLLECTOR, security=collector, path=str(folder), pictures=pictures),
+            replace(job, role=CENTER, security=center, path=str(document), stop_file=str(stop)),
+            replace(job, role=COLLECTOR, security=collector, path=str(folder)),
         ]
         for number, (node, security) in enumerate(zip(scenario.nodes, nodes, strict=True), 1):
             path = node.data.file if isinstance(node.data, Data) else None
             jobs.append(replace(job, role=NODE, security=security, number=number, path=path))
         log.info("starting %d nodes, the fusion center and the collector", count)
-        with Interrupt() as interrupt, Crew(jobs, scratch, fork=wiring.fork) as crew:
+        with Crew(jobs, scratch, fork=wiring.fork) as crew:
             while not crew.wait(0.1):
                 if interrupt.requested and not stop.exists():
                     log.info("stopping, and saving what was measured (Ctrl-C again to quit now)")
                     with suppress(OSError):
                         stop.touch()
-    if interrupt.requested and not (folder / "summary.json").exists():
-        raise KeyboardInterrupt
     return list(crew.errors)
 
 

@@ -36,6 +36,10 @@ def parse_toml(text: str) -> dict[str, Any]:
 def _toml_hint(line: str) -> str:
     if "\\" in line:
         return BACKSLASH_HINT
+    if re.search(r"[^\S \t]|[\u200b\ufeff]", line):
+        return "The line holds a no-break space or another invisible character. Type it afresh."
+    if line.startswith("```"):
+        return "Remove the ``` lines, which belong to the page that this was copied from."
     if re.search("[“”‘’]", line):
         return 'Use straight quotes ("), not typographic ones.'
     if re.search(r"=\s*-?(\d+,\d|\.\d|\d+\.(\s|$))", line):

@@ -49,7 +49,7 @@ def sweep(
     With `zip`, the first values go together, then the second, and so on. With `out`, the sweep is
     kept in that folder and goes on from what is there. Points run on the reference, or with
     `cluster` as real clusters; `jobs` at a time here, or on the Dask cluster at `scheduler`, which
-    has `wait` seconds to answer. Ctrl-C returns what has ended, with the status "interrupted".
+    has `wait` seconds to answer. On Ctrl-C, what has ended is kept and raised as `Interrupted`.
     """
     if jobs is not None and (not isinstance(jobs, int) or jobs < 1 or scheduler is not None):
         raise InputError("--jobs is a number of local processes: 1 or more, and no --scheduler.")
@@ -73,7 +73,7 @@ def sweep(
             book.record(outcomes)
         except OSError as error:
             raise RunError(f"the sweep in {folder} cannot go on: {error.strerror}.") from None
-    return book.result()
+    return interrupt.pass_on(book.result())
 
 
 def _identity(points: Sequence[Point], cluster: bool) -> dict[str, Any]:

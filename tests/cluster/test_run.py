@@ -149,3 +149,17 @@ def test_real_delay_and_a_deadline_are_replayed_bit_for_bit(start, tmp_path):
     start("compare", "real", "again").ends(0)
     start("simulate", "fig3a", "--replay", "real").ends(2, "another scenario")
     assert json.dumps(result.summary).count("p50") == 3
+
+
+@posix
+@pytest.mark.parametrize("function", ["run", "simulate"])
+def test_ctrl_c_stops_a_users_loop_and_hands_over_the_result(start, tmp_path, function):
+    small({"nodes.link.delay_ms": 5}, iterations=300_000).save(tmp_path / "long.toml")
+    (tmp_path / "script.py").write_text(
+        "import logging, fcdlms\nlogging.basicConfig(level='INFO')\ntry:\n"
+        f"    while True: fcdlms.{function}('long.toml')\n"
+        "except fcdlms.Interrupted as stop: print('kept:', stop.result.msd[1] < 1)\n"
+    )
+    command = start(script="script.py").says("a second")
+    command.send_signal(signal.SIGINT)
+    command.ends(0, "kept: True")

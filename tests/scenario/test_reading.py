@@ -89,6 +89,8 @@ def test_files_as_people_save_them(load, saved):
         ("count = 2", 'count = 2\ndata.file = "C:\\Users\\a.csv"', "forward slashes"),
         ("count = 2", 'count = 2\ndata.file = "data\\new.csv"', "forward slashes"),
         ('"nlms"', "nlms", "line 1"),
+        ("taps = 4", "taps =\u00a04", "no-break space"),
+        ("algorithm", "```toml\nalgorithm", "Remove the ```"),
         ('"nlms"', "“nlms”", "straight quotes"),
         ("taps = 4", 'taps = "4"', "taps: must be a number without quotes"),
         ("taps = 4", "taps = 4.5", "whole number"),
