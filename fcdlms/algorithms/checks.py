@@ -7,7 +7,7 @@ from fcdlms.algorithms import rules
 from fcdlms.algorithms.filters import MAX_LEAST_SQUARES_TAPS
 from fcdlms.algorithms.plan import Plan
 from fcdlms.errors import InputError
-from fcdlms.scenario.model import Plugin
+from fcdlms.scenario.model import KURTOSIS, Plugin
 from fcdlms.signals.streams import BLOCK
 
 log = logging.LoggerAdapter(logging.getLogger(__name__), {"advice": True})
@@ -54,29 +54,36 @@ def check_memory(plan: Plan, *, cluster: bool, without_nodes: bool = False) -> N
         )
 
 
-def share_of_bound(plan: Plan) -> float:
+def share_of_bound(plan: Plan, *, lenient: bool = False) -> float:
     """The step sizes as a share of the paper's mean-square bound, at mean powers.
 
     This is the factor of (42) and (71) solved for 1, which for equal nodes is λ over (52).
+    `lenient` leaves out two things that make the bound far too strict: updates that never count,
+    and heavy tails at NLMS nodes, whose normalization takes them away.
     """
     first = second = 0.0
     for node, signal, c, step in zip(
         plan.nodes, plan.inputs, plan.weights, plan.step_sizes, strict=True
     ):
         gain = c * step / rules.step_per_lambda(node, signal, plan.taps)
-        first += gain
-        second += gain * gain * (plan.taps + signal.kurtosis - 2)
+        kurtosis, arrives = signal.kurtosis, 1.0
+        if lenient and node.algorithm == "nlms":
+            kurtosis = min(kurtosis, KURTOSIS["laplace"])
+        if lenient and plan.scenario.fusion.missing == "hold":
+            arrives -= node.link.loss
+        first += arrives * gain
+        second += arrives * gain * gain * (plan.taps + kurtosis - 2)
     return (second + first * first) / (2 * first) if first else 0.0
 
 
 def warn_about(plan: Plan) -> None:
     """Log what is allowed, but probably not meant."""
     own = any(isinstance(node.algorithm, Plugin) for node in plan.nodes)
-    if not own and (share := share_of_bound(plan)) >= 1:
+    if not own and share_of_bound(plan, lenient=True) >= 1:
         log.warning(
             "the step size is %.3g times the paper's stability bound, so the run may diverge. "
             "`fcdlms design` recommends a safe one.",
-            share,
+            share_of_bound(plan),
         )
     if any(node.algorithm == "lms" and node.regularization for node in plan.nodes):
         log.warning("`regularization` has no effect on LMS nodes.")

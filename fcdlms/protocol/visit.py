@@ -88,8 +88,9 @@ class _Silence:
         if self._seconds - self._replaced > patience:
             if connection.is_up:  # perhaps a large frame on a slow link: give the next one longer
                 self._patience = min(2 * self._patience, max(self._wait / 2, _FIRST_PATIENCE))
-            self._replaced = self._seconds
-            connection.replace()
+            connection.replace()  # a name server may take many seconds over this, and they count
+            self._then = time.monotonic()
+            self._replaced = self._seconds = self._seconds + self._then - now
 
 
 def conclude(guest: Guest) -> None:

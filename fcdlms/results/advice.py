@@ -4,7 +4,8 @@ from fcdlms.algorithms.checks import share_of_bound
 from fcdlms.algorithms.plan import Plan
 from fcdlms.results.windows import adaptation_rates
 
-# Of the paper's bound. Tapped delay lines burst well below the bound, which assumes independence.
+# A first guess, as a share of the paper's bound. It is lower than `design`'s share, because it
+# knows only mean powers and must also serve scenarios that no model covers.
 SAFE_SHARE = 0.25
 
 

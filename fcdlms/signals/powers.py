@@ -27,7 +27,8 @@ def mean_power(power: Power) -> float:
         case Sinusoidal(mean):
             return mean
         case Pulsed(high, low, _, period):
-            return low + (high - low) * pulse_length(power) / period
+            duty = pulse_length(power) / period
+            return high * duty + low * (1 - duty)
         case Table(values):
             return math.fsum(values) / len(values)
     return power

@@ -5,7 +5,8 @@ import padasip
 import pytest
 from scenarios import PLUGINS, assert_identical, small
 
-from fcdlms import simulate
+from fcdlms import Scenario, simulate
+from fcdlms.algorithms.checks import warn_about
 from fcdlms.algorithms.links import Links
 from fcdlms.algorithms.plan import settle
 from fcdlms.scenario.model import Link
@@ -123,3 +124,18 @@ def test_the_seed_decides_everything():
     assert_identical(simulate(small()), simulate(small()))
     assert (simulate(small(seed=4)).msd[1:] != simulate(small()).msd[1:]).all()
     np.testing.assert_array_equal(simulate(small(iterations=70)).msd, simulate(small()).msd[:71])
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "warned"),
+    [
+        ("fig3a", {"nodes.step_size": {"fraction": 0.99, "of": "network"}}, False),
+        ("fig3a", {"nodes.step_size": {"fraction": 1.01, "of": "network"}}, True),
+        ("fig6a", {"nodes.step_size": {"fraction": 1.01, "of": "network"}}, True),
+        ("fig8", {"nodes.step_size": 1.9}, False),
+        ("fig3a", {"nodes.1.step_size": 50, "nodes.1.link.loss": 1}, False),
+    ],
+)
+def test_the_warning_of_too_large_a_step(caplog, name, changes, warned):
+    warn_about(settle(Scenario.load(name, changes)))
+    assert ("stability bound" in caplog.text) == warned
