@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -17,6 +18,7 @@ pytestmark = pytest.mark.system
 CENTER, COLLECTOR, NODES = "fusion-center", "collector", ["node-1", "node-2", "node-3"]
 ROLES = [CENTER, COLLECTOR, *NODES]
 WAITING = "waiting up to"
+SLOW = small({**FAULTS, "nodes.1.link.delay_ms": 10}, iterations=1000)  # lasts ten seconds
 
 
 class Cluster:
@@ -47,9 +49,11 @@ class Cluster:
         assert_identical(result, fcdlms.simulate(self.scenario))
         return result.summary
 
+    def processes(self):
+        return json.loads((self.network.folder / "out" / "processes.json").read_text())
+
     def hosts(self):
-        processes = json.loads((self.network.folder / "out" / "processes.json").read_text())
-        return [process["host"] for process in processes]
+        return [process["host"] for process in self.processes()]
 
 
 @pytest.fixture
@@ -107,9 +111,9 @@ def test_a_center_refuses_the_address_of_another_host(cluster):
 
 @pytest.fixture
 def running(cluster):
-    """A cluster that is in mid-run, and will be so for ten seconds."""
+    """A cluster that is in mid-run."""
     need("nft")
-    cluster.plan(small({**FAULTS, "nodes.1.link.delay_ms": 10}, iterations=1000))
+    cluster.plan(SLOW)
     for name in ROLES:
         cluster.start(name)
     cluster.roles[COLLECTOR].says("of 1,000")
@@ -160,15 +164,15 @@ def test_a_cut_connection_changes_nothing(running, place):
     assert {"disconnected", "reconnected"} <= set(events(running.finish(), *place))
 
 
-def test_the_mpirun_recipe_numbers_the_nodes_by_rank(cluster):
+def test_the_mpirun_recipe_numbers_the_nodes_by_rank_and_can_be_repeated(cluster):
     need("mpirun")
     network = cluster.network
     # In place of ssh, which also takes a host and a line for its shell.
     agent = network.folder / "remote"
     agent.write_text(f'#!/bin/sh\nhost=$1\nshift\nexec "{network.enter}" "$host" sh -c "$*"\n')
     agent.chmod(0o755)
-    cluster.plan(small(FAULTS))
-    cluster.start(CENTER, "*", "--out", "out")
+    cluster.plan(SLOW)
+    center = cluster.start(CENTER, "*", "--out", "out")
     recipe = "mpirun -n 3 --host node-1:2,node-2:1 --bind-to none"
     recipe += f" fcdlms node --connect {CENTER} --key keys"
     environment = {
@@ -178,6 +182,10 @@ def test_the_mpirun_recipe_numbers_the_nodes_by_rank(cluster):
         "OMPI_ALLOW_RUN_AS_ROOT": "1",
         "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     }
+    first = network.start(CENTER, *recipe.split(), env=environment)
+    center.says("of 1,000")
+    os.kill(cluster.processes()[-1]["pid"], signal.SIGKILL)
+    first.ends(128 + signal.SIGKILL)
     network.start(CENTER, *recipe.split(), env=environment).ends()
     cluster.finish()
     assert cluster.hosts() == [CENTER, CENTER, "node-1", "node-1", "node-2"]
