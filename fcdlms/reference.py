@@ -137,7 +137,7 @@ class Network:
             if done := fusion.round - first:
                 if participation is not None:
                     errors[:done][~participation[first : fusion.round]] = np.nan
-                measurement.add(estimates[:done], errors[:done])
+                measurement.add(estimates[:done], errors[:done] / self._plan.trials)
 
 
 def _participation(plan: Plan, folder: Folder) -> Mask:

@@ -13,7 +13,7 @@ from fcdlms.scenario.model import Plugin
 from fcdlms.scenario.part import Part
 from fcdlms.signals.feeds import Feed
 from fcdlms.signals.observations import Observations
-from fcdlms.signals.products import dot
+from fcdlms.signals.products import dot, einsum
 from fcdlms.signals.streams import Array
 
 MAX_LEAST_SQUARES_TAPS = 2048  # X'X of more taps would outgrow every other message
@@ -21,7 +21,7 @@ MAX_LEAST_SQUARES_TAPS = 2048  # X'X of more taps would outgrow every other mess
 
 def lms(weights: Array, inputs: Array, error: Array, step_size: Array, out: Array) -> None:
     """out = W + μ·e·X, where e = d − X·W."""
-    np.multiply((step_size * error)[..., None], inputs, out=out)
+    einsum("jt,jti->jti", step_size * error, inputs, out=out)
     out += weights
 
 
@@ -33,12 +33,12 @@ def nlms_step(inputs: Array, step_size: Array, regularization: Array) -> Array:
 
 
 class Filters:
-    """Some nodes, as one function (n, start vectors, states) → (updates, error powers, states)."""
+    """Some nodes, as one function (n, starts, states) → (updates, Σe² over trials, states)."""
 
     def __init__(self, parts: Sequence[Part], feeds: Sequence[Feed], plugins: Plugins) -> None:
         self._parts = parts
         self._observations = Observations(parts, feeds)
-        self._steps = np.array([[part.step_size] for part in parts])
+        self._steps = np.array([[part.step_size] * part.trials for part in parts])
         self._regularizations = np.array([[part.regularization] for part in parts])
         self._updates = np.empty((len(parts), parts[0].trials, parts[0].taps))
         self._normalized = _runs([part.node.algorithm == "nlms" for part in parts])
@@ -56,7 +56,7 @@ class Filters:
         error = desired - dot(inputs, starts)
         steps = self._steps
         if self._normalized:
-            steps = steps.repeat(error.shape[1], axis=1)
+            steps = steps.copy()
             for run in self._normalized:
                 steps[run] = nlms_step(inputs[run], steps[run], self._regularizations[run])
         lms(starts, inputs, error, steps, out=self._updates)
@@ -70,7 +70,7 @@ class Filters:
             with blaming(plugin, where=f" at node {part.number}, in round {n}"):
                 update, states[place] = checked_pair(instance.adapt(step, state), "adapt")
                 self._updates[place] = real_array(update, "the new weights", weights.shape)
-        return self._updates, np.add.reduce(error * error, axis=1) / error.shape[1], states
+        return self._updates, dot(error, error), states
 
 
 def _runs(flags: Sequence[bool]) -> list[slice]:

@@ -9,6 +9,7 @@ from fcdlms.algorithms.links import Links
 from fcdlms.algorithms.plan import Plan
 from fcdlms.algorithms.plugins import Plugins, Round, State, blaming, checked_pair, real_array
 from fcdlms.errors import RunError
+from fcdlms.signals.products import einsum
 from fcdlms.signals.streams import Array, Mask
 
 DIVERGENCE = 1e100
@@ -20,8 +21,7 @@ class Diverged(RunError):
 
 def combine(updates: Array, weights: Array) -> Array:
     """Σ c_k·θ_k, added in node order."""
-    estimate: Array = np.einsum("j,jti->ti", weights, updates)
-    return estimate
+    return einsum("j,jti->ti", weights, updates)
 
 
 def combine_arrived(round: Round, missing: str) -> Array:
@@ -31,7 +31,7 @@ def combine_arrived(round: Round, missing: str) -> Array:
     if missing == "hold":
         estimate = combine(round.updates, round.weights)
     else:
-        estimate = np.einsum("jt,jti->ti", shares / np.where(total > 0, total, 1), round.updates)
+        estimate = einsum("jt,jti->ti", shares / np.where(total > 0, total, 1), round.updates)
     return np.where(total[:, None] > 0, estimate, round.estimate)
 
 

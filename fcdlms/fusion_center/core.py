@@ -53,15 +53,12 @@ class CenterCore:
         self._farewell: Farewell | None = None
         self._ticked = now
         self.out = self._roster.out
+        self.is_over = False
         self.error: FcdlmsError | None = None
 
     @property
     def end(self) -> m.End | None:
         return self._farewell.end if self._farewell else None
-
-    @property
-    def is_over(self) -> bool:
-        return self._farewell is not None and self._farewell.is_over
 
     @property
     def wake(self) -> float:
@@ -80,7 +77,7 @@ class CenterCore:
             message = decode(frame)
             if type(message) is m.Update and seat and seat.ready and self._epoch:
                 seat.heard = now
-                self._epoch.take(seat.number - 1, message, len(frame), now)
+                self._epoch.take_update(seat.number - 1, message, len(frame), now)
             elif isinstance(message, m.Hello):
                 self._admit(route, replace(message, host=message.host[:255]), key, now)
             elif seat is not None:
@@ -111,7 +108,7 @@ class CenterCore:
             return
         self._ticked = now
         if self._farewell is not None:
-            self._farewell.tick(now)
+            self.is_over = self._farewell.tick(now)
             return
         if gap > SILENT_SECONDS:
             self._watch.make_up_for(gap, self._epoch, now)

@@ -77,18 +77,24 @@ class Epoch:
         else:
             self._next(now)
 
-    def take(self, j: int, message: m.Message, size: int, now: float) -> None:
+    def take_update(self, j: int, update: m.Update, size: int, now: float) -> None:
         """An answer from node j + 1. Stale and repeated ones change nothing."""
+        n, arrays = update.round, update.arrays
+        if update.epoch != self.number or not 0 <= n <= self.fusion.round:
+            return
+        weights = _array(arrays, "weights", self._shape)
+        delay = self._delay(j, n) if self._delayed[j] else 0.0
+        if self.poll.answered(j, n, size, delay, now):
+            self._updates[j], self._powers[j] = weights, update.error_power
+            self._states[j] = m.state_in(arrays) if len(arrays) > 1 else {}
+            if delay:
+                self._arrivals[j] = now + delay
+            if not self.poll.awaited:
+                self.proceed(now)
+
+    def take(self, j: int, message: m.Message, size: int, now: float) -> None:
+        """The same for the answers before the first round and after the last."""
         match message:
-            case m.Update(self.number, n, power, arrays) if 0 <= n <= self.fusion.round:
-                weights = _array(arrays, "weights", self._shape)
-                delay = self._delay(j, n) if self._delayed[j] else 0.0
-                if not self.poll.answered(j, n, size, delay, now):
-                    return
-                self._updates[j], self._powers[j] = weights, power
-                self._states[j] = m.state_in(arrays) if len(arrays) > 1 else {}
-                if delay:
-                    self._arrivals[j] = now + delay
             case m.Initial(self.number, arrays):
                 weights = _array(arrays, "weights", self._shape)
                 if not self.poll.answered(j, _OPENING, size, 0.0, now):

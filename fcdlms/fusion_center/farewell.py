@@ -12,10 +12,8 @@ class Farewell:
 
     def __init__(self, end: End, roster: Roster, now: float) -> None:
         self.end, self._roster, self._began = end, roster, now
-        self.is_over = False
         for seat in roster.nodes:
             roster.tell(seat, end)
-        self.tick(now)
 
     def dismiss(self, seat: Seat, now: float) -> None:
         if seat.number or not self._expects_nodes(now):
@@ -23,12 +21,13 @@ class Farewell:
         else:
             self._roster.reassure(seat)
 
-    def tick(self, now: float) -> None:
-        if not self._expects_nodes(now):
-            collector = self._roster.collector
-            self._roster.tell(collector, self.end)
-            late = now - self._began > _NODES_SECONDS + _COLLECTOR_SECONDS
-            self.is_over = late or collector.route is None
+    def tick(self, now: float) -> bool:
+        """Whether all have been told, or waited for long enough."""
+        if self._expects_nodes(now):
+            return False
+        collector = self._roster.collector
+        self._roster.tell(collector, self.end)
+        return collector.route is None or now - self._began > _NODES_SECONDS + _COLLECTOR_SECONDS
 
     def _expects_nodes(self, now: float) -> bool:
         """Whether some may yet come, restarted perhaps, to hear of the end."""

@@ -76,10 +76,11 @@ class Center:
                     if stop_requested():
                         core.stop(now)
                 wake = core.wake
-            for route, frame in out:
-                if not hub.send(route, frame):
-                    core.lost(route, now)
-            out.clear()
+            if out:
+                for route, frame in out:
+                    if not hub.send(route, frame):
+                        core.lost(route, now)
+                out.clear()
             if timed:
                 timeout = max(0, math.ceil(1000 * (wake - clock())))
 

@@ -20,6 +20,8 @@ from fcdlms.threads import ONE_THREAD
 log = logging.getLogger("fcdlms.launch")
 
 CAN_FORK = sys.platform == "linux"  # macOS's system libraries don't survive a fork
+# Else glibc returns each round's temporary arrays to the system, and faults them in again.
+_KEEP_FREED_MEMORY = dict.fromkeys(("MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_"), str(2**23))
 
 
 class Crew:
@@ -43,7 +45,7 @@ class Crew:
             [sys.executable, "-P", "-m", "fcdlms.launch.supervisor"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**os.environ, **ONE_THREAD, "PYTHONPATH": paths},
+            env={**os.environ, **ONE_THREAD, **_KEEP_FREED_MEMORY, "PYTHONPATH": paths},
             process_group=0,  # Ctrl-C is for the launcher, which stops the run in order
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )

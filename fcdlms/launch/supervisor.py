@@ -191,6 +191,9 @@ def _main() -> None:
     jobs = [Job(**fields) for fields in orders["jobs"]]
     try:
         allow_connections(len(jobs))
+        if sys.platform == "linux":  # a woken role then lets the one that woke it finish first
+            with contextlib.suppress(OSError):
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
         start = _forker(log_pipe, lifeline) if orders["fork"] else _spawner(log_pipe)
         supervise(jobs, start, _watch(lifeline, threadless=orders["fork"]))
     except OSError as error:

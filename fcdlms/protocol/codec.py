@@ -1,7 +1,6 @@
 """One message is one frame: a header's length, the msgpack header, padding, and raw float64."""
 
 import dataclasses
-import math
 import types
 import typing
 from typing import Any
@@ -14,7 +13,8 @@ from fcdlms.protocol.messages import TYPES, Arrays, Message
 MAX_HEADER = 16 * 2**20
 _FLOAT64 = np.dtype("<f8")
 _MAX_AXES = 8
-_NO_DEFAULT = object()
+_ABSENT = object()
+_PADDING = [bytes(-(4 + size) % 8) for size in range(8)]
 
 
 class ProtocolError(Exception):
@@ -26,33 +26,35 @@ def _allowed(annotation: Any) -> tuple[type, ...]:
     return tuple(typing.get_origin(option) or option for option in options)
 
 
-def _header_fields(cls: Any) -> list[tuple[str, tuple[type, ...], bool]]:
-    """Each field's name, its types, and whether it may be left out."""
-    missing = dataclasses.MISSING
-    return [
-        (f.name, _allowed(f.type), f.default is not missing or f.default_factory is not missing)
-        for f in dataclasses.fields(cls)
-        if f.name != "arrays"
-    ]
+class _Layout:
+    """What the codec knows of one type of message."""
+
+    def __init__(self, name: str, cls: Any) -> None:
+        self.name, self.cls = name, cls
+        self.has_arrays = hasattr(cls, "arrays")  # which then is the last field
+        fields = [field for field in dataclasses.fields(cls) if field.name != "arrays"]
+        self.fields = [(field.name, _allowed(field.type), field) for field in fields]
 
 
-_BY_NAME = {name: (cls, _header_fields(cls), hasattr(cls, "arrays")) for name, cls in TYPES.items()}
-_BY_CLASS = {cls: (name, [f[0] for f in fields]) for name, (cls, fields, _) in _BY_NAME.items()}
+_BY_NAME = {name: _Layout(name, cls) for name, cls in TYPES.items()}
+_BY_CLASS = {layout.cls: layout for layout in _BY_NAME.values()}
+_pack = msgpack.Packer().pack  # making a packer costs more than using it
 
 
 def encode(message: Message) -> bytes:
-    name, fields = _BY_CLASS[type(message)]
-    header: dict[str, Any] = {"type": name}
-    for field in fields:
-        header[field] = getattr(message, field)
+    layout = _BY_CLASS[type(message)]
+    header: dict[str, Any] = {"type": layout.name}
+    for name, _, _ in layout.fields:
+        header[name] = getattr(message, name)
     pieces: list[Any] = [b""]
-    if arrays := getattr(message, "arrays", None):
+    if layout.has_arrays:
         header["arrays"] = shapes = {}
-        for key, array in arrays.items():
-            shapes[key] = array.shape
+        for name, array in message.arrays.items():  # type: ignore[attr-defined]
+            shapes[name] = array.shape
             pieces.append(np.ascontiguousarray(array, _FLOAT64))
-    packed = msgpack.packb(header)
-    pieces[0] = len(packed).to_bytes(4, "little") + packed + bytes(-(4 + len(packed)) % 8)
+    packed = _pack(header)
+    size = len(packed)
+    pieces[0] = size.to_bytes(4, "little") + packed + _PADDING[size % 8]
     return b"".join(pieces)
 
 
@@ -63,21 +65,28 @@ def decode(frame: bytes) -> Message:
         raise ProtocolError("the header's length doesn't fit the frame")
     try:
         header = msgpack.unpackb(frame[4:end])
-        cls, fields, has_arrays = _BY_NAME[header["type"]]
+        layout = _BY_NAME[header["type"]]
     except (ValueError, TypeError, KeyError):
         raise ProtocolError("the header is not a msgpack map with a known type") from None
-    values = {}
-    for name, allowed, optional in fields:
-        value = header.get(name, _NO_DEFAULT)
-        if type(value) in allowed:
-            values[name] = value
-        elif type(value) is int and float in allowed:
-            values[name] = float(value)
-        elif value is not _NO_DEFAULT or not optional:
-            raise ProtocolError(f"`{name}` is missing or of the wrong type")
-    if has_arrays:
-        values["arrays"] = _arrays(header.get("arrays", {}), frame, end + -end % 8)
-    return cls(**values)
+    values = []
+    for name, allowed, field in layout.fields:
+        value = header.get(name, _ABSENT)
+        values.append(value if type(value) in allowed else _stand_in(value, field))
+    if layout.has_arrays:
+        values.append(_arrays(header.get("arrays", {}), frame, end + -end % 8))
+    message: Message = layout.cls(*values)
+    return message
+
+
+def _stand_in(value: Any, field: "dataclasses.Field[Any]") -> Any:
+    """The value for a field that is absent, or not of its type."""
+    if type(value) is int and field.type is float:
+        return float(value)
+    if value is _ABSENT and field.default is not dataclasses.MISSING:
+        return field.default
+    if value is _ABSENT and field.default_factory is not dataclasses.MISSING:
+        return field.default_factory()
+    raise ProtocolError(f"`{field.name}` is missing or of the wrong type")
 
 
 def _arrays(shapes: Any, frame: bytes, offset: int) -> Arrays:
@@ -90,10 +99,10 @@ def _arrays(shapes: Any, frame: bytes, offset: int) -> Arrays:
         try:
             if -1 in shape:  # which NumPy would read as "whatever fits"
                 raise ValueError
-            arrays[name] = np.ndarray(shape, _FLOAT64, frame, offset)
+            arrays[name] = array = np.ndarray(shape, _FLOAT64, frame, offset)
         except (ValueError, TypeError, OverflowError):
             raise ProtocolError(f"the shape of `{name[:64]}` doesn't fit the frame") from None
-        offset += 8 * math.prod(shape)
+        offset += array.nbytes
     if offset != len(frame) and (arrays or offset < len(frame)):
         raise ProtocolError("the arrays don't fill the frame")
     return arrays

@@ -12,7 +12,7 @@ import numpy as np
 
 from fcdlms.signals.streams import BLOCK, Array, Purpose, stream
 
-_STRETCH_VALUES = 2**15  # small enough to stay in the processor's cache
+_STRETCH_VALUES = 2**16  # small enough to stay in the processor's cache
 _FIRST_BITS = (np.uint64(1) << np.arange(BLOCK, dtype=np.uint64)) - np.uint64(1)
 
 
@@ -50,8 +50,7 @@ class DriftingSystem:
             self._enter(block)
         steps = slice(offset, offset + stop - start)
         ups = np.bitwise_count(self._signs & _FIRST_BITS[steps, None, None])
-        responses: Array = ups.astype(float)
-        responses *= 2 * self._deviation
+        responses: Array = ups * (2 * self._deviation)
         responses += np.arange(BLOCK, dtype=float)[steps, None, None] * self._slope
         responses += self._origin
         return responses
