@@ -17,4 +17,4 @@ def make_plan(rounds: int) -> Plan:
 def make_node(plan: Plan, number: int) -> Callable[[int, Array], Array]:
     part = plan.part(number)
     filters = Filters([part], [GeneratedFeed(part)], Plugins())
-    return lambda n, weights: filters.adapt(n, weights, [{}])[0][0]
+    return lambda n, weights: filters.adapt(n, weights[None], [{}])[0][0]

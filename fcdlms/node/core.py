@@ -97,6 +97,6 @@ class NodeCore(Guest):
         if not 0 <= request.round < part.iterations:
             raise ProtocolError("there is no such round")
         state = m.state_in(arrays) if len(arrays) > 1 else {}
-        updates, squares, (state,) = job.filters.adapt(request.round, weights, [state])
+        updates, squares, (state,) = job.filters.adapt(request.round, weights[None], [state])
         arrays = m.with_state(updates[0], state) if state else {"weights": updates[0]}
         return m.Update(request.epoch, request.round, squares.item() / part.trials, arrays)
