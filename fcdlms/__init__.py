@@ -27,6 +27,8 @@ __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "theory":
+        return import_module("fcdlms.theory")
     if name not in _HOMES:
         raise AttributeError(f"module 'fcdlms' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

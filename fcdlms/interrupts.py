@@ -10,6 +10,8 @@ from fcdlms.errors import Interrupted
 
 T = TypeVar("T")
 
+STOPPED = "it was told to stop, by Ctrl-C or a signal."  # the cause of an interrupted run
+
 
 class Interrupt:
     """While entered, the first signal sets `requested`, and a second raises KeyboardInterrupt.

@@ -15,7 +15,7 @@ from fcdlms.algorithms.plan import Plan
 from fcdlms.algorithms.plugins import PluginNames, Plugins
 from fcdlms.algorithms.sources import LocalSources, Source
 from fcdlms.errors import InputError, RunError
-from fcdlms.interrupts import Interrupt
+from fcdlms.interrupts import STOPPED, Interrupt
 from fcdlms.progress import Progress
 from fcdlms.results.ending import Ending
 from fcdlms.results.folder import claim_folder, load_result, save_result
@@ -97,8 +97,8 @@ class Network:
                 self._play_batch(measurement, participation, last)
                 progress.update(measurement.rounds, measurement.latest)
             if self._fusion.round < plan.iterations:
-                cause = "it was interrupted" if interrupted() else "the replayed run stopped"
-                ending = Ending("interrupted", f"{cause} after {self._fusion.round} rounds.")
+                cause = STOPPED if interrupted() else "the replayed run ended there."
+                ending = Ending("interrupted", cause)
         except RunError as error:
             ending = Ending("diverged" if isinstance(error, Diverged) else "failed", str(error))
         finally:

@@ -6,7 +6,7 @@ from contextlib import closing
 
 from fcdlms.collector.core import CollectorCore
 from fcdlms.collector.store import FolderStore
-from fcdlms.interrupts import Interrupt
+from fcdlms.interrupts import STOPPED, Interrupt
 from fcdlms.progress import Progress
 from fcdlms.protocol.addresses import Address
 from fcdlms.protocol.codec import encode
@@ -59,7 +59,7 @@ class _Watch:
             if self._shown == core.iterations:
                 self._progress.close()
         if self._interrupt.requested and core.done is None:
-            core.abandon("interrupted", f"it was interrupted after {self._shown} rounds.")
+            core.abandon("interrupted", STOPPED)
             if core.done is None:
                 return True
             self._connection.send(encode(core.done))

@@ -21,6 +21,7 @@ from fcdlms.fusion_center.farewell import Farewell
 from fcdlms.fusion_center.news import News
 from fcdlms.fusion_center.roster import TAKEOVER_SECONDS, Refusal, Roster, Seat
 from fcdlms.fusion_center.watch import SILENT_SECONDS, Watch
+from fcdlms.interrupts import STOPPED
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.codec import ProtocolError, decode, encode
 from fcdlms.protocol.facts import facts_from_wire, facts_to_wire
@@ -97,8 +98,7 @@ class CenterCore:
     def stop(self, now: float) -> None:
         """Ctrl-C."""
         self._watch.wait = min(self._watch.wait, TAKEOVER_SECONDS)
-        rounds = self._epoch.fusion.round if self._epoch else 0
-        self._abort("interrupted", f"it was interrupted after {rounds} rounds.", now)
+        self._abort("interrupted", STOPPED, now)
 
     def tick(self, now: float) -> None:
         if self._epoch is not None:
