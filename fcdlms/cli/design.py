@@ -32,7 +32,7 @@ def design(
     write: Path | None,
     verify: bool,
 ) -> None:
-    """Give stability bounds, and the best safe step sizes and weights for SCENARIO."""
+    """Give stability bounds, and the best step sizes and weights."""
     from fcdlms.studies.design import advice
 
     if write and write.exists():  # said now, and not after minutes of simulation

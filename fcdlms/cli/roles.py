@@ -99,7 +99,7 @@ def node(
     insecure: bool,
     wait: float,
 ) -> None:
-    """Be one node. It gets its settings from the center."""
+    """Be one node, which gets its settings from the center."""
     from fcdlms.launch import by_hand
 
     by_hand.node(connect, number, key, insecure, wait, data_dir, data, plugins)

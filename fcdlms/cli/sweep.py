@@ -53,7 +53,7 @@ def sweep(
     wait: float,
     resume: bool,
 ) -> None:
-    """Run SCENARIO over a grid of values, into one table and one plot.
+    """Run SCENARIO over a grid of values, and plot the outcome.
 
     Example: fcdlms sweep fig3a --vary nodes.count=2,4,8 --vary algorithm=lms,nlms
 

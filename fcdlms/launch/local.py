@@ -144,6 +144,7 @@ def _occupying(folder: Path, plan: Plan, *, resume: bool) -> Iterator[None]:
         if not marker.is_dir():
             raise InputError(f"{folder} holds no unfinished run to resume. Leave out --resume.")
         check_same_scenario(folder, plan)
+        checkpoints.Checkpoints(folder).load()  # so that damage is refused before anything starts
     else:
         claim_folder(folder, plan.scenario.name)
         try:
@@ -162,7 +163,7 @@ def _occupying(folder: Path, plan: Plan, *, resume: bool) -> Iterator[None]:
 def _launch(
     scenario: Scenario, folder: Path, wiring: Wiring, job: Job, interrupt: Interrupt
 ) -> list[Exception]:
-    """Run the roles, each a variant of `job`, and return their errors, the cause first."""
+    """Run the roles, each a variant of `job`, and return their errors, each with the cause."""
     with tempfile.TemporaryDirectory(prefix="fcdlms-", ignore_cleanup_errors=True) as temporary:
         scratch = Path(temporary)  # only this user can enter it
         document, stop = scratch / "scenario.json", scratch / "stop"

@@ -115,6 +115,21 @@ def test_roles_started_by_hand_rejoin_and_outlast_a_lost_center(start, out, refe
 
 
 @pytest.mark.system
+def test_a_center_with_its_own_collector_takes_up_its_run(start, out, reference):
+    address = free_address()
+    command = ("fusion-center", "slow.toml", "--bind", address, "--out", out, *OWN)
+    center = start(*command)
+    nodes = [start("node", "--connect", address, *OWN) for _ in range(3)]
+    collector = checkpointed(out)["collector"]
+    center.kill()
+    wait_for(lambda: not is_running(collector))
+    start(*command).ends(0, "going on from round")
+    for node in nodes:
+        node.ends()
+    assert_identical(load_result(out), reference)
+
+
+@pytest.mark.system
 def test_a_full_disk_ends_every_process_and_the_run_can_be_resumed(start, out, reference):
     out.mkdir()
     mount = ["mount", "-t", "tmpfs", "-o", "size=2m", "tmpfs", out]
