@@ -30,8 +30,6 @@ _PRECISION = 1.05  # the search ends when a factor that holds is this near to on
 _MOST_PROBES = 16
 _LONGEST_CHECK = 100_000  # iterations, unless the scenario itself is longer
 
-Run = Callable[[float], Result]
-
 
 def verified(advice: Design, scenario: Scenario, plan: Plan, plugins: PluginNames) -> Design:
     if plan.is_live:
