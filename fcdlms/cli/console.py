@@ -7,7 +7,7 @@ import shutil
 import sys
 import time
 
-_BAR = 20
+_BAR = 12  # so that the line fits 80 columns
 _SECONDS_BETWEEN_LINES = 2.0
 
 
