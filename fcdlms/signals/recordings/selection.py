@@ -52,6 +52,10 @@ class Selection:
         if not before:
             raise InputError("it holds no samples.")
 
+    def labels(self) -> list[str]:
+        """What the user is told of the chosen columns, the input first."""
+        return [self._table.label(column) for column in self._signals]
+
     def rate(self) -> float | None:
         return self._table.rate or self._clock.rate()
 
