@@ -75,6 +75,6 @@ class Stops:
     def adapt(self, step, state):
         if step.n == 20 and self.how == "raise":
             raise ZeroDivisionError
-        if step.n == 20:
+        if step.n == 20 and step.node == 1:
             signal.raise_signal(signal.SIGINT)
         return step.weights + step.step_size * step.error[:, None] * step.inputs, state
