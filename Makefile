@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-all lint bench
+.PHONY: demo test test-all test-readers lint bench
 
 demo: $(VENV)/.has-base
 	$(BIN)/fcdlms run fig3a
@@ -13,6 +13,20 @@ test: $(VENV)/.has-test
 
 test-all: $(VENV)/.has-test $(VENV)/.has-system
 	$(BIN)/python -m pytest -m "" $(ARGS)
+
+# The readers lean on the standard library, whose faults differ from one version to the next.
+test-readers: $(VENV)/.has-test
+	@own=$$($(BIN)/python -c 'import platform; print(platform.python_version())'); \
+	.ci/pythons | { \
+	  failed=; \
+	  while read -r version python; do \
+	    echo "Python $$version"; \
+	    [ "$$version" = "$$own" ] && venv=$(VENV) || venv=.venv-$$version; \
+	    $(MAKE) PYTHON="$$python" VENV="$$venv" test ARGS="tests/recordings $(ARGS)" </dev/null || \
+	      failed="$$failed $$version"; \
+	  done; \
+	  [ -z "$$failed" ] || { echo "The readers' tests failed on Python$$failed" >&2; exit 1; }; \
+	}
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
