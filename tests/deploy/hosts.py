@@ -1,16 +1,19 @@
 """Separate hosts on one machine: network namespaces on a bridge that leads nowhere else."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from pathlib import Path
 
 import psutil
 import pytest
 
 FCDLMS = [sys.executable, "-m", "fcdlms"]
+PATH_WITH_FCDLMS = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
 # Each host has its own name, and looks up names in our file only.
 _ENTER = """#!/bin/sh
@@ -27,6 +30,12 @@ exec ip netns exec "{prefix}-$host" unshare --uts sh -ec '
 def need(*programs):
     if missing := [name for name in programs if shutil.which(name) is None]:
         pytest.skip(f"needs {' and '.join(missing)} on PATH")
+
+
+def recipe(heading):
+    """The first script under a heading of docs/machines.md."""
+    page = (Path(__file__).parents[2] / "docs" / "machines.md").read_text(encoding="utf-8")
+    return re.search(rf"^## {heading}$.*?^```sh\n(.*?)^```", page, re.DOTALL | re.MULTILINE)[1]
 
 
 def output_of(*command, **options):
@@ -130,6 +139,7 @@ class Network:
         if made.returncode:
             pytest.skip(f"cannot make a network namespace: {made.stderr}")
         self._undo.callback(output_of, "ip", "netns", "delete", full)
+        self._undo.callback(_end_processes_in, full)
         return full
 
     def run(self, host, *command, **options):
@@ -141,6 +151,13 @@ class Network:
         program = Program([self.enter, host, *command], log, **{"cwd": self.folder, **options})
         self._undo.callback(program.kill)
         return program
+
+
+def _end_processes_in(namespace):
+    """A daemon's children may have left their parent, but not the namespace that we made."""
+    for pid in output_of("ip", "netns", "pids", namespace).split():
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(int(pid)).kill()
 
 
 def _ip(namespace, command):

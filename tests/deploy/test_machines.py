@@ -3,11 +3,10 @@
 import json
 import os
 import signal
-import sys
-from pathlib import Path
 
 import pytest
-from deploy.hosts import FCDLMS, Network, need
+from deploy.hosts import FCDLMS, PATH_WITH_FCDLMS, Network, need, recipe, until
+from processes import pids
 from scenarios import FAULTS, assert_identical, small
 
 import fcdlms
@@ -164,28 +163,72 @@ def test_a_cut_connection_changes_nothing(running, place):
     assert {"disconnected", "reconnected"} <= set(events(running.finish(), *place))
 
 
-def test_the_mpirun_recipe_numbers_the_nodes_by_rank_and_can_be_repeated(cluster):
+def mpi_environment(network):
     need("mpirun")
-    network = cluster.network
     # In place of ssh, which also takes a host and a line for its shell.
     agent = network.folder / "remote"
     agent.write_text(f'#!/bin/sh\nhost=$1\nshift\nexec "{network.enter}" "$host" sh -c "$*"\n')
     agent.chmod(0o755)
-    cluster.plan(SLOW)
-    center = cluster.start(CENTER, "*", "--out", "out")
-    recipe = "mpirun -n 3 --host node-1:2,node-2:1 --bind-to none"
-    recipe += f" fcdlms node --connect {CENTER} --key keys"
-    environment = {
+    return {
         **os.environ,
-        "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
+        "PATH": PATH_WITH_FCDLMS,
         "OMPI_MCA_plm_rsh_agent": str(agent),
         "OMPI_ALLOW_RUN_AS_ROOT": "1",
         "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     }
-    first = network.start(CENTER, *recipe.split(), env=environment)
+
+
+def test_mpirun_numbers_the_nodes_by_rank_and_can_be_started_again(cluster):
+    network = cluster.network
+    environment = mpi_environment(network)
+    cluster.plan(SLOW)
+    center = cluster.start(CENTER, "*", "--out", "out")
+    line = "mpirun -n 3 --host node-1:2,node-2:1 --bind-to none"
+    line += f" fcdlms node --connect {CENTER} --key keys"
+    first = network.start(CENTER, *line.split(), env=environment)
     center.says("of 1,000")
     os.kill(cluster.processes()[-1]["pid"], signal.SIGKILL)
     first.ends(128 + signal.SIGKILL)
-    network.start(CENTER, *recipe.split(), env=environment).ends()
+    network.start(CENTER, *line.split(), env=environment).ends()
     cluster.finish()
     assert cluster.hosts() == [CENTER, CENTER, "node-1", "node-1", "node-2"]
+
+
+@pytest.fixture
+def mpi_script(tmp_path):
+    """Starts the manual's script. A file named fig3a takes the place of the built-in."""
+    with Network(tmp_path, ["lab-1", "lab-2", "lab-3"]) as network:
+        environment = mpi_environment(network)
+        script = tmp_path / "script"
+        script.write_text(recipe("Open MPI"))
+        script.chmod(0o755)
+        yield lambda: network.start("lab-1", script, env=environment)
+
+
+def test_the_mpi_script_fails_with_a_node_and_goes_on_when_run_again(mpi_script, tmp_path):
+    changes = {"trials": 2, "iterations": 600, "nodes.1.link.delay_ms": 10}
+    scenario = fcdlms.Scenario.load("fig3a", changes)
+    scenario.save(tmp_path / "fig3a")
+    first = mpi_script()
+    until((tmp_path / "out/checkpoint/state.npz").exists, explain=first.output)
+    os.kill(pids(tmp_path / "out")[7], signal.SIGKILL)
+    first.ends(128 + signal.SIGKILL)
+    assert fcdlms.load_result(tmp_path / "out").status == "interrupted"
+    mpi_script().ends()
+    result = fcdlms.load_result(tmp_path / "out")
+    assert_identical(result, fcdlms.simulate(scenario))
+    hosts = [process["host"] for process in result.processes]
+    assert hosts == ["lab-1"] * 2 + ["lab-2"] * 5 + ["lab-3"] * 5
+
+
+def test_the_mpi_script_fails_with_the_center(mpi_script, tmp_path):
+    (tmp_path / "fig3a").write_text("tap = 3")
+    script = mpi_script()
+    script.ends(2)
+    assert "no word from the fusion center" not in script.output()
+
+
+def test_the_mpi_script_fails_with_a_run_that_diverges(mpi_script, tmp_path):
+    fcdlms.Scenario.load("fig3a", {"nodes.step_size": 1000}).save(tmp_path / "fig3a")
+    mpi_script().ends(1)
+    assert fcdlms.load_result(tmp_path / "out").status == "diverged"
