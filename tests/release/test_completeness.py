@@ -21,7 +21,7 @@ PROSE = [
     *("test", "tests", "test_conclusions", "test_runs", "theory_accuracy"),
 ]
 
-# Values of `event` that need a fault at the right moment. The tests of recovery expect them.
+# Values of `event` that need a fault at the right moment, which this program doesn't stage.
 EVENTS = ["back", "disconnected", "reconnected", "silent", "stalled"]
 
 HELP_OF_EACH = """
