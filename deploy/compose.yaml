@@ -1,7 +1,7 @@
 # Written by `fcdlms deploy compose`. Run it with: docker compose up --build
 # `setup` puts a key into each role's own volume and exits. The collector gives up root at once, to
 # write as the owner of this folder.
-name: fcdlms-fig3a-dc8050
+name: fcdlms-fig3a-297118
 services:
   setup:
     build:

@@ -18,6 +18,8 @@ class InputError(FcdlmsError, ValueError):
 class RunError(FcdlmsError, RuntimeError):
     """A run that could not start or could not go on."""
 
+    status = "failed"  # of the result, where this error ends a run that has one
+
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C, passed on once a run or a sweep has stopped. `result` has what it measured."""

@@ -2,12 +2,15 @@
 
 import codecs
 import os
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from fcdlms.errors import InputError
+
+_REPLACE_PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6)  # seconds
 
 
 def guess_encoding(head: bytes) -> str:
@@ -40,6 +43,19 @@ def read_text(path: Path, limit: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def absolute(path: str | os.PathLike[str]) -> Path:
+    """`path` from the root; or as it stands, if the working directory has been deleted."""
+    try:
+        return Path(path).absolute()
+    except FileNotFoundError:
+        return Path(path)
+
+
+def reachable(given: Path, place: Path) -> Path:
+    """The path as the user gave it, unless that no longer leads to the absolute `place`."""
+    return given if absolute(given) == place and given.exists() else place
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Write `path` so that, even after a crash, it holds all of the old bytes or all of the new."""
@@ -49,17 +65,29 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, path)
+        _replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
 
 
+def _replace(draft: Path, path: Path) -> None:
+    """Windows refuses while another program has the file open, as a virus scanner briefly does."""
+    for pause in _REPLACE_PAUSES:
+        try:
+            os.replace(draft, path)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    os.replace(draft, path)
+
+
 def create_text(path: Path, text: str, mode: int = 0o666) -> None:
-    """Write a file that must not exist yet."""
+    """Write a file that must not exist yet. If that fails, no part of it stays."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
-        with open(descriptor, "w", encoding="utf-8") as file:
+        with all_or_none() as written, open(descriptor, "w", encoding="utf-8") as file:
+            written.append(path)
             file.write(text)
     except FileExistsError as error:
         raise InputError(
@@ -67,3 +95,22 @@ def create_text(path: Path, text: str, mode: int = 0o666) -> None:
         ) from None
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+
+
+@contextmanager
+def all_or_none() -> Iterator[list[Path]]:
+    """A list for the files and folders that a block makes. If the block fails they are removed.
+
+    Else a full disk would leave a part of them, and a second attempt would refuse to overwrite it.
+    """
+    made: list[Path] = []
+    try:
+        yield made
+    except BaseException:
+        for path in reversed(made):
+            with suppress(OSError):
+                if path.is_dir():
+                    path.rmdir()
+                else:
+                    path.unlink()
+        raise

@@ -1,35 +1,82 @@
-"""Turning Ctrl-C and SIGTERM into a request to stop at the next safe point."""
+"""Turning Ctrl-C, SIGTERM and a hang-up into a request to stop at the next safe point.
 
+A signal never cuts saving short, however often it comes: `timeout` sends each of its signals
+twice, and a closing terminal may send two kinds.
+"""
+
+import logging
+import queue
 import signal
 import threading
+import time
 from collections.abc import Callable
 from types import FrameType
 from typing import Any, Self, TypeVar
 
-from fcdlms.errors import Interrupted
+from fcdlms.errors import Interrupted, RunError
+
+log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
 STOPPED = "it was told to stop, by Ctrl-C or a signal."  # the cause of an interrupted run
+SAVING = "stopping, and saving what was measured"
+HANG_UP = getattr(signal, "SIGHUP", None) or getattr(signal, "SIGBREAK", signal.SIGTERM)
+
+_GRACE_SECONDS = 1.0  # for a call of `interruptible` to return by itself
+_POLL_SECONDS = 0.1
+
+
+class BrokenOff(RunError):
+    """A call of `interruptible` went on for too long after the request to stop."""
+
+    status = "interrupted"
+
+
+class _Break(KeyboardInterrupt):
+    """Raised inside a user's code, whose `except Exception` lets it through."""
+
+
+def interruptible(work: Callable[..., T], *arguments: Any) -> T:
+    """Call what may never return, such as a plug-in, so that a request to stop can end it."""
+    try:
+        return work(*arguments)
+    except _Break as stop:
+        raise BrokenOff(STOPPED).with_traceback(stop.__traceback__) from None
 
 
 class Interrupt:
-    """While entered, the first signal sets `requested`, and a second raises KeyboardInterrupt.
+    """While entered, a signal sets `requested`, and so does `also()` once it holds.
 
-    With `at_once` the first one raises.
+    `notice` is then logged. With `at_once` the first signal raises KeyboardInterrupt, which is for
+    a process that has nothing to save.
     """
 
-    def __init__(self, *, at_once: bool = False) -> None:
-        self.requested = at_once
+    def __init__(
+        self, notice: str = "", *, also: Callable[[], bool] = bool, at_once: bool = False
+    ) -> None:
+        self._notice, self._also, self._at_once = notice, also, at_once
+        self._since: float | None = None
         self._earlier: dict[int, Any] = {}
+        self._left: queue.SimpleQueue[None] = queue.SimpleQueue()
+        self._watcher = threading.Thread(target=self._watch, daemon=True)
+        self.requested = False
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
+            numbers = {signal.SIGINT, signal.SIGTERM}
+            if signal.getsignal(HANG_UP) != signal.SIG_IGN:  # as it is under nohup
+                numbers.add(HANG_UP)
+            for number in numbers:
                 self._earlier[number] = signal.signal(number, self._handle)
+        if not self._at_once:
+            self._watcher.start()
         return self
 
     def __exit__(self, *exception: object) -> None:
+        if not self._at_once:
+            self._left.put(None)
+            self._watcher.join()
         for number, handler in self._earlier.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
@@ -40,9 +87,42 @@ class Interrupt:
         return result
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
-        if self.requested:
+        is_first, self.requested = not self.requested, True
+        if self._at_once and is_first:
             raise KeyboardInterrupt
-        self.requested = True
+        while frame is not None and self._is_overdue():
+            if frame.f_code is interruptible.__code__:
+                raise _Break
+            frame = frame.f_back
+
+    def _is_overdue(self) -> bool:
+        return self._since is not None and time.monotonic() - self._since > _GRACE_SECONDS
+
+    def _watch(self) -> None:
+        """In a thread of its own, since the main one may be stuck."""
+        is_left = False
+        while not is_left:
+            try:
+                self._left.get(timeout=_POLL_SECONDS)
+                is_left = True
+            except queue.Empty:
+                if self._also():
+                    self.requested = True
+                if self._earlier and self._is_overdue():
+                    _wake_main_thread()
+            if self.requested and self._since is None:
+                self._since = time.monotonic()
+                if self._notice:
+                    log.info("%s", self._notice, extra={"notable": True})
+
+
+def _wake_main_thread() -> None:
+    """Have the signal handler run, even if the thread is in a blocking call."""
+    main = threading.main_thread().ident
+    if hasattr(signal, "pthread_kill") and main is not None:
+        signal.pthread_kill(main, signal.SIGINT)
+    else:
+        signal.raise_signal(signal.SIGINT)
 
 
 def even_if_interrupted(work: Callable[[], T]) -> T:

@@ -3,26 +3,28 @@
 import os
 import time
 from collections.abc import Callable, Sequence
-from contextlib import closing
-from dataclasses import replace
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fcdlms.algorithms.checks import check_memory, wants_least_squares, warn_about
+from fcdlms.algorithms.checks import check_memory, wants_least_squares
 from fcdlms.algorithms.filters import Filters, normal_equations
-from fcdlms.algorithms.fusion import Diverged, Fusion
+from fcdlms.algorithms.fusion import Fusion
+from fcdlms.algorithms.notices import announce
 from fcdlms.algorithms.plan import Plan
 from fcdlms.algorithms.plugins import PluginNames, Plugins
 from fcdlms.algorithms.sources import LocalSources, Source
 from fcdlms.errors import InputError, RunError
-from fcdlms.interrupts import STOPPED, Interrupt
+from fcdlms.interrupts import SAVING, STOPPED, BrokenOff, Interrupt, interruptible
 from fcdlms.progress import Progress
 from fcdlms.results.ending import Ending
-from fcdlms.results.folder import claim_folder, load_result, save_result
+from fcdlms.results.folder import load_result
 from fcdlms.results.measurement import Measurement
 from fcdlms.results.result import Result
+from fcdlms.results.saving import reserved
 from fcdlms.scenario import ScenarioLike, as_scenario
-from fcdlms.signals.streams import BLOCK, Mask
+from fcdlms.signals.streams import BLOCK, Array, Mask
 
 Folder = str | os.PathLike[str]
 _BATCH_VALUES = 2**15
@@ -45,17 +47,41 @@ def simulate(
     with closing(LocalSources(as_scenario(scenario), code)) as local:
         plan = local.plan
         check_memory(plan, cluster=False)
-        participation = None if replay is None else _participation(plan, replay)
+        replayed = None if replay is None else Replay.of(plan, replay)
         network = Network(plan, local.sources, code)
-        folder = None if out is None else claim_folder(out, plan.scenario.name)
-        warn_about(plan)
-        measurement = Measurement(plan)
-        with Interrupt() as interrupt:
-            ending = network.play(measurement, participation, lambda: interrupt.requested)
-    result = measurement.result(ending)
-    if folder is not None:
-        save_result(result, folder)
+        with reserved(out, plan.scenario.name) as save:
+            announce(plan)
+            measurement = Measurement(plan)
+            with Interrupt("" if out is None else SAVING) as interrupt:
+                ending = network.play(measurement, replayed, lambda: interrupt.requested)
+                result = measurement.result(ending)
+                save(result)
     return interrupt.pass_on(result)
+
+
+@dataclass(frozen=True)
+class Replay:
+    """Who took part in each round of an earlier run, and how that ended."""
+
+    participation: Mask
+    ending: Ending
+
+    @classmethod
+    def of(cls, plan: Plan, folder: Folder) -> "Replay":
+        earlier = load_result(folder)
+        if earlier.summary.get("digest") != plan.digest:
+            raise InputError(
+                f"{folder} is the result of another scenario. Leave SCENARIO out, or give its "
+                "scenario.toml."
+            )
+        participation = earlier.participation
+        if participation is None:  # there was no deadline, so all took part
+            participation = np.ones((earlier.summary["rounds"], len(plan.nodes)), dtype=bool)
+        # The round that ended it is not stored, so the end is taken over.
+        if earlier.status == "diverged":
+            return cls(participation, Ending("diverged", earlier.summary["cause"]))
+        cause = f"the replayed run ended there: {earlier.summary['cause']}"
+        return cls(participation, Ending(earlier.status, cause))
 
 
 def simulate_plan(plan: Plan) -> Result:
@@ -82,10 +108,11 @@ class Network:
     def play(
         self,
         measurement: Measurement,
-        participation: Mask | None = None,
+        replay: Replay | None = None,
         interrupted: Callable[[], bool] = bool,
     ) -> Ending:
         plan = self._plan
+        participation = replay.participation if replay else None
         last = plan.iterations if participation is None else len(participation)
         ending = Ending("finished")
         progress = Progress(plan.iterations)
@@ -94,13 +121,14 @@ class Network:
             if plan.scenario.strategy == "cta":
                 self._fusion.open(np.zeros((len(plan.nodes), plan.trials, plan.taps)))
             while self._fusion.round < last and not interrupted():
-                self._play_batch(measurement, participation, last)
+                self._play_batch(measurement, participation, last, interrupted)
                 progress.update(measurement.rounds, measurement.latest)
-            if self._fusion.round < plan.iterations:
-                cause = STOPPED if interrupted() else "the replayed run ended there."
-                ending = Ending("interrupted", cause)
+            if self._fusion.round < last:
+                ending = Ending("interrupted", STOPPED)
+            elif replay and last < plan.iterations:
+                ending = replay.ending
         except RunError as error:
-            ending = Ending("diverged" if isinstance(error, Diverged) else "failed", str(error))
+            ending = Ending(error.status, str(error))
         finally:
             progress.close()
         ending = replace(
@@ -110,16 +138,28 @@ class Network:
             participation=None if participation is None else participation[: self._fusion.round],
         )
         if ending.status == "finished" and wants_least_squares(plan):
-            feeds = (s.feed(part) for s, part in zip(self._sources, self._parts, strict=True))
-            gram, cross = np.zeros((plan.taps, plan.taps)), np.zeros(plan.taps)
-            for own_gram, own_cross in map(normal_equations, self._parts, feeds):
-                gram += own_gram
-                cross += own_cross
-            ending = replace(ending, gram=gram, cross=cross)
+            with suppress(BrokenOff):  # a stop then costs only the least-squares solution
+                gram, cross = interruptible(self._normal_equations)
+                ending = replace(ending, gram=gram, cross=cross)
         return ending
 
+    def _normal_equations(self) -> tuple[Array, Array]:
+        taps = self._plan.taps
+        gram, cross = np.zeros((taps, taps)), np.zeros(taps)
+        for source, part in zip(self._sources, self._parts, strict=True):
+            own_gram, own_cross = normal_equations(part, source.feed(part))
+            gram += own_gram
+            cross += own_cross
+        return gram, cross
+
     @np.errstate(all="ignore")
-    def _play_batch(self, measurement: Measurement, participation: Mask | None, last: int) -> None:
+    def _play_batch(
+        self,
+        measurement: Measurement,
+        participation: Mask | None,
+        last: int,
+        interrupted: Callable[[], bool],
+    ) -> None:
         fusion = self._fusion
         first = fusion.round
         size = min(last - first, BLOCK, max(1, _BATCH_VALUES // fusion.estimate.size))
@@ -133,20 +173,10 @@ class Network:
                 present = None if participation is None else participation[n]
                 fusion.advance(updates, states, present)
                 estimates[row] = fusion.estimate
+                if interrupted():
+                    break
         finally:
             if done := fusion.round - first:
                 if participation is not None:
                     errors[:done][~participation[first : fusion.round]] = np.nan
                 measurement.add(estimates[:done], errors[:done] / self._plan.trials)
-
-
-def _participation(plan: Plan, folder: Folder) -> Mask:
-    earlier = load_result(folder)
-    if earlier.summary.get("digest") != plan.digest:
-        raise InputError(
-            f"{folder} is the result of another scenario. Leave SCENARIO out, or give its "
-            "scenario.toml."
-        )
-    if earlier.participation is None:  # there was no deadline, so all took part
-        return np.ones((earlier.summary["rounds"], len(plan.nodes)), dtype=bool)
-    return earlier.participation

@@ -1,6 +1,8 @@
 """Plug-ins for the tests, as a user would write them."""
 
 import os
+import time
+from pathlib import Path
 
 import numpy as np
 
@@ -38,6 +40,53 @@ class Live:
 
     def samples(self, block, state):
         return block.rng.standard_normal(block.length), state
+
+
+class ManyAxes:
+    def adapt(self, step, state):
+        deep = state.get("deep", np.zeros((1,) * 12)) + 1
+        return step.weights + 1e-3 * deep.item(), {"deep": deep, "empty": np.zeros((0, 3))}
+
+
+class Hangs:
+    """In any role: from round 64 on it makes the file `sign`, and never returns."""
+
+    def __init__(self, sign):
+        self.sign = Path(sign)
+
+    def adapt(self, step, state):
+        self.hang(step.n)
+        return PlainLms().adapt(step, state)
+
+    def combine(self, round, state):
+        self.hang(round.n)
+        return round.updates.mean(axis=0), state
+
+    def samples(self, block, state):
+        self.hang(block.start)
+        return block.rng.standard_normal(block.length), state
+
+    def hang(self, n):
+        while n >= 64:
+            try:
+                self.sign.touch()
+                time.sleep(1000)
+            except Exception:
+                continue
+
+
+class Waits(PlainLms):
+    """In round 64 it makes the file `sign`, and waits until that is gone."""
+
+    def __init__(self, sign):
+        self.sign = Path(sign)
+
+    def adapt(self, step, state):
+        if step.n == 64:
+            self.sign.touch()
+            while self.sign.exists():
+                time.sleep(0.01)
+        return super().adapt(step, state)
 
 
 class Breaks:

@@ -1,9 +1,8 @@
 """What to tell a user before a run starts: that it cannot fit, or that it looks unwise."""
 
 import logging
-from pathlib import Path
 
-from fcdlms.algorithms import rules
+from fcdlms.algorithms import cgroups, rules
 from fcdlms.algorithms.filters import MAX_LEAST_SQUARES_TAPS
 from fcdlms.algorithms.plan import Plan
 from fcdlms.errors import InputError
@@ -33,14 +32,11 @@ def memory_needed(plan: Plan, *, cluster: bool, without_nodes: bool = False) -> 
 
 
 def memory_available() -> int:
-    """The machine's memory, or a container's share of it."""
+    """The machine's memory, or the share of it that a container or a batch job has."""
     import psutil
 
     total = psutil.virtual_memory().total
-    try:
-        return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text(encoding="ascii")))
-    except (OSError, ValueError):
-        return total
+    return min(total, cgroups.memory_limit() or total)
 
 
 def check_memory(plan: Plan, *, cluster: bool, without_nodes: bool = False) -> None:
@@ -50,7 +46,8 @@ def check_memory(plan: Plan, *, cluster: bool, without_nodes: bool = False) -> N
         raise InputError(
             f"{len(plan.nodes):,} nodes, {plan.trials:,} trials, {plan.taps:,} taps and "
             f"{plan.iterations:,} iterations need about {needed / 2**30:,.1f} GiB of memory, and "
-            f"this machine has {available / 2**30:,.1f} GiB. Lower one of them, or a link's lag."
+            f"this machine or job has {available / 2**30:,.1f} GiB. Lower one of them, or a "
+            "link's lag."
         )
 
 

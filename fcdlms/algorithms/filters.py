@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fcdlms.algorithms.plugins import Plugins, State, Step, blaming, checked_pair, real_array
+from fcdlms.interrupts import interruptible
 from fcdlms.scenario.model import Plugin
 from fcdlms.scenario.part import Part
 from fcdlms.signals.feeds import Feed
@@ -68,7 +69,8 @@ class Filters:
             step = Step(n, part.number, weights, x, d, e, part.step_size, part.regularization)
             state = {name: array.copy() for name, array in states[place].items()}
             with blaming(plugin, where=f" at node {part.number}, in round {n}"):
-                update, states[place] = checked_pair(instance.adapt(step, state), "adapt")
+                returned = interruptible(instance.adapt, step, state)
+                update, states[place] = checked_pair(returned, "adapt")
                 self._updates[place] = real_array(update, "the new weights", weights.shape)
         return self._updates, dot(error, error), states
 

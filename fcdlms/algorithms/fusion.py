@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from fcdlms.algorithms.links import Links
+from fcdlms.algorithms.links import DIVERGENCE, Links
 from fcdlms.algorithms.plan import Plan
 from fcdlms.algorithms.plugins import Plugins, Round, State, blaming, checked_pair, real_array
 from fcdlms.errors import RunError
+from fcdlms.interrupts import interruptible
 from fcdlms.signals.products import einsum
 from fcdlms.signals.streams import Array, Mask
-
-DIVERGENCE = 1e100
 
 
 class Diverged(RunError):
     """The estimate has passed `DIVERGENCE`."""
+
+    status = "diverged"
 
 
 def combine(updates: Array, weights: Array) -> Array:
@@ -93,10 +94,13 @@ class Fusion:
         if present is not None:
             updates[~present] = self.estimate
             arrived[~present] = False
-        self._check_finite(updates)
+        is_finite = np.isfinite(updates).all()
+        runaways = [] if is_finite or self._links is None else self._links.runaways()
         if self._links is not None:
             arrived = self._links.deliver(self.round, self.estimate, updates, present)
             np.copyto(updates, self.estimate, where=~arrived[..., None])
+        if not is_finite:  # which does no harm until it arrives
+            self._check_finite(updates, runaways)
         self._missed += np.count_nonzero(~arrived, axis=1)
         round = Round(self.round, self.estimate.copy(), updates, arrived, self._weights.copy())
         if self._rule.combiner is None:
@@ -104,20 +108,27 @@ class Fusion:
                 return combine(updates, self._weights)
             return combine_arrived(round, self._rule.missing)
         with blaming(self._rule.combiner, where=f" in round {self.round}"):
-            returned = self._combiner.combine(round, self._combiner_state)
+            returned = interruptible(self._combiner.combine, round, self._combiner_state)
             given, self._combiner_state = checked_pair(returned, "combine")
             estimate = real_array(given, "the estimate", self.estimate.shape)
             if np.isnan(estimate).any():
                 raise ValueError("the estimate holds NaN")
         return estimate
 
-    def _check_finite(self, updates: Array) -> None:
+    def _check_finite(self, updates: Array, runaways: Sequence[int] = ()) -> None:
         finite = np.isfinite(updates).all(axis=(1, 2))
-        if not finite.all():
-            raise RunError(
-                f"node {finite.argmin() + 1} sent NaN or infinity in round {self.round}. "
-                "The last good estimate is kept."
+        if finite.all():
+            return
+        j = int(finite.argmin())
+        if j in runaways:
+            raise Diverged(
+                f"node {j + 1} diverged while it was cut off, and its update arrived in round "
+                f"{self.round}."
             )
+        raise RunError(
+            f"node {j + 1} sent NaN or infinity in round {self.round}. "
+            "The last good estimate is kept."
+        )
 
     def state(self) -> State:
         """Copies of all that `restore` needs, beside the round."""

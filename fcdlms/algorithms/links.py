@@ -13,6 +13,8 @@ from fcdlms.algorithms.plugins import State
 from fcdlms.scenario.model import Link
 from fcdlms.signals.streams import BLOCK, Array, Mask, Purpose, stream
 
+DIVERGENCE = 1e100  # a weight beyond this has diverged
+
 
 class Links:
     """Call `starts` and then `deliver` for each round, in order."""
@@ -24,7 +26,7 @@ class Links:
         self._downlink_loss = np.array([[link.downlink_loss] for link in links])
         self._noisy = [j for j, link in enumerate(links) if link.noise_variance]
         self._lagging = [j for j, link in enumerate(links) if link.lag]
-        self._on_their_own = [j for j, k in enumerate(links) if k.downlink_loss or k.outages]
+        self._on_their_own = [j for j, k in enumerate(links) if k.can_cut_off]
         self._draws: dict[Purpose, tuple[int, Array]] = {}
         # What a checkpoint holds:
         self._lost = np.zeros((len(links), trials), dtype=bool)
@@ -58,6 +60,11 @@ class Links:
             noise = stream(self._seed, Purpose.LINK_NOISE, j + 1, n).standard_normal(estimate.shape)
             updates[j] += math.sqrt(self._links[j].noise_variance) * noise
         return arrived if present is None else arrived & present[:, None]
+
+    def runaways(self) -> list[int]:
+        """The nodes whose own last vector has diverged, as it can while they are cut off."""
+        pairs = zip(self._on_their_own, self._own, strict=True)
+        return [j for j, own in pairs if not np.abs(own).max() <= DIVERGENCE]
 
     def state(self) -> State:
         earlier = np.array(self._earlier, dtype=float)

@@ -1,7 +1,5 @@
 """A scenario with nothing left open: defaults filled in, and rules turned into numbers."""
 
-import hashlib
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,12 +7,13 @@ from functools import cached_property
 from fcdlms.algorithms import rules
 from fcdlms.errors import InputError
 from fcdlms.scenario import Scenario, limits
-from fcdlms.scenario.model import Data, Exponential, Facts, Node, ResponseFile, System
+from fcdlms.scenario.digest import digest_of
+from fcdlms.scenario.model import Data, Exponential, Facts, Node, ResponseFile, System, rates_differ
 from fcdlms.scenario.part import Part
 from fcdlms.scenario.reading import DEFAULT_TRIALS
 from fcdlms.signals.system import DriftingSystem, exponential_response
 
-# For a recording, NLMS adds this share of the mean of X'X to X'X, unless told otherwise.
+# For a recording, NLMS adds this share of X'X, as it is in the mean outside the pauses.
 REGULARIZATION_SHARE = 0.03
 
 
@@ -52,10 +51,7 @@ class Plan:
     @cached_property
     def digest(self) -> str:
         """Equal for equal experiments, wherever their recordings lie."""
-        nodes = tuple(replace(node, data=node.data and Data("")) for node in self.nodes)
-        document = replace(self.scenario, nodes=nodes).to_dict()
-        text = json.dumps([document, [f and f.digest for f in self.facts]], sort_keys=True)
-        return hashlib.sha256(text.encode()).hexdigest()
+        return digest_of(self.scenario, self.facts)
 
     def system(self) -> DriftingSystem | None:
         if self.response is None:
@@ -90,8 +86,8 @@ def settle(scenario: Scenario, facts: Sequence[Facts | None] | None = None) -> P
     iterations = _iterations(scenario, facts)
     trials = scenario.trials or _default_trials(scenario, system, facts)
     nodes = tuple(
-        _with_regularization(node, signal, scenario.taps)
-        for node, signal in zip(scenario.nodes, inputs, strict=True)
+        _with_regularization(node, signal, report, scenario.taps)
+        for node, signal, report in zip(scenario.nodes, inputs, facts, strict=True)
     )
     weights = rules.combination_weights(scenario.fusion.weights, nodes, inputs, scenario.taps)
     return Plan(
@@ -107,6 +103,14 @@ def settle(scenario: Scenario, facts: Sequence[Facts | None] | None = None) -> P
         inputs=inputs,
         facts=facts,
     )
+
+
+def settle_by_mean_power(scenario: Scenario, facts: Sequence[Facts | None]) -> Plan:
+    """The plan with NLMS's default regularization taken from the mean power, pauses included.
+
+    Checkpoints and sweeps that were begun with that default go on with it.
+    """
+    return settle(scenario, [report and replace(report, active_power=None) for report in facts])
 
 
 def read_response_file(scenario: Scenario) -> Scenario:
@@ -161,7 +165,7 @@ def _iterations(scenario: Scenario, facts: Sequence[Facts | None]) -> int:
 
 def _check_rates(scenario: Scenario, facts: Sequence[Facts | None]) -> None:
     rates = [(f.rate, number) for number, f in enumerate(facts, 1) if f and f.rate]
-    if rates and max(rates)[0] > min(rates)[0] * 1.001:
+    if rates and rates_differ(min(rates)[0], max(rates)[0]):
         low, high = (f"{_recording(scenario, n)} at {r:g} Hz" for r, n in (min(rates), max(rates)))
         raise InputError(f"the sample rates differ: {low}, but {high}. Resample to one rate.")
 
@@ -186,8 +190,9 @@ def _default_trials(
     return DEFAULT_TRIALS if drifts or any(map(is_random, scenario.nodes, facts)) else 1
 
 
-def _with_regularization(node: Node, signal: rules.Input, taps: int) -> Node:
+def _with_regularization(node: Node, signal: rules.Input, facts: Facts | None, taps: int) -> Node:
     if node.regularization is not None:
         return node
     share = REGULARIZATION_SHARE if node.algorithm == "nlms" else 0.0
-    return replace(node, regularization=min(share * taps * signal.mean_power, limits.MAGNITUDE))
+    power = (facts and facts.active_power) or signal.mean_power
+    return replace(node, regularization=min(share * taps * power, limits.MAGNITUDE))

@@ -1,5 +1,6 @@
 """Users' own filters, combiners and sources: what they are given, and how they are loaded."""
 
+import hashlib
 import importlib
 import importlib.util
 import os
@@ -15,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from fcdlms.errors import FcdlmsError, InputError, RunError
+from fcdlms.interrupts import BrokenOff
 from fcdlms.scenario import limits
 from fcdlms.scenario.model import Plugin
 from fcdlms.signals.streams import Array, Mask
@@ -72,6 +74,8 @@ class Plugins:
         self._installed = installed
         self._files: dict[str, Path] = {}
         self._loaded: dict[str, ModuleType] = {}
+        self._code: dict[str, bytes] = {}  # of each named file, as it was when it was loaded
+        self._hashes: dict[str, bytes] = {}
         for name in self.names:
             if name.endswith(".py") or Path(name).name != name:
                 self._add_file(Path(name))
@@ -99,11 +103,27 @@ class Plugins:
         with blaming(plugin, InputError):
             return found(**plugin.arguments)
 
+    def fingerprint(self, *plugins: object) -> str:
+        """A hash of the code of those of `plugins` that are a user's; "" if none is."""
+        hashes = [self._hash(plugin) for plugin in plugins if isinstance(plugin, Plugin)]
+        return hashlib.sha256(b"".join(hashes)).hexdigest() if hashes else ""
+
+    def _hash(self, plugin: Plugin) -> bytes:
+        """Of an installed class, it covers its own file and that of the module which is named."""
+        if plugin.kind not in self._hashes:
+            name, _, class_name = plugin.kind.partition(":")
+            module = self._module(name, plugin)
+            home = getattr(getattr(module, class_name, None), "__module__", name)
+            code = self._code.get(name) or _file_of(module) + _file_of(sys.modules.get(home))
+            self._hashes[plugin.kind] = hashlib.sha256(code.replace(b"\r\n", b"\n")).digest()
+        return self._hashes[plugin.kind]
+
     def _module(self, name: str, plugin: Plugin) -> ModuleType:
         if name not in self._loaded:
             if name in self._files:
                 with blaming(plugin, InputError):
-                    self._loaded[name] = _import_file(self._files[name])
+                    self._code[name] = self._files[name].read_bytes()
+                    self._loaded[name] = _import_file(self._files[name], self._code[name])
             elif (self._installed or name in self.names) and _is_installed(name):
                 with blaming(plugin, InputError):
                     self._loaded[name] = importlib.import_module(name)
@@ -121,13 +141,20 @@ def _is_installed(name: str) -> bool:
     return top in sys.modules or importlib.util.find_spec(top) is not None
 
 
-def _import_file(path: Path) -> ModuleType:
+def _file_of(module: ModuleType | None) -> bytes:
+    try:
+        return Path(getattr(module, "__file__", None) or "").read_bytes()
+    except OSError:  # it is built in, or lies in an archive
+        return b""
+
+
+def _import_file(path: Path, code: bytes) -> ModuleType:
     # Compiled afresh, since a cached copy can miss an edit made within the same second; and under
     # a name of its own, so that a user's signal.py doesn't replace Python's.
     module = ModuleType(f"fcdlms_plugin_{path.stem}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
-    exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+    exec(compile(code, path, "exec", dont_inherit=True), vars(module))
     return module
 
 
@@ -142,6 +169,8 @@ def blaming(plugin: Plugin, kind: type[FcdlmsError] = RunError, where: str = "")
         theirs = [f for f in frames if not f.filename.startswith((package, "<frozen"))]
         own = [f for f in theirs if f.filename == theirs[0].filename]
         line = f"\n  {own[-1].filename}, line {own[-1].lineno}: {own[-1].line}" if own else ""
+        if isinstance(error, BrokenOff):
+            raise BrokenOff(f'{error} "{plugin.kind}"{where} had not returned.{line}') from None
         raise kind(f'"{plugin.kind}"{where}: {type(error).__name__}: {error}{line}') from None
 
 

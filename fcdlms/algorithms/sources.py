@@ -1,7 +1,7 @@
 """Opening a node's signal source, whichever kind its scenario names."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from fcdlms.algorithms.plugins import (
     real_array,
 )
 from fcdlms.errors import RunError
+from fcdlms.interrupts import interruptible
 from fcdlms.scenario import Scenario, limits
 from fcdlms.scenario.model import Data, Facts, Plugin, Samples
 from fcdlms.scenario.part import Part
@@ -38,10 +39,11 @@ class Source:
 
 
 class RecordingSource(Source):
-    def __init__(self, data: Data | Samples, path: Path | None) -> None:
+    def __init__(self, data: Data | Samples) -> None:
         from fcdlms.signals.recordings import open_recording
 
-        self._recording = open_recording(data, path)
+        paths = [Path(file) for file in data.files] if isinstance(data, Data) else [None]
+        self._recording = open_recording(data, *paths)
         self.facts = self._recording.facts
 
     def feed(self, part: Part) -> Feed:
@@ -96,7 +98,8 @@ class _PluginFeed:
         generator = stream(part.seed, Purpose.SOURCE, part.number, index)
         block = Block(start, length, part.trials, part.number, generator)
         with blaming(self._plugin, where=f" at node {part.number}, from sample {start}"):
-            given, self._state = checked_pair(self._instance.samples(block, self._state), "samples")
+            returned = interruptible(self._instance.samples, block, self._state)
+            given, self._state = checked_pair(returned, "samples")
             named = given if isinstance(given, Mapping) else {"input": given}
             if "input" not in named or not set(named) <= {"input", "desired", "noise"}:
                 raise ValueError('`samples` must give "input", and may add "desired" or "noise"')
@@ -111,11 +114,14 @@ class _PluginFeed:
 
 
 def open_source(
-    data: Data | Samples | None, path: Path | None, source: Plugin | None, plugins: Plugins
+    data: Data | Samples | None,
+    place: Callable[[str], Path] | None,
+    source: Plugin | None,
+    plugins: Plugins,
 ) -> Source:
-    """The source of a node with this `data`, found at `path`, or this plug-in `source`."""
+    """The source of a node with this `data` or this plug-in. `place` says where a file lies."""
     if data is not None:
-        return RecordingSource(data, path)
+        return RecordingSource(data.moved(place) if place and isinstance(data, Data) else data)
     return Source() if source is None else PluginSource(source, plugins)
 
 
@@ -125,11 +131,11 @@ class LocalSources:
     def __init__(self, scenario: Scenario, plugins: Plugins) -> None:
         self.sources: list[Source] = []
         shared: dict[Data | Samples, Source] = {}
+        place = scenario.base.joinpath
         try:
             for node in scenario.nodes:
-                path = scenario.base / node.data.file if isinstance(node.data, Data) else None
                 source = node.data and shared.get(node.data)
-                self.sources.append(source or open_source(node.data, path, node.source, plugins))
+                self.sources.append(source or open_source(node.data, place, node.source, plugins))
                 if node.data is not None:
                     shared[node.data] = self.sources[-1]
             self.plan = settle(scenario, [source.facts for source in self.sources])

@@ -8,7 +8,9 @@ import click
 
 from fcdlms import __version__
 from fcdlms.cli import console
+from fcdlms.cli.arguments import expanded
 from fcdlms.errors import FcdlmsError
+from fcdlms.standard_streams import reopen_closed
 from fcdlms.threads import ONE_THREAD
 
 # Each command, in the order of --help, and the module of this package that defines it.
@@ -75,4 +77,6 @@ def cli(quiet: bool) -> None:
 def main() -> None:
     for name, value in ONE_THREAD.items():
         os.environ.setdefault(name, value)
-    cli(prog_name="fcdlms")
+    reopen_closed()
+    arguments = list(expanded(sys.argv[1:])) if os.name == "nt" else sys.argv[1:]
+    cli(arguments, prog_name="fcdlms", windows_expand_args=False)

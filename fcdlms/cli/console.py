@@ -1,11 +1,12 @@
 """Log records on standard error: progress as a bar on a terminal, and sparingly elsewhere."""
 
-import contextlib
 import io
 import logging
 import shutil
 import sys
 import time
+
+from fcdlms.standard_streams import discard
 
 _BAR = 12  # so that the line fits 80 columns
 _SECONDS_BETWEEN_LINES = 2.0
@@ -22,7 +23,7 @@ class _Console(logging.Handler):
         share, last = getattr(record, "progress", None), getattr(record, "last", False)
         if share is None:
             self.write(f"warning: {text}" if record.levelno == logging.WARNING else text)
-        elif sys.stderr.isatty():
+        elif not sys.stderr.closed and sys.stderr.isatty():
             bar = ("#" * round(share * _BAR)).ljust(_BAR, ".")
             self.write(f"[{bar}] {text}"[: shutil.get_terminal_size().columns - 1], stay=not last)
         elif last or time.monotonic() >= self._next_line:
@@ -34,9 +35,13 @@ class _Console(logging.Handler):
         text = "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
         erase = f"\r{' ' * self._drawn}\r" if self._drawn else ""
         self._drawn = len(text) if stay else 0
-        with contextlib.suppress(OSError, ValueError):  # nobody reads any more
+        try:
             sys.stderr.write(erase + text + ("" if stay else "\n"))
             sys.stderr.flush()
+        except OSError:  # nobody reads any more; else Python's last flush would fail too
+            discard(2)
+        except ValueError:  # it has been closed
+            pass
 
 
 _console = _Console()

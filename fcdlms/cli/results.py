@@ -20,7 +20,7 @@ def predict(
 ) -> None:
     """Give the theory of SCENARIO without running it."""
     from fcdlms.results import prediction
-    from fcdlms.results.folder import default_folder
+    from fcdlms.results.claims import default_folder
 
     loaded = load_scenario(scenario, assignments)
     with default_folder(out, loaded.name) as folder:

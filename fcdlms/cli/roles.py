@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from fcdlms.cli.options import load_scenario, plugin_option, set_option, show, wait_option
+from fcdlms.files import absolute, reachable
 from fcdlms.scenario.limits import NODES
 
 _PATH = click.Path(path_type=Path)
@@ -53,9 +54,10 @@ def fusion_center(
     from fcdlms.launch import by_hand
 
     loaded = load_scenario(scenario, assignments)
+    place = out and absolute(out)
     by_hand.fusion_center(loaded, bind, out, key, insecure, wait, plugins)
-    if out is not None:
-        _show_folder(out)
+    if out is not None and place is not None:
+        _show_folder(reachable(out, place))
 
 
 @click.command()
@@ -80,6 +82,12 @@ def fusion_center(
     metavar="FILE",
     help="This node's recording, in place of the file that the scenario names.",
 )
+@click.option(
+    "--desired",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    metavar="FILE",
+    help="Likewise in place of the scenario's desired_file.",
+)
 @plugin_option
 @click.option(
     "--key",
@@ -94,6 +102,7 @@ def node(
     number: int | None,
     data_dir: Path,
     data: Path | None,
+    desired: Path | None,
     plugins: tuple[str, ...],
     key: Path | None,
     insecure: bool,
@@ -102,7 +111,7 @@ def node(
     """Be one node, which gets its settings from the center."""
     from fcdlms.launch import by_hand
 
-    by_hand.node(connect, number, key, insecure, wait, data_dir, data, plugins)
+    by_hand.node(connect, number, key, insecure, wait, data_dir, data, desired, plugins)
 
 
 @click.command()

@@ -42,7 +42,7 @@ def run(
     SCENARIO defaults to fig3a, or with --resume to that of the unfinished run.
     """
     from fcdlms.launch import local
-    from fcdlms.results.folder import default_folder
+    from fcdlms.results.claims import default_folder
 
     if resume and scenario is None:
         out = out or local.latest_unfinished()
@@ -82,7 +82,7 @@ def simulate(
     With --replay, SCENARIO defaults to that of the replayed run.
     """
     from fcdlms import reference
-    from fcdlms.results.folder import default_folder
+    from fcdlms.results.claims import default_folder
 
     source = scenario or (replay and replay / "scenario.toml")
     if not source:

@@ -59,7 +59,7 @@ def sweep(
 
     Run again with the same --out, it goes on where it stopped.
     """
-    from fcdlms.results.folder import default_folder
+    from fcdlms.results.claims import default_folder
     from fcdlms.studies.sweep import sweep as run_sweep
     from fcdlms.studies.sweep_grid import parse_vary
 

@@ -1,6 +1,6 @@
 """The `checkpoint/` folder of an unfinished run, format 1.
 
-    run.json     the format, the scenario's digest, and the journal
+    run.json     the format, the scenario's digest, and the journal with the hashes of plug-ins
     state.npz    the round, the center's state, the collector's sums, and each log's length
     NAME.log     raw values that only grow; what lies past the stored length doesn't count
     lock         held by the one collector that may write here
@@ -10,29 +10,30 @@ Logs reach the disk before the state that counts them, and that is replaced in o
 
 import json
 import os
-import sys
-import time
 import zipfile
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
+from fcdlms import locks
 from fcdlms.collector.core import Saved
 from fcdlms.errors import InputError
 from fcdlms.files import replacing
+from fcdlms.results.claims import CHECKPOINT
 
 FORMAT = 1
-FOLDER = "checkpoint"
 _LOG_TYPES = ("<f8", "|b1")
 
 
 def read_run(folder: Path) -> dict[str, Any] | None:
     """The content of run.json in a result folder, if it has one."""
-    path = folder / FOLDER / "run.json"
+    path = folder / CHECKPOINT / "run.json"
     try:
         run: dict[str, Any] = json.loads(path.read_bytes())
         newer = run["format"] > FORMAT
+        if not isinstance(run.setdefault("code", {}), dict):
+            raise TypeError
         if not newer and not {"digest", "run", "name", "processes", "events"} <= set(run):
             raise KeyError
     except (FileNotFoundError, NotADirectoryError):
@@ -44,13 +45,16 @@ def read_run(folder: Path) -> dict[str, Any] | None:
     return run
 
 
-def unfinished_runs(parent: Path, digest: str | None = None) -> list[Path]:
-    """The result folders in `parent` that can be continued, the latest first."""
+def unfinished_runs(parent: Path, *digests: str) -> list[Path]:
+    """The result folders in `parent` that can be continued, the latest first.
+
+    With `digests`, only the runs that have one of them.
+    """
     found = []
-    for path in parent.glob(f"*/{FOLDER}/run.json"):
+    for path in parent.glob(f"*/{CHECKPOINT}/run.json"):
         try:
             run = read_run(path.parents[1])
-            if run is not None and digest in (None, run["digest"]):
+            if run is not None and (not digests or run["digest"] in digests):
                 found.append((path.stat().st_mtime, path.parents[1]))
         except (InputError, OSError):
             continue  # somebody else's trouble
@@ -59,34 +63,12 @@ def unfinished_runs(parent: Path, digest: str | None = None) -> list[Path]:
 
 def lock(folder: Path, patience: float = 0.0) -> BinaryIO | None:
     """The open lock file, or None if a live collector holds it. Closing it, or dying, unlocks."""
-    path = folder / FOLDER / "lock"
-    file = path.open("ab")
-    give_up = time.monotonic() + patience
-    while True:
-        try:
-            if sys.platform == "win32":
-                import msvcrt
-
-                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-            else:
-                import fcntl
-
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            if path.exists():  # else its holder has just completed the run
-                return file
-        except (BlockingIOError, PermissionError):
-            pass
-        except OSError:  # a network file system without locks
-            return file
-        if time.monotonic() >= give_up:
-            file.close()
-            return None
-        time.sleep(0.05)
+    return locks.lock(folder / CHECKPOINT / "lock", patience)
 
 
 class Checkpoints:
     def __init__(self, result_folder: Path) -> None:
-        self._folder = result_folder / FOLDER
+        self._folder = result_folder / CHECKPOINT
         self._lengths: dict[str, int] = {}
 
     def write_run(self, run: dict[str, Any]) -> None:

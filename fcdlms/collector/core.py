@@ -13,7 +13,7 @@ from fcdlms.collector.journal import Journal
 from fcdlms.errors import InputError
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.codec import ProtocolError
-from fcdlms.protocol.facts import facts_from_wire
+from fcdlms.protocol.facts import facts_from_wire, facts_to_wire
 from fcdlms.protocol.guest import Guest, Process
 from fcdlms.results.ending import Ending
 from fcdlms.results.measurement import Measurement
@@ -55,9 +55,9 @@ class Store(Protocol):
 class _Run:
     """One epoch's view of the run: the last checkpoint, and what has been recorded since."""
 
-    def __init__(self, plan: Plan, saved: Saved, epoch: int, restarted: bool) -> None:
-        self.plan, self.sequence = plan, 0
-        self.resume = m.Resume(epoch, saved.round, restarted, saved.center)
+    def __init__(self, plan: Plan, saved: Saved, epoch: int, journal: Journal) -> None:
+        self.plan, self.sequence, restarted = plan, 0, bool(journal.processes)
+        self.resume = m.Resume(epoch, saved.round, restarted, journal.code, saved.center)
         self.report = saved.report
         self.measurement = Measurement(plan)
         logs = dict(saved.logs)
@@ -141,7 +141,11 @@ class CollectorCore(Guest):
 
     def _hello(self) -> m.Hello:
         ended = self.done.status if self.done else ""
-        return replace(self._greeting(m.COLLECTOR), running=self._run is not None, ended=ended)
+        hello = replace(self._greeting(m.COLLECTOR), running=self._run is not None, ended=ended)
+        if self._plan is None:
+            return hello
+        facts = [facts_to_wire(facts) for facts in self._plan.facts]
+        return replace(hello, digest=self._plan.digest, facts=facts)
 
     def _status(self) -> m.Message:
         if self.done is not None:
@@ -159,6 +163,7 @@ class CollectorCore(Guest):
             return self._status()
         if isinstance(message, m.Assign):
             self.seated = True
+            self._note_center(message.center)
             return self._assigned(message)
         return self._handle_common(message)
 
@@ -168,16 +173,20 @@ class CollectorCore(Guest):
             self.done = self._store.open(plan)
             self._plan = plan
         elif plan.digest != self._plan.digest:
+            self.end = m.End("refused")  # so that it leaves, and the center goes on
             raise InputError(
-                "the fusion center came back with another scenario. Start it with the one that "
-                "this run began with, or start a new collector."
+                "this collector is left from a run of another scenario or recording than the "
+                "fusion center's. Start a new collector."
             )
         run = self._run
         if self.done is not None or (run and assign.epoch == run.resume.epoch):
             return self._status()
         if run is None or run.sequence:
-            restarted = bool(self._store.journal.processes)
-            self._run = run = _Run(plan, self._store.load(), self._new_epoch(), restarted)
+            journal, saved = self._store.journal, self._store.load()
+            if not saved.round:  # nothing that earlier code computed is kept
+                journal.code = {}
+            journal.code = {**(assign.code or {}), **journal.code}
+            self._run = run = _Run(plan, saved, self._new_epoch(), journal)
         return run.resume
 
     def _take(self, run: _Run, entry: m.Entry) -> None:

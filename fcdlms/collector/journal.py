@@ -18,6 +18,7 @@ class Journal:
     clock: Callable[[], str] = field(repr=False)
     processes: list[Json] = field(default_factory=list)
     events: list[Json] = field(default_factory=list)
+    code: Json = field(default_factory=dict)  # a hash of each role's plug-ins, as the run began
 
     def add(self, processes: list[Any], events: list[Any], round: int) -> None:
         """Take the center's news. A place that a new instance holds has seen a restart."""

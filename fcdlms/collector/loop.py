@@ -2,17 +2,19 @@
 
 import secrets
 import time
+from collections.abc import Callable
 from contextlib import closing
 
 from fcdlms.collector.core import CollectorCore
 from fcdlms.collector.store import FolderStore
-from fcdlms.interrupts import STOPPED, Interrupt
+from fcdlms.errors import InputError
+from fcdlms.interrupts import SAVING, STOPPED, Interrupt
 from fcdlms.progress import Progress
 from fcdlms.protocol.addresses import Address
 from fcdlms.protocol.codec import encode
 from fcdlms.protocol.connection import Connection
 from fcdlms.protocol.keys import Security
-from fcdlms.protocol.messages import End
+from fcdlms.protocol.messages import Alive, Bye, End
 from fcdlms.protocol.visit import CenterLost, conclude, this_process, visit
 
 # With the result written, there is only the center's farewell to wait for.
@@ -20,11 +22,21 @@ _FAREWELL_SECONDS = 15.0
 _HURRIED_FAREWELL_SECONDS = 1.0
 
 
-def serve(address: Address, security: Security, wait: float, store: FolderStore) -> None:
+def serve(
+    address: Address,
+    security: Security,
+    wait: float,
+    store: FolderStore,
+    stop_requested: Callable[[], bool] = bool,
+    notice: str = SAVING,
+) -> None:
     """Be the collector until the run ends, and raise unless that end was recorded."""
     core = CollectorCore(this_process(), store, lambda: 1 + secrets.randbits(31))
     try:
-        with closing(Connection(address, security)) as connection, Interrupt() as interrupt:
+        with (
+            closing(Connection(address, security)) as connection,
+            Interrupt(notice, also=stop_requested) as interrupt,
+        ):
             watch = _Watch(core, connection, interrupt)
             try:
                 visit(core, connection, wait, leave=watch.is_over)
@@ -32,8 +44,12 @@ def serve(address: Address, security: Security, wait: float, store: FolderStore)
                 core.abandon("failed", str(error))
                 if core.done is None and core.error is None:
                     raise
-        if core.end is not None:
-            core.abandon(core.end.status, core.end.reason)
+            except InputError:  # another run's center has taken the place of this one's
+                connection.send(encode(Bye()))
+                core.abandon("failed", "its fusion center is gone, and another has its address.")
+                raise
+            if core.end is not None:
+                core.abandon(core.end.status, core.end.reason)
         if core.done is not None:
             core.end = End(core.done.status, core.done.cause, recorded=True)
     finally:
@@ -59,7 +75,8 @@ class _Watch:
             if self._shown == core.iterations:
                 self._progress.close()
         if self._interrupt.requested and core.done is None:
-            core.abandon("interrupted", STOPPED)
+            with self._connection.repeating(encode(Alive())):  # a long result takes its time
+                core.abandon("interrupted", STOPPED)
             if core.done is None:
                 return True
             self._connection.send(encode(core.done))

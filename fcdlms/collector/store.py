@@ -5,33 +5,34 @@ import logging
 import os
 import shutil
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from fcdlms.algorithms.checks import check_memory
 from fcdlms.algorithms.plan import Plan
 from fcdlms.collector import checkpoints
-from fcdlms.collector.checkpoints import FOLDER, Checkpoints
+from fcdlms.collector.checkpoints import Checkpoints
 from fcdlms.collector.core import Saved
 from fcdlms.collector.journal import Journal
 from fcdlms.errors import InputError, RunError
-from fcdlms.files import replacing
+from fcdlms.files import absolute, reachable, replacing
 from fcdlms.protocol.messages import Done
-from fcdlms.results.folder import claim_folder, write_result
+from fcdlms.results.claims import CHECKPOINT, RESULTS, claim_folder, in_use, is_held
+from fcdlms.results.folder import write_result
 from fcdlms.results.result import Result
+from fcdlms.scenario.experiment import compact_text
 
 log = logging.getLogger(__name__)
 
-RESULTS = Path("results")
 COMPLETE = ("finished", "diverged")  # after any other end, the run can go on
 _LOCK_PATIENCE = 3.0  # a collector that was just killed may hold its lock for a moment
 
 
 def check_folder(folder: Path) -> None:
     """Refuse a folder that neither is empty nor holds an unfinished run."""
-    if not (folder / FOLDER).is_dir():
+    if not (folder / CHECKPOINT).is_dir():
         claim_folder(folder, "")
 
 
@@ -67,18 +68,18 @@ class FolderStore:
         check_memory(plan, cluster=False, without_nodes=True)
         self._plan, self._name = plan, plan.scenario.name
         with self._writing():
-            self.folder = self._folder = folder = self._occupy(plan)
+            self.folder = folder = self._occupy(plan)
+            self._folder = absolute(folder)
             check_same_scenario(folder, plan)
-            self._checkpoints = Checkpoints(folder)
+            self._checkpoints = Checkpoints(self._folder)
             if done := completion(folder):
                 return done
             if (run := checkpoints.read_run(folder)) is None:
-                with replacing(folder / "scenario.toml") as file:
-                    file.write(plan.scenario.stored_in(folder).to_toml().encode())
-                self.save_journal()
+                self._begin()
             else:
                 self._name, self.journal.run = run["name"], run["run"]
                 self.journal.processes, self.journal.events = run["processes"], run["events"]
+                self.journal.code = run["code"]
             log.info("%s %s", "writing to" if run is None else "taking up the run in", folder)
         return None
 
@@ -89,12 +90,19 @@ class FolderStore:
                 if self._lock is not None:
                     return folder
         folder = self.folder or claim_folder(None, plan.scenario.name)
-        check_folder(folder)
-        (folder / FOLDER).mkdir(exist_ok=True)
+        # The folder was checked on starting. Since then only another run's files matter.
+        if is_held(folder) or (folder / "summary.json").exists():
+            check_folder(folder)
+        (folder / CHECKPOINT).mkdir(parents=True, exist_ok=True)
         self._lock = checkpoints.lock(folder, _LOCK_PATIENCE)
         if self._lock is None:
-            raise InputError(f"another run is writing to {folder}. Choose another folder.")
+            raise in_use(folder)
         return folder
+
+    def _begin(self) -> None:
+        with replacing(self._folder / "scenario.toml") as file:
+            file.write(compact_text(self._plan.scenario.stored_in(self._folder)).encode())
+        self._write_journal()
 
     def load(self) -> Saved:
         saved = self._checkpoints.load()
@@ -103,32 +111,50 @@ class FolderStore:
         return saved
 
     def save(self, saved: Saved) -> None:
-        with self._writing():
-            self._checkpoints.save(saved)
+        self._write(lambda: self._checkpoints.save(saved))
 
     def save_journal(self) -> None:
-        journal = self.journal
-        run = {"digest": self._plan.digest, "run": journal.run, "name": self._name}
-        with self._writing():
-            self._checkpoints.write_run(
-                {**run, "processes": journal.processes, "events": journal.events}
-            )
-            if journal.processes:
-                with replacing(self._folder / "processes.json") as file:
-                    file.write(json.dumps(journal.public_processes(), indent=2).encode())
+        self._write(self._write_journal)
 
     def write(self, result: Result) -> None:
         result.summary["name"] = self._name
+        self._write(lambda: write_result(result, self._folder, pictures=self._pictures))
+        self.folder = self.folder and reachable(self.folder, self._folder)
+
+    def _write_journal(self) -> None:
+        journal = self.journal
+        run = {"digest": self._plan.digest, "run": journal.run, "name": self._name}
+        self._checkpoints.write_run(
+            {**run, "processes": journal.processes, "events": journal.events, "code": journal.code}
+        )
+        if journal.processes:
+            # On Windows a viewer may hold this file, which the run itself doesn't need.
+            with suppress(PermissionError), replacing(self._folder / "processes.json") as file:
+                file.write(json.dumps(journal.public_processes(), indent=2).encode())
+
+    def _write(self, write: Callable[[], None]) -> None:
+        """If the folder has been deleted, make it again: all that it held is still in memory."""
         with self._writing():
-            write_result(result, self._folder, pictures=self._pictures)
+            try:
+                write()
+            except FileNotFoundError:
+                (self._folder / CHECKPOINT).mkdir(parents=True, exist_ok=True)
+                self.close(ended=False)
+                self._lock = checkpoints.lock(self._folder)
+                self._checkpoints = Checkpoints(self._folder)
+                self._begin()
+                log.warning("%s was deleted, and is written again.", self._folder)
+                write()
 
     def close(self, *, ended: bool) -> None:
         """Unlock, and if a complete run has `ended`, remove its checkpoint."""
         if self._lock is not None:
             if ended and completion(self._folder):
-                shutil.rmtree(self._folder / FOLDER, ignore_errors=True)
+                shutil.rmtree(self._folder / CHECKPOINT, ignore_errors=True)
                 self._lock.close()
-                shutil.rmtree(self._folder / FOLDER, ignore_errors=True)  # Windows needs it closed
+                shutil.rmtree(
+                    self._folder / CHECKPOINT, ignore_errors=True
+                )  # Windows needs it closed
             self._lock.close()
 
     @contextmanager

@@ -12,7 +12,8 @@ itself, and the answer to each repetition is whatever that peer lacks.
 import logging
 from dataclasses import replace
 
-from fcdlms.algorithms.checks import warn_about
+from fcdlms.algorithms import fingerprints
+from fcdlms.algorithms.notices import announce
 from fcdlms.algorithms.plan import Plan, settle
 from fcdlms.algorithms.plugins import Plugins
 from fcdlms.errors import FcdlmsError, InputError, RunError
@@ -27,7 +28,8 @@ from fcdlms.protocol.codec import ProtocolError, decode, encode
 from fcdlms.protocol.facts import facts_from_wire, facts_to_wire
 from fcdlms.protocol.guest import Process
 from fcdlms.scenario import Scenario
-from fcdlms.scenario.model import Facts
+from fcdlms.scenario.experiment import compact_document
+from fcdlms.scenario.model import Facts, Plugin
 from fcdlms.scenario.writing import as_document
 
 log = logging.getLogger(__name__)
@@ -43,10 +45,14 @@ class CenterCore:
         self, scenario: Scenario, plugins: Plugins, process: Process, wait: float, now: float
     ) -> None:
         self._scenario, self._plugins = scenario, plugins
+        self._process, self._started = process, now
         self._roster = Roster(len(scenario.nodes), process.probe, now)
         self._news = News(process, self._roster)
         self._watch = Watch(self._roster, self._news, wait)
         self._facts: dict[int, Facts | None] = {}
+        self._code: fingerprints.Fingerprints = {}
+        if combiner := plugins.fingerprint(scenario.fusion.combiner):
+            self._code[fingerprints.CENTER] = combiner
         self._plan: Plan | None = None
         self._epoch: Epoch | None = None
         self._used_epochs: set[int] = set()
@@ -120,6 +126,7 @@ class CenterCore:
     def _admit(self, route: bytes, hello: m.Hello, key: str | None, now: float) -> None:
         try:
             candidates = self._roster.candidates(hello, key)
+            self._check_same_run(hello)
             seat = self._roster.choose(hello, candidates, now)
         except Refusal as refusal:
             self._news.complain(f"refused a {hello.role[:20]} on {hello.host}: {refusal}")
@@ -147,20 +154,46 @@ class CenterCore:
             self._farewell.dismiss(seat, now)
         elif seat.number:
             node = self._scenario.nodes[seat.number - 1]
-            self._roster.tell(
-                seat, m.Welcome(seat.number, as_document(node.data), as_document(node.source))
-            )
+            own = node.algorithm if isinstance(node.algorithm, Plugin) else None
+            data, source, algorithm = map(as_document, (node.data, node.source, own))
+            self._roster.tell(seat, m.Welcome(seat.number, data, source, algorithm, self._whose()))
         elif not self._settle(now):
             self._assign()
 
-    def _node_is_ready(self, seat: Seat, facts: Facts | None, now: float) -> None:
-        node = self._scenario.nodes[seat.number - 1]
+    def _check_same_run(self, hello: m.Hello) -> None:
+        """Refuse a collector that is left from another run, before it can say that all is over."""
+        if hello.role != m.COLLECTOR or not hello.digest:
+            return
+        try:
+            facts = [facts_from_wire(wire) for wire in hello.facts]
+            is_same = hello.digest == (self._plan or settle(self._scenario, facts)).digest
+        except ValueError:  # its facts don't fit this scenario
+            is_same = False
+        if not is_same:
+            raise Refusal(
+                f"it is left from a run of another scenario or recording. The center, process "
+                f"{self._process.pid} on {self._process.host}, runs {self._scenario.name}, and "
+                "waits for a new collector."
+            )
+
+    def _whose(self) -> m.Json:
+        me, age = self._process, round(self._ticked - self._started)
+        own = {"host": me.host, "pid": me.pid, "instance": me.instance}
+        return {"scenario": self._scenario.name, **own, "age": age}
+
+    def _node_is_ready(self, seat: Seat, ready: m.Ready, now: float) -> None:
+        node, facts = self._scenario.nodes[seat.number - 1], facts_from_wire(ready.facts)
         if (facts is None) != node.is_generated or (node.data and facts and not facts.length):
             self._abort("failed", f"{seat} didn't open the source that it was given.", now)
             return
         if self._plan is not None and facts != self._plan.facts[seat.number - 1]:
             self._abort("failed", f"{seat} came back with another recording than before.", now)
             return
+        code = {str(seat.number): ready.code[:64]} if ready.code else {}
+        if self._plan and (edit := fingerprints.edited(self._scenario, self._code, code)):
+            self._abort("failed", edit, now)
+            return
+        self._code.update(code)
         self._facts[seat.number], seat.ready = facts, True
         if self._plan is not None:
             self._set_up(seat, self._plan, now)
@@ -178,7 +211,7 @@ class CenterCore:
             self.error = error
             self._abort("failed", str(error), now)
             return True
-        warn_about(self._plan)
+        announce(self._plan)
         self._assign()
         for seat in self._roster.nodes:
             if seat.ready:
@@ -207,8 +240,9 @@ class CenterCore:
             return
         epoch = self._epoch.number if self._epoch else 0
         facts = [facts_to_wire(facts) for facts in plan.facts]
+        name, document = self._scenario.name, compact_document(plan.scenario)
         self._roster.tell(
-            collector, m.Assign(epoch, self._scenario.name, plan.scenario.to_dict(), facts)
+            collector, m.Assign(epoch, name, document, facts, self._code, self._whose())
         )
         if self._epoch is not None:
             self._epoch.outbox.resend(self._ticked)
@@ -235,8 +269,8 @@ class CenterCore:
                 self._roster.reassure(seat)
                 if is_node and epoch is not None:
                     epoch.poll.remind(seat.number - 1, now)
-            case m.Ready(facts) if is_node:
-                self._node_is_ready(seat, facts_from_wire(facts), now)
+            case m.Ready() if is_node:
+                self._node_is_ready(seat, message, now)
             case _ if is_node:
                 if epoch is not None and seat.ready:
                     epoch.take(seat.number - 1, message, size, now)
@@ -262,6 +296,9 @@ class CenterCore:
         self._news.tell(epoch, now)
         if plan.is_live and resume.restarted and self._stopping is None:
             self._stopping = "failed", _NOT_REPEATABLE.format("the center or the collector")
+        if edit := fingerprints.edited(self._scenario, resume.code or {}, self._code):
+            self._stopping = self._stopping or ("failed", edit)
+        self._code.update(resume.code or {})
         if self._stopping is not None:
             epoch.stop(*self._stopping, now)
         else:

@@ -6,7 +6,7 @@ from enum import Enum, auto
 import numpy as np
 
 from fcdlms.algorithms.checks import wants_least_squares
-from fcdlms.algorithms.fusion import Diverged, Fusion
+from fcdlms.algorithms.fusion import Fusion
 from fcdlms.algorithms.links import delay_seconds
 from fcdlms.algorithms.plan import Plan
 from fcdlms.algorithms.plugins import Plugins, State
@@ -125,7 +125,7 @@ class Epoch:
                 case Stage.SUMMARY:
                     self._end_summary(now)
         except RunError as error:
-            self._finish("diverged" if isinstance(error, Diverged) else "failed", str(error), now)
+            self._finish(error.status, str(error), now)
 
     def stop(self, status: str, cause: str, now: float) -> None:
         """End early, between two rounds, from where a later run can go on."""

@@ -13,7 +13,7 @@ from fcdlms.algorithms.plan import read_response_file, settle
 from fcdlms.algorithms.plugins import Plugins
 from fcdlms.errors import InputError
 from fcdlms.fusion_center.core import TICK_SECONDS, CenterCore
-from fcdlms.interrupts import Interrupt
+from fcdlms.interrupts import SAVING, Interrupt
 from fcdlms.protocol.addresses import Address
 from fcdlms.protocol.hub import Hub
 from fcdlms.protocol.keys import Security
@@ -43,15 +43,17 @@ class Center:
         self._hub = Hub(address, security, largest_message(scenario))
         self.address = self._hub.address
 
-    def serve(self, wait: float, stop_requested: Callable[[], bool] = bool) -> None:
-        """Run to the end, and raise unless that end was recorded."""
+    def serve(
+        self, wait: float, stop_requested: Callable[[], bool] = bool, notice: str = SAVING
+    ) -> None:
+        """Run to the end, and raise unless that end was recorded. A stop logs `notice`."""
         log.info(
             "listening on %s, and waiting up to %g s for %d nodes and the collector",
             *(self.address, wait, len(self._scenario.nodes)),
         )
         core = CenterCore(self._scenario, self._plugins, this_process(), wait, time.monotonic())
-        with Interrupt() as interrupt, np.errstate(all="ignore"):
-            self._turn(core, lambda: interrupt.requested or stop_requested())
+        with Interrupt(notice, also=stop_requested) as interrupt, np.errstate(all="ignore"):
+            self._turn(core, lambda: interrupt.requested)
         assert core.end is not None
         if core.end.recorded:
             log.info(

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from fcdlms.algorithms.plugins import Plugins
 from fcdlms.errors import InputError
+from fcdlms.files import absolute
 from fcdlms.protocol.addresses import Address
 from fcdlms.protocol.keys import Security, read_key
 from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
@@ -32,6 +33,7 @@ def node(
     wait: float,
     data_dir: Path,
     data: Path | None,
+    desired: Path | None,
     plugins: Sequence[str],
 ) -> None:
     from fcdlms.node import loop
@@ -42,7 +44,7 @@ def node(
             raise InputError(f"--key {key} is a folder. Give --id too, or name the node's own key.")
         key = key / f"{NODE}-{number}.key"
     security = _security(NODE, key, insecure)
-    number, shelf = loop.choose_number(number, security), loop.Shelf(data_dir, data)
+    number, shelf = loop.choose_number(number, security), loop.Shelf(data_dir, data, desired)
     loop.serve(Address.parse(connect), security, wait, number, shelf, Plugins(plugins))
 
 
@@ -89,7 +91,9 @@ def fusion_center(
         center_key, collector_key = security.key.admitting(COLLECTOR)
         security, own = replace(security, key=center_key), Security(collector_key)
     with closing(Center(scenario, address, security, code)) as center:
-        job = Job(COLLECTOR, str(center.address.from_inside()), wait, asdict(own), path=str(out))
+        job = Job(
+            COLLECTOR, str(center.address.from_inside()), wait, asdict(own), path=str(absolute(out))
+        )
         with Crew([job]) as crew:
             center.serve(wait)
             crew.wait(_COLLECTOR_EXIT_SECONDS)

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Self
 
 from fcdlms.errors import FcdlmsError, InputError, RunError
+from fcdlms.files import absolute
 from fcdlms.launch.roles import Job, parse_line
 from fcdlms.threads import ONE_THREAD
 
@@ -40,7 +41,7 @@ class Crew:
 
     def __enter__(self) -> Self:
         # The children find modules where this process does, be it a notebook or a script.
-        paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)
+        paths = os.pathsep.join(str(absolute(path)) for path in sys.path)
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "fcdlms.launch.supervisor"],
             stdin=subprocess.PIPE,

@@ -13,22 +13,27 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from fcdlms.algorithms.checks import check_memory, warn_about
-from fcdlms.algorithms.plan import Plan
+from fcdlms.algorithms import fingerprints
+from fcdlms.algorithms.checks import check_memory
+from fcdlms.algorithms.notices import announce
+from fcdlms.algorithms.plan import Plan, settle_by_mean_power
 from fcdlms.algorithms.plugins import PluginNames, Plugins
 from fcdlms.algorithms.sources import LocalSources, plan_locally
 from fcdlms.collector import checkpoints
-from fcdlms.collector.store import RESULTS, check_same_scenario, completion
+from fcdlms.collector.store import check_same_scenario, completion
 from fcdlms.errors import InputError, RunError
+from fcdlms.files import absolute, reachable
 from fcdlms.fusion_center.loop import allow_connections
-from fcdlms.interrupts import Interrupt
+from fcdlms.interrupts import SAVING, Interrupt
 from fcdlms.launch.crew import CAN_FORK, Crew
 from fcdlms.launch.roles import Job
 from fcdlms.protocol.keys import Security, make_keys
 from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
-from fcdlms.results.folder import claim_folder, load_result
+from fcdlms.results.claims import CHECKPOINT, RESULTS, holding, locked, never_began
+from fcdlms.results.folder import load_result
 from fcdlms.results.result import Result
 from fcdlms.scenario import Scenario, ScenarioLike, as_scenario
+from fcdlms.scenario.experiment import compact_document
 from fcdlms.scenario.limits import DEFAULT_WAIT
 from fcdlms.scenario.model import Data, Plugin
 
@@ -79,25 +84,22 @@ def run_wired(
     if resume and out is None:
         raise InputError("resume needs `out`, the folder of the unfinished run.")
     with tempfile.TemporaryDirectory(prefix="fcdlms-", ignore_cleanup_errors=True) as temporary:
-        folder = Path(temporary, "result") if out is None else Path(out)
-        if resume and _is_complete(folder, plan):
-            log.info("the run in %s has ended already", folder)
-            return load_result(folder)
-        with _occupying(folder, plan, resume=resume), Interrupt() as interrupt:
-            warn_about(plan)
-            stored = plan.scenario.stored_in(folder.absolute()).with_absolute_paths()
+        given = Path(temporary, "result") if out is None else Path(out)
+        folder = absolute(given)  # which holds if the working directory is deleted
+        if resume:
+            plan = _as_begun(scenario, plan, folder)
+            if _is_complete(given, plan):
+                log.info("the run in %s has ended already", given)
+                return load_result(given)
+        occupying = _resuming(given, plan, code) if resume else _beginning(given, plan)
+        with occupying, Interrupt(SAVING) as interrupt:
+            announce(plan)
+            stored = plan.scenario.stored_in(folder).with_absolute_paths()
             names = [*map(str, code.files.values()), *modules]
             job = Job(COLLECTOR, "", wait, {}, plugins=names, pictures=out is not None)
             errors = _launch(stored, folder, wiring, job, interrupt)
-        if interrupt.requested and not (folder / "summary.json").exists():
-            raise KeyboardInterrupt
-        if errors and not completion(folder):
-            raise errors[0]
-        if not (folder / "summary.json").exists():
-            raise RunError(
-                f"the processes were lost. Go on with: fcdlms run --resume --out {folder}"
-            )
-        result = load_result(folder)
+            folder = reachable(given, folder)
+            result = _outcome(folder, errors, interrupt)
     if out is None:
         result.folder, result.scenario = None, plan.scenario
     elif result.status in ("interrupted", "failed") and not plan.is_live:
@@ -127,37 +129,61 @@ def _check(scenario: Scenario, code: Plugins) -> tuple[Plan, list[str]]:
     return plan, sorted(modules)
 
 
+def _outcome(folder: Path, errors: list[Exception], interrupt: Interrupt) -> Result:
+    if errors and not completion(folder):
+        raise errors[0]
+    if (folder / "summary.json").exists():
+        return load_result(folder)
+    if interrupt.requested:
+        raise KeyboardInterrupt
+    remedy = f"Go on with: fcdlms run --resume --out {folder}"
+    raise RunError(f"the processes were lost. {'Start again.' if never_began(folder) else remedy}")
+
+
+def _as_begun(scenario: Scenario, plan: Plan, folder: Path) -> Plan:
+    """The plan with the defaults that the run in `folder` began with."""
+    run = checkpoints.read_run(folder)
+    begun = load_result(folder).summary if run is None and completion(folder) else run
+    if begun is None or begun["digest"] == plan.digest:
+        return plan
+    return settle_by_mean_power(scenario, plan.facts)
+
+
 def _is_complete(folder: Path, plan: Plan) -> bool:
     if not completion(folder):
         return False
     if load_result(folder).summary["digest"] != plan.digest:
         raise InputError(f"{folder} holds the finished run of another scenario. Choose another.")
-    shutil.rmtree(folder / checkpoints.FOLDER, ignore_errors=True)
+    shutil.rmtree(folder / CHECKPOINT, ignore_errors=True)
     return True
 
 
 @contextmanager
-def _occupying(folder: Path, plan: Plan, *, resume: bool) -> Iterator[None]:
-    """Of two runs that want the same folder, only the one that makes checkpoint/ gets it."""
-    marker = folder / checkpoints.FOLDER
-    if resume:
-        if not marker.is_dir():
-            raise InputError(f"{folder} holds no unfinished run to resume. Leave out --resume.")
-        check_same_scenario(folder, plan)
-        checkpoints.Checkpoints(folder).load()  # so that damage is refused before anything starts
-    else:
-        claim_folder(folder, plan.scenario.name)
+def _beginning(folder: Path, plan: Plan) -> Iterator[None]:
+    """Hold an empty folder. Its checkpoint/ tells the collector that it may write there."""
+    with holding(folder, plan.scenario.name):
+        marker = absolute(folder / CHECKPOINT)
+        marker.mkdir()
         try:
-            marker.mkdir()
-        except FileExistsError:
-            raise InputError(
-                f"another run is writing to {folder}. Choose another folder."
-            ) from None
-    try:
+            yield
+        finally:
+            with suppress(OSError):
+                marker.rmdir()  # if the run never began
+
+
+@contextmanager
+def _resuming(folder: Path, plan: Plan, code: Plugins) -> Iterator[None]:
+    """Hold the folder of an unfinished run. What cannot go on is refused before anything starts."""
+    if not (folder / CHECKPOINT).is_dir():
+        raise InputError(f"{folder} holds no unfinished run to resume. Leave out --resume.")
+    with locked(folder):
+        check_same_scenario(folder, plan)
+        run = checkpoints.read_run(folder)
+        if checkpoints.Checkpoints(folder).load().round and run is not None:
+            now = fingerprints.local_fingerprints(plan.scenario, code)
+            if edit := fingerprints.edited(plan.scenario, run["code"], now):
+                raise InputError(f"{folder} holds an unfinished run, but {edit}")
         yield
-    finally:
-        with suppress(OSError):
-            marker.rmdir()  # if the run never began
 
 
 def _launch(
@@ -167,26 +193,29 @@ def _launch(
     with tempfile.TemporaryDirectory(prefix="fcdlms-", ignore_cleanup_errors=True) as temporary:
         scratch = Path(temporary)  # only this user can enter it
         document, stop = scratch / "scenario.json", scratch / "stop"
-        document.write_text(json.dumps(scenario.to_dict()), encoding="utf-8")
+        document.write_text(json.dumps(compact_document(scenario)), encoding="utf-8")
         shared = Security(password=secrets.token_hex(16))
         count = len(scenario.nodes)
         rights = (
             [Security(key) for key in make_keys(count)] if wiring.curve else [shared] * (count + 2)
         )
         center, collector, *nodes = map(asdict, rights)
-        job = replace(job, address=_address(scratch, wiring), name=scenario.name)
+        job = replace(
+            job, address=_address(scratch, wiring), name=scenario.name, stop_file=str(stop)
+        )
         jobs = [
-            replace(job, role=CENTER, security=center, path=str(document), stop_file=str(stop)),
+            replace(job, role=CENTER, security=center, path=str(document)),
             replace(job, role=COLLECTOR, security=collector, path=str(folder)),
         ]
         for number, (node, security) in enumerate(zip(scenario.nodes, nodes, strict=True), 1):
-            path = node.data.file if isinstance(node.data, Data) else None
-            jobs.append(replace(job, role=NODE, security=security, number=number, path=path))
+            own = replace(job, role=NODE, security=security, number=number)
+            if isinstance(node.data, Data):
+                own = replace(own, path=node.data.file, desired_path=node.data.desired_file)
+            jobs.append(own)
         log.info("starting %d nodes, the fusion center and the collector", count)
         with Crew(jobs, scratch, fork=wiring.fork) as crew:
             while not crew.wait(0.1):
                 if interrupt.requested and not stop.exists():
-                    log.info("stopping, and saving what was measured (Ctrl-C again to quit now)")
                     with suppress(OSError):
                         stop.touch()
     return list(crew.errors)
@@ -203,14 +232,22 @@ def _address(scratch: Path, wiring: Wiring) -> str:
 
 def latest_unfinished(scenario: Scenario | None = None, plugins: PluginNames = ()) -> Path:
     """The latest run under results/ that can be continued, of `scenario` if that is given."""
-    digest = None if scenario is None else plan_locally(scenario, plugins).digest
-    for folder in checkpoints.unfinished_runs(RESULTS, digest):
+    digests = []
+    if scenario is not None:
+        plan = plan_locally(scenario, plugins)
+        digests = [plan.digest, settle_by_mean_power(scenario, plan.facts).digest]
+    for folder in checkpoints.unfinished_runs(RESULTS, *digests):
         return folder
     which = "" if scenario is None else " of this scenario"
     raise InputError(f"there is no unfinished run{which} under {RESULTS}/. Name one with --out.")
 
 
 def stored_scenario(folder: Path) -> Path:
+    if never_began(folder):
+        raise InputError(
+            f"the run in {folder} was killed before its first round. Start it again with its "
+            "scenario, without --resume; the same --out will do."
+        )
     if not (folder / "scenario.toml").exists():
         raise InputError(f"{folder} holds no run to resume. Name the folder of an unfinished run.")
     return folder / "scenario.toml"

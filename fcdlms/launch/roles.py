@@ -11,6 +11,7 @@ import os
 import signal
 import sys
 import threading
+import time
 import traceback
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -24,10 +25,14 @@ from fcdlms.protocol.addresses import Address
 from fcdlms.protocol.keys import Key, Security
 from fcdlms.protocol.messages import CENTER, NODE
 from fcdlms.scenario import Scenario
+from fcdlms.standard_streams import take_pipes
 
 # A child that ends on purpose exits with 0, or with this plus its command's exit status.
 ON_PURPOSE = 100
 INTERRUPTED = 30
+# Any other status is a crash. On Windows that gives a large number, such as 0xC0000005.
+GAVE_UP = (ON_PURPOSE + 1, ON_PURPOSE + 2, ON_PURPOSE + INTERRUPTED)
+_STUCK_CENTER_SECONDS = 4.0  # after which the collector ends a stopped run by itself
 _MARKS = ("progress", "last", "notable", "advice", "exit")  # what the parent sorts records by
 _LONGEST_TEXT = 3000  # so that a line goes through the shared pipe in one piece
 
@@ -41,6 +46,7 @@ class Job:
     number: int | None = None
     plugins: list[str] = field(default_factory=list)
     path: str | None = None  # the center's scenario, a node's recording, the collector's folder
+    desired_path: str | None = None  # a node's second file
     name: str = "scenario"
     stop_file: str = ""  # the center stops the run when this appears
     pictures: bool = True
@@ -83,13 +89,6 @@ def parse_line(line: bytes) -> tuple[int, str, dict[str, Any]]:
         return logging.WARNING, line.decode(errors="replace").rstrip(), {}
 
 
-def take_log_pipe() -> int:
-    """Standard output, for the log alone. What plug-ins print then goes to standard error."""
-    descriptor = os.dup(1)
-    os.dup2(2, 1)
-    return descriptor
-
-
 def perform(job: Job, lifeline: int, log_pipe: int) -> int:
     """Do the job in this process, and return the status to exit with."""
     threading.Thread(target=_die_with_parent, args=(lifeline,), daemon=True).start()
@@ -117,18 +116,29 @@ def _serve(job: Job) -> None:
     address, path = Address.parse(job.address), job.path and Path(job.path)
     plugins = Plugins(job.plugins)
     if job.role == NODE:
-        shelf = node_loop.Shelf(file=path or None)
+        shelf = node_loop.Shelf(
+            Path(), path or None, Path(job.desired_path) if job.desired_path else None
+        )
         node_loop.serve(address, security, job.wait, job.number, shelf, plugins)
     elif job.role == CENTER:
         document = json.loads(Path(path or "").read_bytes())
         scenario = Scenario.from_dict(document, name=job.name)
         with contextlib.closing(Center(scenario, address, security, plugins)) as center:
-            center.serve(job.wait, lambda: os.path.exists(job.stop_file))
+            center.serve(job.wait, lambda: os.path.exists(job.stop_file), notice="")
     else:
         from fcdlms.collector import loop, store  # only the collector needs theory and plots
 
         folder = store.FolderStore(path or None, pictures=job.pictures)
-        loop.serve(address, security, job.wait, folder)
+        loop.serve(
+            address, security, job.wait, folder, lambda: _is_long_ago(job.stop_file), notice=""
+        )
+
+
+def _is_long_ago(stop_file: str) -> bool:
+    try:
+        return time.time() - os.stat(stop_file).st_mtime > _STUCK_CENTER_SECONDS
+    except OSError:
+        return False
 
 
 def _die_with_parent(lifeline: int) -> None:
@@ -145,9 +155,8 @@ def read_line(source: IO[bytes]) -> Any:
 def _main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     fields = read_line(sys.stdin.buffer)
-    lifeline = os.dup(0)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    sys.exit(perform(Job(**fields), lifeline, take_log_pipe()) if fields else ON_PURPOSE + 1)
+    lifeline, log_pipe = take_pipes()
+    sys.exit(perform(Job(**fields), lifeline, log_pipe) if fields else ON_PURPOSE + 1)
 
 
 if __name__ == "__main__":

@@ -19,16 +19,18 @@ from pathlib import Path
 from typing import Any
 
 from fcdlms.fusion_center.loop import allow_connections
+from fcdlms.interrupts import HANG_UP
 from fcdlms.launch.roles import (
+    GAVE_UP,
     INTERRUPTED,
     ON_PURPOSE,
     Job,
     LineLog,
     perform,
     read_line,
-    take_log_pipe,
 )
 from fcdlms.protocol.messages import COLLECTOR
+from fcdlms.standard_streams import take_pipes
 
 log = logging.getLogger("fcdlms.launch.supervisor")
 
@@ -117,16 +119,12 @@ def supervise(jobs: list[Job], start: Callable[[Job], Child], orphaned: Callable
                 if status is None:
                     continue
                 del children[place]
-                if job.role == COLLECTOR and (
-                    status == 0 or status > ON_PURPOSE or _is_over(folder)
-                ):
+                if job.role == COLLECTOR and (status == 0 or status in GAVE_UP or _is_over(folder)):
                     return
                 if status == 0:
                     continue
-                if status > ON_PURPOSE and (status, bool(job.number)) != (
-                    ON_PURPOSE + INTERRUPTED,
-                    True,
-                ):
+                is_signalled_node = job.number and status == ON_PURPOSE + INTERRUPTED
+                if status in GAVE_UP and not is_signalled_node:
                     grace = _GRACE_SECONDS if (folder / "processes.json").exists() else 0.5
                     give_up = min(give_up, time.monotonic() + grace)
                     continue
@@ -159,7 +157,9 @@ def _checkpoint_time(folder: Path) -> int:
 
 
 def _how(status: int) -> str:
-    return f"signal {-status}" if status < 0 else f"exit status {status}"
+    if status < 0:
+        return f"signal {-status}"
+    return f"exit status {status}" if status < 256 else f"exit status {status:#x}"
 
 
 def _watch(lifeline: int, *, threadless: bool) -> Callable[[], bool]:
@@ -181,13 +181,12 @@ def _watch(lifeline: int, *, threadless: bool) -> Callable[[], bool]:
 def _main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # the roles decide what that means
-    log_pipe = take_log_pipe()
-    LineLog.install(log_pipe, "supervisor")
+    signal.signal(HANG_UP, signal.SIG_IGN)
     orders: dict[str, Any] | None = read_line(sys.stdin.buffer)
     if orders is None:
         return
-    lifeline = os.dup(0)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    lifeline, log_pipe = take_pipes()
+    LineLog.install(log_pipe, "supervisor")
     jobs = [Job(**fields) for fields in orders["jobs"]]
     try:
         allow_connections(len(jobs))

@@ -7,12 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fcdlms.algorithms.filters import MAX_LEAST_SQUARES_TAPS, Filters, normal_equations
+from fcdlms.algorithms.notices import describe_facts
 from fcdlms.algorithms.plugins import Plugins
 from fcdlms.algorithms.sources import Source
+from fcdlms.errors import InputError
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.codec import ProtocolError
 from fcdlms.protocol.facts import facts_to_wire
 from fcdlms.protocol.guest import Guest, Process
+from fcdlms.scenario.model import Plugin
 from fcdlms.scenario.part import Part
 
 log = logging.getLogger(__name__)
@@ -40,6 +43,7 @@ class NodeCore(Guest):
         self._number, self._open_source, self._plugins = number, open_source, plugins
         self._welcome: m.Welcome | None = None
         self._source = Source()
+        self._code = ""  # a hash of the node's plug-ins
         self._job: _Job | None = None
         self._is_set_up = False  # by the present center, on the present connection
 
@@ -48,7 +52,9 @@ class NodeCore(Guest):
         return replace(self._greeting(m.NODE), id=self._number, earlier_id=earlier)
 
     def _status(self) -> m.Message:
-        return m.Alive() if self._is_set_up else m.Ready(facts_to_wire(self._source.facts))
+        if self._is_set_up:
+            return m.Alive()
+        return m.Ready(facts_to_wire(self._source.facts), self._code)
 
     def _handle(self, message: m.Message) -> m.Message | None:
         job = self._job if self._is_set_up else None
@@ -74,6 +80,8 @@ class NodeCore(Guest):
 
     def _take_place(self, welcome: m.Welcome) -> None:
         self.seated, self._is_set_up = True, False
+        self._note_center(welcome.center)
+        self._code = self._fingerprint(welcome)
         old = self._welcome
         if old and (old.id, old.data, old.source) == (welcome.id, welcome.data, welcome.source):
             return
@@ -81,6 +89,15 @@ class NodeCore(Guest):
         self._source.close()
         self._welcome, self._job, self._source = welcome, None, Source()
         self._source = self._open_source(welcome)
+        if (facts := self._source.facts) and facts.length:
+            log.info("its recording has %s", describe_facts(facts))
+
+    def _fingerprint(self, welcome: m.Welcome) -> str:
+        named = (table.get("kind") for table in (welcome.algorithm, welcome.source) if table)
+        try:
+            return self._plugins.fingerprint(*(Plugin(str(kind)) for kind in named))
+        except InputError:  # it comes again, and is reported, when the class is needed
+            return ""
 
     def _set_up(self, number: int, settings: m.Json) -> None:
         if self._job is None or self._job.settings != settings:

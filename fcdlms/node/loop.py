@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -25,23 +25,33 @@ from fcdlms.scenario.parts import read_node
 
 # Innermost launcher first: mpirun inside a Slurm job sees both. All count from 0.
 RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "SLURM_PROCID", "JOB_COMPLETION_INDEX")
+_LAST_SLURM_STEP = 0xFFFFFFEF  # higher numbers stand for a batch script or an interactive shell
 
 
 @dataclass(frozen=True)
 class Shelf:
-    """What the center can make a node open: `file` if given, or else what is under `folder`."""
+    """What the center can make a node open: the files that are given, or what is under `folder`."""
 
     folder: Path = Path()
     file: Path | None = None
+    desired_file: Path | None = None
 
-    def find(self, data: Data) -> Path:
-        if self.file is not None:
-            return self.file
-        path = Path(os.path.realpath(self.folder / data.file))
+    def find(self, data: Data) -> Data:
+        """The recording, with its files where they lie on this machine."""
+        if self.desired_file is not None and data.desired_file is None:
+            raise InputError("--desired was given, but this node's `data` has no `desired_file`.")
+        file = str(self.file or self._under_folder(data.file, "--data"))
+        second = data.desired_file and str(
+            self.desired_file or self._under_folder(data.desired_file, "--desired")
+        )
+        return replace(data, file=file, desired_file=second)
+
+    def _under_folder(self, file: str, option: str) -> Path:
+        path = Path(os.path.realpath(self.folder / file))
         if not path.is_relative_to(os.path.realpath(self.folder)):
             raise InputError(
-                f"{data.file} lies outside this node's data folder, so it is not opened. Use a "
-                "path under --data-dir, or give the node its file with --data FILE."
+                f"{file} lies outside this node's data folder, so it is not opened. Use a "
+                f"path under --data-dir, or give the node its file with {option} FILE."
             )
         return path
 
@@ -57,8 +67,17 @@ def choose_number(
 
 
 def number_from_rank(environment: Mapping[str, str] = os.environ) -> int | None:
-    ranks = (environment.get(name, "") for name in RANK_VARIABLES)
-    return next((int(rank) + 1 for rank in ranks if rank.isdecimal()), None)
+    ranks = {name: environment.get(name, "") for name in RANK_VARIABLES}
+    if _is_outside_srun(environment):
+        del ranks["SLURM_PROCID"]
+    return next((int(rank) + 1 for rank in ranks.values() if rank.isdecimal()), None)
+
+
+def _is_outside_srun(environment: Mapping[str, str]) -> bool:
+    """A batch script has a SLURM_PROCID too, which is 0 for everything that it starts."""
+    step = environment.get("SLURM_STEP_ID", "")
+    is_task = step.isdecimal() and int(step) <= _LAST_SLURM_STEP
+    return "SLURM_JOB_ID" in environment and not is_task
 
 
 def serve(
@@ -74,10 +93,10 @@ def serve(
     def open_own(welcome: m.Welcome) -> Source:
         asked = {"step_size": 1, "data": welcome.data, "source": welcome.source}
         node = read_node(Field(asked, "welcome"), "lms")
-        if shelf.file is not None and node.data is None:
+        if (shelf.file or shelf.desired_file) and node.data is None:
             raise InputError(f"--data was given, but node {welcome.id} has no `data` to read.")
-        path = shelf.find(node.data) if isinstance(node.data, Data) else None
-        return open_source(node.data, path, node.source, plugins)
+        data = shelf.find(node.data) if isinstance(node.data, Data) else node.data
+        return open_source(data, None, node.source, plugins)
 
     core = NodeCore(this_process(), number, open_own, plugins)
     # A node has nothing to save, so a signal may end it even in the middle of a blocking read.

@@ -20,7 +20,7 @@ class Address:
 
     @classmethod
     def parse(cls, text: str) -> "Address":
-        text = text.strip()
+        text = text.strip().strip("'")  # Windows' cmd leaves the quotes on '*'
         if text.startswith("ipc://") and len(text) > 6:
             return cls(text[6:], None)
         rest = text.removeprefix("tcp://")

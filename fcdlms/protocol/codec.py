@@ -12,7 +12,7 @@ from fcdlms.protocol.messages import TYPES, Arrays, Message
 
 MAX_HEADER = 16 * 2**20
 _FLOAT64 = np.dtype("<f8")
-_MAX_AXES = 8
+_MAX_AXES = 64  # NumPy's own limit, so that any state of a plug-in can travel
 _ABSENT = object()
 _PADDING = [bytes(-(4 + size) % 8) for size in range(8)]
 
@@ -31,7 +31,7 @@ class _Layout:
 
     def __init__(self, name: str, cls: Any) -> None:
         self.name, self.cls = name, cls
-        self.has_arrays = hasattr(cls, "arrays")  # which then is the last field
+        self.has_arrays = "arrays" in cls.__dataclass_fields__  # which then is the last field
         fields = [field for field in dataclasses.fields(cls) if field.name != "arrays"]
         self.fields = [(field.name, _allowed(field.type), field) for field in fields]
 

@@ -19,6 +19,7 @@ PAUSE = 0.25  # the longest that one call waits, in seconds
 _send: Callable[..., Any] = RawSocket.send
 _LARGEST_MESSAGE = 2**36
 _HANDSHAKES_TO_GIVE_UP = 20  # one every 0.1 to 0.2 s; a few may just mean a center that restarts
+_LOCAL_RECONNECT_MS = 20
 _EVENTS = (
     zmq.Event.CONNECTED
     | zmq.Event.CONNECT_RETRIED
@@ -60,7 +61,7 @@ class Connection:
         dealer.immediate = True
         dealer.rcvtimeo = dealer.sndtimeo = int(PAUSE * 1000)
         if self.address.port is None:
-            dealer.reconnect_ivl = 20
+            dealer.reconnect_ivl = _LOCAL_RECONNECT_MS
         if key is not None:
             dealer.curve_serverkey = key.center.encode()
             dealer.curve_publickey = key.public.encode()
@@ -68,7 +69,11 @@ class Connection:
         elif self._security.password:
             dealer.plain_username = b"local"
             dealer.plain_password = self._security.password.encode()
-        self._monitor = dealer.get_monitor_socket(_EVENTS, f"inproc://monitor-{attempt}")
+        # ZeroMQ's thread would block on a full queue of events, and with it every later call.
+        self._monitor = self._context.socket(zmq.PAIR)
+        self._monitor.rcvhwm = 0
+        dealer.monitor(f"inproc://monitor-{attempt}", _EVENTS)
+        self._monitor.connect(f"inproc://monitor-{attempt}")
         self.is_up = False
         if target is None:
             self._trouble = f"the name {self.address.host} is unknown"
@@ -146,7 +151,7 @@ class Connection:
                 raise InputError(f"{self.address}: {_HANGS_UP[keyed]}")
 
     def _close_sockets(self, linger: int | None) -> None:
-        self._socket.disable_monitor()
+        self._socket.monitor(None, 0)
         self._monitor.close(linger=0)
         self._socket.close(linger=linger)
 

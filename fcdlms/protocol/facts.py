@@ -19,11 +19,12 @@ def facts_from_wire(wire: Any) -> Facts | None:
     if not isinstance(wire, dict):
         raise ProtocolError("`facts` is not a map")
     facts = Facts(**{name: wire[name] for name in Facts.__dataclass_fields__ if name in wire})
-    numbers = (facts.rate or 0, facts.energy, facts.kurtosis)
+    numbers = (facts.rate or 0, facts.energy, facts.kurtosis, facts.active_power or 0)
     if not (
         (facts.length is None or (type(facts.length) is int and facts.length > 0))
         and all(type(number) in (int, float) and 0 <= number < math.inf for number in numbers)
         and (type(facts.digest), type(facts.desired), type(facts.live)) == (str, bool, bool)
+        and type(facts.columns) is str
     ):
         raise ProtocolError("`facts` holds a value of the wrong type or range")
-    return facts
+    return dataclasses.replace(facts, columns=facts.columns[:500])

@@ -27,6 +27,7 @@ class Guest(ABC):
     def __init__(self, process: Process) -> None:
         self._process = process
         self._told = ""
+        self._center: object = None  # the instance of the last one that was joined
         self.seated = False
         self.error: FcdlmsError | None = None
         self.end: m.End | None = None
@@ -67,6 +68,19 @@ class Guest(ABC):
                 self.seated = True
                 return self.idle()
         return None
+
+    def _note_center(self, center: m.Json | None) -> None:
+        """Log whose center this is, since one from an earlier run may still hold the port."""
+        if center is None or center.get("instance") == self._center:
+            return
+        self._center = center.get("instance")
+        name, host, pid, age = (
+            str(center.get(k))[:255] for k in ("scenario", "host", "pid", "age")
+        )
+        log.info(
+            "joined the fusion center of the scenario %s, on %s as process %s, started %s s ago",
+            *(name, host, pid, age),
+        )
 
     def _greeting(self, role: str) -> m.Hello:
         me = self._process

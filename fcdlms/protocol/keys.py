@@ -10,7 +10,7 @@ import zmq
 from zmq.utils import z85
 
 from fcdlms.errors import InputError
-from fcdlms.files import create_text, read_text
+from fcdlms.files import all_or_none, create_text, read_text
 from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
 
 log = logging.getLogger(__name__)
@@ -83,8 +83,10 @@ def write_keys(folder: Path, nodes: int) -> list[Path]:
             f"{existing} exists already, and keys are never overwritten. Choose another folder."
         )
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    for path, key in keys.items():
-        create_text(path, key.to_text(), mode=0o600)
+    with all_or_none() as written:
+        for path, key in keys.items():
+            create_text(path, key.to_text(), mode=0o600)
+            written.append(path)
     return list(keys)
 
 

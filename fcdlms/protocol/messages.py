@@ -47,6 +47,8 @@ class Hello(Message):
     earlier_id: int | None = None  # the one that it had, if any will do
     running: bool = False  # a collector that has a run open
     ended: str = ""  # the status of the run that a collector has recorded already
+    digest: str = ""  # of the run that a collector has open or recorded
+    facts: list[Any] = field(default_factory=list)  # those of that run's nodes
 
 
 @_message
@@ -99,11 +101,13 @@ class End(Message):
 
 @_message
 class Welcome(Message):
-    """A node's number, and the recording or source that it is to open."""
+    """A node's number, and the recording or source that it is to open, and who says so."""
 
     id: int
     data: Json | None = None
     source: Json | None = None
+    algorithm: Json | None = None  # if it is a plug-in
+    center: Json | None = None  # its scenario's name, host, pid, instance and age in seconds
 
 
 @_message
@@ -111,6 +115,7 @@ class Ready(Message):
     """A node has opened its source."""
 
     facts: Json | None = None
+    code: str = ""  # a hash of its plug-ins
 
 
 @_message
@@ -180,6 +185,8 @@ class Assign(Message):
     name: str
     scenario: Json
     facts: list[Any]
+    code: Json | None = None  # a hash of each role's plug-ins
+    center: Json | None = None  # as in `Welcome`
 
 
 @_message
@@ -189,7 +196,8 @@ class Resume(Message):
     epoch: int
     round: int
     restarted: bool
-    arrays: Arrays
+    code: Json | None = None  # as in the run's first `Assign`
+    arrays: Arrays = field(default_factory=dict)
 
 
 @_message

@@ -1,5 +1,7 @@
 """Why a run diverged, and what step size to try."""
 
+from collections.abc import Sequence
+
 from fcdlms.algorithms.checks import share_of_bound
 from fcdlms.algorithms.plan import Plan
 from fcdlms.results.windows import adaptation_rates
@@ -28,6 +30,18 @@ def explain_divergence(plan: Plan) -> str:
             "so it is not sufficient."
         )
     return f"{why} Try step_size = {SAFE_SHARE * min(step, bound):.2g}; `fcdlms design` says more."
+
+
+def explain_runaways(plan: Plan, runaways: Sequence[int]) -> str:
+    """Of nodes, counted from 0, that diverged in a network that did not."""
+    alone = [j + 1 for j in runaways if plan.nodes[j].link.can_cut_off]
+    if not alone:
+        return ""
+    more = f" and {len(alone) - 1} more" if len(alone) > 1 else ""
+    return (
+        f"Node {alone[0]}{more} diverged while cut off, which left the network unharmed. "
+        "A node that adapts alone needs a step size below a lone node's bound."
+    )
 
 
 def _for_recordings(plan: Plan, worst: int) -> str:

@@ -1,92 +1,38 @@
-"""The result folder, format 1. docs/results.md describes its files."""
+"""The result folder, formats 1 and 2. docs/results.md describes its files."""
 
-import itertools
 import json
 import os
-import re
-import tempfile
-import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fcdlms.errors import InputError, RunError
+from fcdlms.errors import InputError
 from fcdlms.files import replacing
-from fcdlms.results.result import Result
-from fcdlms.results.summary import FORMAT
+from fcdlms.results.result import Result, padded
+from fcdlms.results.summary import NEWEST_FORMAT, curve_rows
 from fcdlms.results.tables import read_table, write_table
 from fcdlms.scenario import Scenario
+from fcdlms.scenario.experiment import compact_text
 from fcdlms.signals.streams import Array
 
 MSD_COLUMNS = ["iteration", "msd", "msd_stderr", "theory", "paper"]
 MEAN_COLUMNS = ["iteration", "mean_error", "mean_theory"]
 TIMING_COLUMNS = ["iteration", "seconds"]
-
-
-def new_folder(name: str, parent: Path = Path("results")) -> Path:
-    """Make a folder that nobody else has, named after the scenario and the time."""
-    safe = re.sub(r"[^\w.-]+", "-", name)[:60].strip(".-") or "result"
-    stem = f"{safe}-{time.strftime('%Y%m%d-%H%M%S')}"
-    parent.mkdir(parents=True, exist_ok=True)
-    for number in itertools.count(1):
-        folder = parent / (stem if number == 1 else f"{stem}-{number}")
-        try:
-            folder.mkdir()
-        except FileExistsError:
-            continue
-        break
-    return folder
-
-
-def claim_folder(path: str | os.PathLike[str] | None, name: str) -> Path:
-    """An empty folder that can be written: `path`, or else a new one under results/."""
-    try:
-        folder = new_folder(name) if path is None else Path(path)
-        folder.mkdir(parents=True, exist_ok=True)
-        if any(folder.iterdir()):
-            resume = ", continue its run with --resume" * (folder / "checkpoint").is_dir()
-            raise InputError(
-                f"{folder} is not empty, and results are never overwritten. "
-                f"Choose another folder{resume}, or remove this one first."
-            )
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        why = "a file has that name" if isinstance(error, FileExistsError) else error.strerror
-        raise InputError(
-            f"{path or 'results'}: cannot write a result there: {why}. Choose another folder."
-        ) from None
-    return folder
-
-
-@contextmanager
-def default_folder(path: Path | None, name: str) -> Iterator[Path]:
-    """`path`, or else a new folder under results/, which goes again if nothing is written to it."""
-    folder = path or claim_folder(None, name)
-    try:
-        yield folder
-    finally:
-        if path is None:
-            with suppress(OSError):
-                folder.rmdir()
-
-
-def save_result(result: Result, path: str | os.PathLike[str] | None) -> Path:
-    """Claim a folder and write the result into it."""
-    folder = claim_folder(path, result.summary["name"])
-    try:
-        write_result(result, folder)
-    except OSError as error:
-        raise RunError(f"{folder}: cannot write the result: {error.strerror}") from None
-    return folder
+FILES = (
+    "scenario.toml", "msd.csv", "mean.csv", "errors.csv", "estimate.csv", "response.csv",
+    "least_squares.csv", "estimate.npy", "participation.npy", "timing.csv", "processes.json",
+    "msd.png", "report.html", "summary.json",
+)  # fmt: skip
 
 
 def write_result(result: Result, folder: Path, *, pictures: bool = True) -> None:
     """Write every file whole or not at all, and summary.json last."""
-    _write_text(folder / "scenario.toml", result.scenario.stored_in(folder).to_toml())
+    whole, result = result, _stored_rows(result)
+    _write_text(folder / "scenario.toml", compact_text(result.scenario.stored_in(folder)))
     write_table(folder / "msd.csv", {name: getattr(result, name) for name in MSD_COLUMNS})
     if not (np.isnan(result.mean_error).all() and np.isnan(result.mean_theory).all()):
         write_table(folder / "mean.csv", {name: getattr(result, name) for name in MEAN_COLUMNS})
@@ -113,7 +59,14 @@ def write_result(result: Result, folder: Path, *, pictures: bool = True) -> None
             write_pictures(result, folder)
     finally:  # the numbers are complete, whatever became of the pictures
         _write_json(folder / "summary.json", result.summary)
-    result.folder = folder
+    whole.folder = folder
+
+
+def _stored_rows(result: Result) -> Result:
+    """The result with its curves as long as their files are."""
+    rows = curve_rows(result.summary, len(result.msd) - 1)
+    curves = {name: getattr(result, name)[:rows] for name in (*MSD_COLUMNS[1:], *MEAN_COLUMNS[1:])}
+    return replace(result, **curves)
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
@@ -123,7 +76,9 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     with _reading(folder / "scenario.toml") as path:
         scenario = replace(Scenario.load(path), name=summary["name"])
     shape = (scenario.trials, scenario.taps)
-    rows = (scenario.iterations or 0) + 1
+    iterations = scenario.iterations or 0
+    with _reading(folder / "summary.json"):
+        rows = curve_rows(summary, iterations)
     _, msd, msd_stderr, theory, paper = _read_curves(folder / "msd.csv", MSD_COLUMNS, rows)
     mean = np.full((3, rows), np.nan)
     if (folder / "mean.csv").exists():
@@ -133,12 +88,12 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     result = Result(
         scenario=scenario,
         summary=summary,
-        msd=msd,
-        msd_stderr=msd_stderr,
-        theory=theory,
-        paper=paper,
-        mean_error=mean[1],
-        mean_theory=mean[2],
+        msd=padded(msd, iterations),
+        msd_stderr=padded(msd_stderr, iterations),
+        theory=padded(theory, iterations),
+        paper=padded(paper, iterations),
+        mean_error=padded(mean[1], iterations),
+        mean_theory=padded(mean[2], iterations),
         errors=errors[:, 1:],
         error_iteration=errors[:, 0].astype(np.int64),
         folder=folder,
@@ -164,7 +119,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
 
 def _read_summary(folder: Path) -> dict[str, Any]:
     if not (folder / "summary.json").exists():
-        if (folder / "checkpoint").is_dir():
+        if (folder / "checkpoint").is_dir() and (folder / "scenario.toml").exists():
             raise InputError(
                 f"{folder} holds a run that has not ended. Wait for it, or if it was stopped, "
                 f"continue it with `fcdlms run --resume --out {folder}`."
@@ -173,7 +128,7 @@ def _read_summary(folder: Path) -> dict[str, Any]:
         raise InputError(f"{folder} is not a result: {why}. Name a folder that a run has written.")
     with _reading(folder / "summary.json") as path:
         summary: dict[str, Any] = json.loads(path.read_bytes())
-        newer = summary["format"] > FORMAT
+        newer = summary["format"] > NEWEST_FORMAT
         if not newer and not isinstance(summary["name"] + summary["mode"], str):
             raise ValueError("its name and mode should be text")
     if newer:

@@ -9,11 +9,12 @@ import math
 
 import numpy as np
 
+from fcdlms.algorithms.links import DIVERGENCE
 from fcdlms.algorithms.plan import Plan
 from fcdlms.results.ending import Ending
 from fcdlms.results.evidence import Evidence
-from fcdlms.results.result import Result
-from fcdlms.results.summary import least_squares, summarize
+from fcdlms.results.result import Result, padded
+from fcdlms.results.summary import curve_rows, least_squares, summarize
 from fcdlms.results.windows import Windows
 from fcdlms.signals.streams import Array
 from fcdlms.theory.forecast import Forecast, forecast
@@ -126,21 +127,22 @@ class Measurement:
             group_sizes=self._group_sizes,
         )
 
-        def column(values: Array | None) -> Array:
-            full = np.full(plan.iterations + 1, np.nan)
-            if values is not None:
-                np.copyto(full[: len(values)], values, where=np.isfinite(values))
-            return full
-
         starts = np.arange(0, rounds, self._block)
         totals, counts = self._errors[: len(starts)].transpose(1, 0, 2)
         usable = (counts > 0) & np.isfinite(totals)
+        runaways = np.flatnonzero((totals > DIVERGENCE).any(axis=0)).tolist()
         errors = np.divide(totals, counts, out=np.full(totals.shape, np.nan), where=usable)
         solution = least_squares(ending)
         truth = self._system.between(rounds, rounds + 1)[0].mean(axis=0) if self._system else None
+        summary = summarize(evidence, ending, self._estimate, errors, solution, runaways)
+        rows = curve_rows(summary, plan.iterations)
+
+        def column(values: Array | None) -> Array:
+            return padded(None if values is None else values[:rows], plan.iterations)
+
         return Result(
             scenario=plan.scenario,
-            summary=summarize(evidence, ending, self._estimate, errors, solution),
+            summary=summary,
             msd=column(curves[:, 0]),
             msd_stderr=column(curves[:, 1]),
             theory=column(self._forecast.theory),

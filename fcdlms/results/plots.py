@@ -21,6 +21,7 @@ Entries = list[tuple[Any, str]]
 
 _LIGHT = "#3fa3dc"  # lets the black dashes of theory show
 _ERROR_POINTS = 400
+_LARGEST_POWER = 1e300  # sums of larger ones would overflow
 _NAMED_NODES = len(COLOURS)
 _VISIBLE_DB = 0.1  # the paper's model is drawn too where it is further than this from ours
 
@@ -119,8 +120,9 @@ def draw_errors(axes: Axes, results: Sequence[Result], labels: Sequence[str] = (
         if not len(result.errors):
             continue
         starts = np.arange(0, len(result.errors), -(-len(result.errors) // _ERROR_POINTS))
-        totals = np.add.reduceat(np.nan_to_num(result.errors), starts)
-        counts = np.add.reduceat(np.isfinite(result.errors), starts, dtype=float)
+        drawn = result.errors < _LARGEST_POWER
+        totals = np.add.reduceat(np.where(drawn, result.errors, 0.0), starts)
+        counts = np.add.reduceat(drawn, starts, dtype=float)
         curves = {label: totals.sum(axis=1) / np.maximum(counts.sum(axis=1), 1)}
         by_node = (totals / np.maximum(counts, 1)).T
         times = result.error_iteration[starts]

@@ -7,9 +7,9 @@ import numpy as np
 from fcdlms.algorithms.plugins import PluginNames
 from fcdlms.algorithms.sources import plan_locally
 from fcdlms.results.ending import Ending
-from fcdlms.results.folder import claim_folder, save_result
 from fcdlms.results.measurement import Measurement
 from fcdlms.results.result import Result
+from fcdlms.results.saving import reserved
 from fcdlms.scenario.experiment import ScenarioLike, as_scenario
 
 
@@ -25,9 +25,8 @@ def predict(
     -49.36
     """
     plan = plan_locally(as_scenario(scenario), plugins)
-    folder = None if out is None else claim_folder(out, plan.scenario.name)
-    result = Measurement(plan).result(Ending("finished", mode="predict"))
-    result.msd[0] = result.msd_stderr[0] = result.mean_error[0] = np.nan
-    if folder is not None:
-        save_result(result, folder)
+    with reserved(out, plan.scenario.name) as save:
+        result = Measurement(plan).result(Ending("finished", mode="predict"))
+        result.msd[0] = result.msd_stderr[0] = result.mean_error[0] = np.nan
+        save(result)
     return result

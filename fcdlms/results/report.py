@@ -80,11 +80,14 @@ def _input(node: Node) -> str:
     if node.source:
         return node.source.kind
     if node.data:
-        return PurePath(node.data.file).name if isinstance(node.data, Data) else "array"
+        files = node.data.files if isinstance(node.data, Data) else ["array"]
+        return " and ".join(PurePath(file).name for file in files)
     return f"{node.distribution.kind}, {getattr(node.power, 'kind', 'constant')}"
 
 
 def _makes_noise(node: Node) -> bool:
+    if isinstance(node.data, Data) and node.data.desired_file:
+        return False
     return node.source is None and (node.data is None or node.data.desired is None)
 
 

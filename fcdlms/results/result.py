@@ -18,6 +18,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+def padded(values: Array | None, iterations: int) -> Array:
+    """A curve for iterations 0..iterations, which is NaN past `values` and where not finite."""
+    curve = np.full(iterations + 1, np.nan)
+    if values is not None:
+        np.copyto(curve[: len(values)], values, where=np.isfinite(values))
+    return curve
+
+
 @dataclass(eq=False, repr=False, kw_only=True)
 class Result:
     """What `run`, `simulate`, `predict` and `load_result` return. docs/results.md has the details.
@@ -83,7 +91,7 @@ class Result:
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the result into a new or empty folder, and return that."""
-        from fcdlms.results.folder import save_result
+        from fcdlms.results.saving import save_result
 
         return save_result(self, folder)
 

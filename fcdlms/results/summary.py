@@ -2,21 +2,22 @@
 
 import math
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 import fcdlms
-from fcdlms.results.advice import explain_divergence
+from fcdlms.results.advice import explain_divergence, explain_runaways
 from fcdlms.results.ending import Ending
 from fcdlms.results.evidence import Evidence
 from fcdlms.results.verdict import judge
 from fcdlms.results.windows import steady_window
 from fcdlms.signals.streams import Array
 
-FORMAT = 1
+NEWEST_FORMAT = 2  # whose curves end at the last round; all other results have format 1
+MOST_UNMEASURED_ROWS = 100_000  # that a result of format 1 is written with
 LISTED_BURSTS = 100
 BLOWN_UP_DB = 40.0
 
@@ -29,6 +30,11 @@ class Solution:
     rank: int
 
 
+def curve_rows(summary: Mapping[str, Any], iterations: int) -> int:
+    """How many rows msd.csv and mean.csv have."""
+    return int(summary["rounds"] if summary["format"] == 2 else iterations) + 1
+
+
 def least_squares(ending: Ending) -> Solution | None:
     gram, cross = ending.gram, ending.cross
     if gram is None or cross is None or not (np.isfinite(gram).all() and np.isfinite(cross).all()):
@@ -39,8 +45,14 @@ def least_squares(ending: Ending) -> Solution | None:
 
 
 def summarize(
-    evidence: Evidence, ending: Ending, estimate: Array, errors: Array, solution: Solution | None
+    evidence: Evidence,
+    ending: Ending,
+    estimate: Array,
+    errors: Array,
+    solution: Solution | None,
+    runaways: Sequence[int],
 ) -> dict[str, Any]:
+    """`runaways` are the nodes, from 0, whose error power passed all bounds."""
     plan, forecast, rounds = evidence.plan, evidence.forecast, evidence.rounds
     verdict = judge(evidence, ending)
     has_level = rounds > 0 and ending.status != "diverged"
@@ -53,13 +65,14 @@ def summarize(
     final_errors = errors[steady_window(len(errors) - 1)] if has_level else errors[:0]
     distance = _distance(estimate, solution, ending) if solution else None
     unstable = ending.status == "diverged" or _blew_up(evidence, distance)
+    is_cut = ending.mode != "predict" and plan.iterations - rounds > MOST_UNMEASURED_ROWS
     summary = {
-        "format": FORMAT,
+        "format": 2 if is_cut else 1,
         "name": plan.scenario.name,
         "mode": ending.mode,
         "status": ending.status,
         "cause": ending.cause,
-        "advice": explain_divergence(plan) if unstable else "",
+        "advice": explain_divergence(plan) if unstable else explain_runaways(plan, runaways),
         "verdict": verdict.word,
         "reason": verdict.reason,
         "steady_state_db": {

@@ -1,5 +1,6 @@
 """The scenario itself."""
 
+import logging
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -7,15 +8,28 @@ from pathlib import Path
 from typing import Any
 
 from fcdlms.errors import InputError
-from fcdlms.files import create_text, read_text
+from fcdlms.files import absolute, create_text, read_text, replacing
 from fcdlms.scenario import builtin, limits
-from fcdlms.scenario.fields import nearest
+from fcdlms.scenario.arrays import plain
+from fcdlms.scenario.compact import compact_groups
 from fcdlms.scenario.model import Data, Fusion, Node, Plugin, ResponseFile, Samples, System
 from fcdlms.scenario.overrides import Override
-from fcdlms.scenario.reading import FORMAT, parse_toml, plain, plain_entry, read_values
+from fcdlms.scenario.reading import FORMAT, parse_toml, read_values, repeating_nodes
+from fcdlms.scenario.spelling import nearest
 from fcdlms.scenario.writing import as_document, group_documents
 
+log = logging.getLogger(__name__)
+
 Overrides = Mapping[str, Any] | Iterable[Override]
+
+
+@dataclass(frozen=True)
+class _Origin:
+    """What a scenario was read from, and the warnings that were given then."""
+
+    document: Mapping[str, Any]
+    overrides: tuple[Override, ...]
+    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,10 +54,10 @@ class Scenario:
     nodes: tuple[Node, ...]
     name: str = field(default="scenario", compare=False)
     base: Path = field(default=Path(), compare=False, repr=False)  # what paths are relative to
-    # The groups as written, which `nodes.count` needs. `dataclasses.replace` resets this.
-    _origin: tuple[Mapping[str, Any], tuple[Override, ...]] | None = field(
-        default=None, init=False, compare=False, repr=False
-    )
+    # The groups as written, which `nodes.count` needs. After `dataclasses.replace` they no longer
+    # say what the scenario is, and that resets `_is_as_read`.
+    _origin: _Origin | None = field(default=None, compare=False, repr=False)
+    _is_as_read: bool = field(default=False, init=False, compare=False, repr=False)
 
     @classmethod
     def load(cls, path_or_name: str | os.PathLike[str], overrides: Overrides = ()) -> "Scenario":
@@ -58,7 +72,7 @@ class Scenario:
             hint = "" if path.suffix else f" {nearest(name, builtin.NAMES)}"
             raise InputError(f"{path}: there is no such file or built-in scenario.{hint}")
         try:
-            return cls._read(parse_toml(text), _pairs(overrides), name, base.absolute())
+            return cls._read(parse_toml(text), _pairs(overrides), name, absolute(base))
         except InputError as error:
             raise InputError(f"{path_or_name}: {error}") from None
 
@@ -67,26 +81,43 @@ class Scenario:
         cls, document: Mapping[str, Any], base: str | os.PathLike[str] = ".", name: str = "scenario"
     ) -> "Scenario":
         """Read a dictionary shaped like the TOML file. Paths are relative to `base`."""
-        return cls._read(plain(document), (), name, Path(base).absolute())
+        return cls._read(plain(document), (), name, absolute(base))
 
     @classmethod
     def _read(
-        cls, document: Mapping[str, Any], overrides: tuple[Override, ...], name: str, base: Path
+        cls,
+        document: Mapping[str, Any],
+        overrides: tuple[Override, ...],
+        name: str,
+        base: Path,
+        warned: tuple[str, ...] = (),
     ) -> "Scenario":
+        warnings: list[str] = []
         try:
-            scenario = cls(**read_values(document, overrides), name=name, base=base)
+            values = read_values(document, overrides, warnings)
         except RecursionError:
             raise InputError("this is not a scenario: it is nested too deeply.") from None
-        object.__setattr__(scenario, "_origin", (document, overrides))
+        for warning in warnings:
+            if warning not in warned:
+                log.warning("%s", warning)
+        origin = _Origin(document, overrides, tuple(warnings))
+        scenario = cls(**values, name=name, base=base, _origin=origin)
+        object.__setattr__(scenario, "_is_as_read", True)
         return scenario
 
     def override(self, changes: Overrides) -> "Scenario":
         """A copy with other values. Keys are those of `--set`, such as "nodes.3.link.loss"."""
-        document, earlier = self._origin or (self.to_dict(), ())
-        return self._read(document, earlier + _pairs(changes), self.name, self.base)
+        origin = self._origin
+        if origin is None or not self._is_as_read:
+            origin = _Origin(compact_document(self), (), ())
+        overrides = origin.overrides + _pairs(changes)
+        return self._read(origin.document, overrides, self.name, self.base, origin.warnings)
 
     def to_dict(self) -> dict[str, Any]:
         """The document, with every default that is known filled in."""
+        return self._document(group_documents(self.nodes, self.algorithm))
+
+    def _document(self, groups: list[dict[str, Any]]) -> dict[str, Any]:
         names = (
             "algorithm",
             "strategy",
@@ -101,44 +132,63 @@ class Scenario:
         return {
             "format": FORMAT,
             **{name: value for name, value in values.items() if value is not None},
-            "nodes": group_documents(self.nodes, self.algorithm),
+            "nodes": groups,
         }
 
     def to_toml(self) -> str:
-        """The text of a scenario file. Paths stand as they were written."""
-        import tomli_w
-
-        if any(isinstance(node.data, Samples) for node in self.nodes):
-            raise InputError("a TOML text cannot hold arrays of samples. Use save(path) instead.")
-        return tomli_w.dumps(self.to_dict())
+        """The text of `to_dict`. Paths stand as they were written."""
+        return _toml(self, self.to_dict())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a new scenario file, and beside it any samples that came as arrays."""
         target = Path(path)
-        create_text(target, self.stored_in(target.parent, target.stem).to_toml())
+        create_text(target, compact_text(self.stored_in(target.parent, target.stem)))
 
     def stored_in(self, folder: Path, prefix: str = "samples") -> "Scenario":
         """The same experiment for a file in `folder`, into which arrays of samples are written."""
-        scenario = self if folder.absolute() == self.base else self.with_absolute_paths()
+        scenario = self if absolute(folder) == self.base else self.with_absolute_paths()
+        arrays = {node.data for node in scenario.nodes if isinstance(node.data, Samples)}
+        files = {samples: _store(samples, folder, prefix) for samples in arrays}
         nodes = tuple(
-            replace(node, data=_store(node.data, folder, prefix))
-            if isinstance(node.data, Samples)
-            else node
+            replace(node, data=files[node.data]) if isinstance(node.data, Samples) else node
             for node in scenario.nodes
         )
-        return replace(scenario, nodes=nodes, base=folder.absolute())
+        return replace(scenario, nodes=nodes, base=absolute(folder))
 
     def with_absolute_paths(self) -> "Scenario":
         """The same experiment, no longer tied to `base`."""
 
-        def absolute(part: Any) -> Any:
-            if not isinstance(part, Data | ResponseFile):
-                return part
-            return replace(part, file=os.path.abspath(self.base / part.file))
+        def place(file: str) -> str:
+            return os.path.abspath(self.base / file)
 
-        nodes = tuple(replace(node, data=absolute(node.data)) for node in self.nodes)
-        system = self.system and replace(self.system, response=absolute(self.system.response))
+        nodes = tuple(
+            replace(node, data=node.data.moved(place)) if isinstance(node.data, Data) else node
+            for node in self.nodes
+        )
+        system = self.system
+        if system is not None and isinstance(system.response, ResponseFile):
+            system = replace(system, response=ResponseFile(place(system.response.file)))
         return replace(self, nodes=nodes, system=system)
+
+
+def compact_document(scenario: Scenario, *, cycles: bool = True) -> dict[str, Any]:
+    """A document that reads as `to_dict` does, but keeps `cycles` and has each long table once."""
+    origin, count = scenario._origin if cycles else None, len(scenario.nodes)
+    pattern = repeating_nodes(origin.document, origin.overrides, count) if origin else ()
+    return scenario._document(compact_groups(scenario.nodes, scenario.algorithm, pattern))
+
+
+def compact_text(scenario: Scenario) -> str:
+    """The text of a scenario file."""
+    return _toml(scenario, compact_document(scenario))
+
+
+def _toml(scenario: Scenario, document: Mapping[str, Any]) -> str:
+    import tomli_w
+
+    if any(isinstance(node.data, Samples) for node in scenario.nodes):
+        raise InputError("a TOML text cannot hold arrays of samples. Use save(path) instead.")
+    return tomli_w.dumps(document)
 
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
@@ -155,7 +205,7 @@ def as_scenario(scenario: ScenarioLike) -> Scenario:
 
 def _pairs(overrides: Overrides) -> tuple[Override, ...]:
     pairs = overrides.items() if isinstance(overrides, Mapping) else overrides
-    return tuple((key, plain_entry(key, value)) for key, value in pairs)
+    return tuple((key, plain(value, key)) for key, value in pairs)
 
 
 def _store(samples: Samples, folder: Path, prefix: str) -> Data:
@@ -167,8 +217,9 @@ def _store(samples: Samples, folder: Path, prefix: str) -> Data:
     table = np.column_stack(signals)
     name = f"{prefix}-{hashlib.sha256(table.data).hexdigest()[:12]}.npz"
     folder.mkdir(parents=True, exist_ok=True)
-    if samples.desired is None:
-        np.savez(folder / name, input=signals[0])
-        return Data(name, "input")
-    np.savez(folder / name, input=signals[0], desired=signals[1])
-    return Data(name, "input", "desired")
+    with replacing(folder / name) as file:
+        if samples.desired is None:
+            np.savez(file, input=signals[0])
+        else:
+            np.savez(file, input=signals[0], desired=signals[1])
+    return Data(name, "input", None if samples.desired is None else "desired")

@@ -1,23 +1,16 @@
 """Checked access to the values of a TOML document. Every refusal names the key and a remedy."""
 
-import difflib
 import math
 import numbers
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from fcdlms.errors import InputError
 from fcdlms.scenario import limits
+from fcdlms.scenario.spelling import nearest as nearest
 
 _REQUIRED: Any = object()
-
-
-def nearest(word: str, options: Collection[str]) -> str:
-    """A sentence that suggests the option closest to `word`, or else lists them all."""
-    close = difflib.get_close_matches(word.lower(), options, n=1, cutoff=0.6)
-    close = close or [name for name in options if len(word) > 2 and word.lower() in name]
-    return f'Did you mean "{close[0]}"?' if close else f"Use one of: {', '.join(options)}."
 
 
 @dataclass(frozen=True)
@@ -80,6 +73,17 @@ class Field:
         if value > high:
             self.expected(f"at most {high:,}" if high == int(high) < 1e20 else f"at most {high:g}")
         return float(value)
+
+    def numbers(self, low: float = 0.0) -> tuple[float, ...]:
+        """A list of numbers from `low` up. It may be long, so a sound one is checked at once."""
+        values = self.value
+        if (
+            isinstance(values, list)
+            and set(map(type, values)) <= {int, float}
+            and all(low <= value <= limits.MAGNITUDE for value in values)
+        ):
+            return tuple(map(float, values))
+        return tuple(item.number(low) for item in self.items())
 
     def positive(self, high: float = limits.MAGNITUDE) -> float:
         return self.number(0.0, high, above=True)

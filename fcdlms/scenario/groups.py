@@ -3,41 +3,78 @@
 from collections.abc import Mapping
 from typing import Any
 
+from fcdlms.scenario.arrays import rows_for_nodes
 from fcdlms.scenario.fields import Field
 
 # How deeply one node's own value is nested in lists, for the keys where it is a list at all.
 _OWN_DEPTH = {"values": 1, "outages": 2}
 
 
-def pick(field: Field, index: int, count: int, *, in_plugin: bool = False) -> Any:
-    """The value for node `index` of `count`, with lists and cycles resolved at every depth."""
-    value = field.value
-    if field.is_table and set(value) == {"cycle"}:
-        cycle = field.get("cycle")
-        if not isinstance(cycle.value, list) or not cycle.value:
-            cycle.expected("a list of at least one value")
-        value = cycle.value[index % len(cycle.value)]
-    elif isinstance(value, list) and _is_per_node(field, count, in_plugin):
-        if len(value) != count:
+class Group:
+    """`count` nodes that share a table, in which any value may differ from node to node.
+
+    A warning is added to `warnings` for each value that can be read in two ways.
+    """
+
+    def __init__(self, count: int, warnings: list[str]) -> None:
+        self._count, self._warnings = count, warnings
+        self._known: dict[tuple[int, str, bool], list[Any]] = {}  # a long list is looked at once
+
+    def pick(self, field: Field, index: int, *, in_plugin: bool = False) -> Any:
+        """The value for node `index`, with lists and cycles resolved at every depth."""
+        key = (id(field.value), field.key, in_plugin)
+        if key not in self._known:
+            self._known[key] = self._choices(field, in_plugin)
+        choices = self._known[key]
+        value = choices[index % len(choices)]
+        if not isinstance(value, Mapping):
+            return value
+        in_plugin = in_plugin or ":" in str(value.get("kind", ""))
+        return {
+            name: self.pick(field.child(str(name), item), index, in_plugin=in_plugin)
+            for name, item in value.items()
+        }
+
+    def _choices(self, field: Field, in_plugin: bool) -> list[Any]:
+        """The values that the nodes take in turn."""
+        value = field.value
+        if field.is_table and set(value) in ({"cycle"}, {"each"}):
+            ((name, listed),) = value.items()
+            if rows := rows_for_nodes(field.child(name, listed), self._count):
+                return rows
+            if not isinstance(listed, list) or not listed:
+                field.child(name, listed).expected("a list of at least one value")
+            return listed if name == "cycle" else self._one_for_each(field, listed)
+        if not isinstance(value, list):
+            return rows_for_nodes(field, self._count) or [value]
+        if in_plugin:
+            return self._argument(field)
+        is_per_node = _depth(value) > _OWN_DEPTH.get(field.key.rpartition(".")[2], 0)
+        return self._one_for_each(field, value) if is_per_node else [value]
+
+    def _one_for_each(self, field: Field, values: list[Any]) -> list[Any]:
+        if len(values) != self._count:
             field.refuse(
-                f"has {len(value)} values for a group of {count}. Give one value, or {count} "
-                "(or change `count`), or { cycle = [...] } to repeat them."
+                f"has {len(values)} values for a group of {self._count}. Give one value, or "
+                f"{self._count} (or change `count`), or {{ cycle = [...] }} to repeat them."
             )
-        value = value[index]
-    if not isinstance(value, Mapping):
-        return value
-    in_plugin = in_plugin or ":" in str(value.get("kind", ""))
-    return {
-        name: pick(field.child(str(name), item), index, count, in_plugin=in_plugin)
-        for name, item in value.items()
-    }
+        return values
 
-
-def _is_per_node(field: Field, count: int, in_plugin: bool) -> bool:
-    if in_plugin:  # only the user's class knows whether its argument is a list
-        return len(field.value) == count
-    return _depth(field.value) > _OWN_DEPTH.get(field.key.rpartition(".")[2], 0)
+    def _argument(self, field: Field) -> list[Any]:
+        """A list in a plug-in's table. Only the user's class knows whether it takes a list."""
+        values: list[Any] = field.value
+        if len(values) != self._count:
+            return [values]
+        if not field.key.endswith(".kind"):
+            self._warnings.append(
+                f"{field.key}{field.owner}: this list has as many values as there are nodes, so "
+                "each node gets one value, and not the list. Write { each = [...] } if you mean "
+                "that, or { cycle = [[...]] } to give every node the whole list."
+            )
+        return values
 
 
 def _depth(value: Any) -> int:
-    return 1 + max(map(_depth, value), default=0) if isinstance(value, list) else 0
+    if not isinstance(value, list):
+        return 0
+    return 1 + max((_depth(item) for item in value if isinstance(item, list)), default=0)

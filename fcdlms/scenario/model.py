@@ -1,7 +1,10 @@
 """The parts of a scenario, as frozen values. Field names are the TOML keys."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import array
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 KURTOSIS = {
@@ -56,6 +59,24 @@ class Table:
     kind: ClassVar[str] = "table"
     values: tuple[float, ...]
 
+    # Many nodes may share one long table, so what takes a pass over it is worked out once.
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(self.values)
+
+    @cached_property
+    def mean(self) -> float:
+        return math.fsum(self.values) / len(self.values)
+
+    @cached_property
+    def packed(self) -> bytes:
+        """The values as float64, which NumPy can read without a copy."""
+        return array.array("d", self.values).tobytes()
+
 
 Power = float | Sinusoidal | Pulsed | Table
 
@@ -97,6 +118,11 @@ class Link:
         return 0 < self.loss < 1 or 0 < self.downlink_loss < 1 or self.noise_variance > 0
 
     @property
+    def can_cut_off(self) -> bool:
+        """Whether the node may miss an estimate, and so adapt from its own last vector."""
+        return bool(self.downlink_loss or self.outages)
+
+    @property
     def alters_weights(self) -> bool:
         """Whether the link changes what is computed. Delay alone changes only when."""
         return self != Link(burst=self.burst, delay_ms=self.delay_ms, jitter_ms=self.jitter_ms)
@@ -104,12 +130,25 @@ class Link:
 
 @dataclass(frozen=True)
 class Data:
-    """A recording in a file. Columns are names, or numbers from 1."""
+    """A recording in a file. Columns are names, or numbers from 1.
+
+    With `desired_file`, the desired signal is in that file, where `desired` picks its column.
+    """
 
     file: str
     input: str | int | None = None
     desired: str | int | None = None
     variable: str | None = None
+    desired_file: str | None = None
+
+    @property
+    def files(self) -> list[str]:
+        return [self.file] if self.desired_file is None else [self.file, self.desired_file]
+
+    def moved(self, place: Callable[[str], object]) -> "Data":
+        """The same recording, with each file at the `place` that is given for it."""
+        second = self.desired_file and str(place(self.desired_file))
+        return replace(self, file=str(place(self.file)), desired_file=second)
 
 
 @dataclass(frozen=True)
@@ -181,6 +220,8 @@ class Facts:
     """What a node reports of its recording or plug-in source. It holds no sample.
 
     `energy` is the sum of the squared inputs. A source that isn't a recording has no `length`.
+    `active_power` is the input's mean power outside its pauses, and `columns` says in words what
+    was read. A node may leave these two out.
     """
 
     length: int | None = None
@@ -190,3 +231,10 @@ class Facts:
     digest: str = ""
     desired: bool = False
     live: bool = False
+    active_power: float | None = field(default=None, compare=False)
+    columns: str = field(default="", compare=False)
+
+
+def rates_differ(one: float, other: float) -> bool:
+    """Whether two sample rates are further apart than rounded time stamps explain."""
+    return max(one, other) > min(one, other) * 1.001

@@ -1,16 +1,30 @@
 """`--set key=value`: changing single keys of a scenario before it is read."""
 
+import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from fcdlms.errors import InputError
+from fcdlms.scenario import limits
 
 Override = tuple[str, Any]
+
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{limits.KEY_PARTS}}}")
+
+
+def check_key_length(text: str) -> None:
+    """Refuse a text with a key of very many dotted parts, before anything spends time on it."""
+    if _LONG_KEY.search(text):
+        raise InputError(
+            f"it is nested too deeply: a key has more than the limit of {limits.KEY_PARTS} parts."
+        )
 
 
 def parse_value(text: str) -> Any:
     """`text` as a TOML value, or else as it stands."""
+    check_key_length(text)
     try:
         document = tomllib.loads(f"value = {text}")
     except (tomllib.TOMLDecodeError, RecursionError, ValueError):

@@ -44,10 +44,9 @@ class Part:
         taps = top.get("taps").integer(1, limits.TAPS)
         response = None
         if top.has("response"):
-            items = top.get("response").items()
-            if len(items) != taps:
+            response = top.get("response").numbers(-limits.MAGNITUDE)
+            if len(response) != taps:
                 top.get("response").expected(f"a list of {taps} taps")
-            response = tuple(item.number(-limits.MAGNITUDE) for item in items)
         return cls(
             number=number,
             node=read_node(Field(own, "settings"), "lms"),

@@ -1,10 +1,11 @@
 """Reading a node, the system and the fusion rule from their tables."""
 
 import re
-import sys
+from dataclasses import replace
 from typing import Any
 
 from fcdlms.scenario import limits
+from fcdlms.scenario.arrays import is_array, read_samples
 from fcdlms.scenario.fields import Field
 from fcdlms.scenario.model import (
     KURTOSIS,
@@ -30,9 +31,14 @@ from fcdlms.scenario.model import (
 
 NODE_KEYS = tuple(Node.__dataclass_fields__)
 
+# The power tables and arrays of one document that have been read, by their identity in it. Nodes
+# that share one then share one copy.
+Shared = dict[object, Any]
 
-def read_node(field: Field, algorithm: str | Plugin) -> Node:
+
+def read_node(field: Field, algorithm: str | Plugin, shared: Shared | None = None) -> Node:
     """One node's table. `algorithm` holds unless the node sets its own."""
+    shared = {} if shared is None else shared
     field.table(*NODE_KEYS)
     if field.has("data") and field.has("source"):
         field.refuse("has both `data` and `source`. Keep one.")
@@ -43,9 +49,9 @@ def read_node(field: Field, algorithm: str | Plugin) -> Node:
         noise_variance=field.get("noise_variance", Node.noise_variance).number(),
         regularization=None if waits_for_energy else field.get("regularization", 0.0).number(),
         distribution=_distribution(field.get("distribution", "gaussian")),
-        power=_power(field.get("power", 1.0)),
+        power=_power(field.get("power", 1.0), shared),
         link=_link(field.get("link", {})),
-        data=_data(field.get("data")) if field.has("data") else None,
+        data=_data(field.get("data"), shared) if field.has("data") else None,
         source=_plugin(field.get("source")) if field.has("source") else None,
     )
 
@@ -80,7 +86,7 @@ def read_fusion(field: Field, nodes: int) -> Fusion:
 def _weights(field: Field, nodes: int) -> str | tuple[float, ...]:
     if not isinstance(field.value, list):
         return field.choice("uniform", "snr", "speed")
-    weights = tuple(item.number() for item in field.items())
+    weights = field.numbers()
     if len(weights) != nodes:
         field.refuse(f"has {len(weights)} values for {nodes} nodes. Give one for each node.")
     if not any(weights):
@@ -94,7 +100,7 @@ def _response(field: Field, taps: int) -> Response:
             field.refuse(
                 f"has {len(field.value)} values, but taps = {taps}. Give one for each tap."
             )
-        return tuple(item.number(-limits.MAGNITUDE) for item in field.items())
+        return field.numbers(-limits.MAGNITUDE)
     if field.table("kind", "decay", "file").has("file"):
         return ResponseFile(field.table("file").get("file").path())
     field.get("kind", "exponential").choice("exponential")
@@ -125,7 +131,7 @@ def _distribution(field: Field) -> Distribution:
     return Distribution(kind, KURTOSIS[kind])
 
 
-def _power(field: Field) -> Power:
+def _power(field: Field, shared: Shared) -> Power:
     if not field.is_table:
         return field.number()
     match field.get("kind").choice("sinusoidal", "pulsed", "table"):
@@ -143,9 +149,13 @@ def _power(field: Field) -> Power:
                 field.get("period").integer(1, limits.PERIOD),
             )
     values = field.table("kind", "values").get("values")
-    if not values.items():
-        values.expected("a list of at least one power")
-    return Table(tuple(item.number() for item in values.items()))
+    if id(values.value) not in shared:
+        read = Table(values.numbers())
+        if not read.values:
+            values.expected("a list of at least one power")
+        shared[id(values.value)] = shared.setdefault(read, read)
+    table: Table = shared[id(values.value)]
+    return table
 
 
 def _link(field: Field) -> Link:
@@ -177,25 +187,24 @@ def _outage(field: Field) -> tuple[int, int]:
     return start, last.integer(start, limits.SEED)
 
 
-def _data(field: Field) -> Data | Samples:
+def _data(field: Field, shared: Shared) -> Data | Samples:
     if isinstance(field.value, str):
         return Data(field.path())
+    if is_array(field.value):
+        field = replace(field, value={"input": field.value})
     field.table(*Data.__dataclass_fields__)
-    if _is_array(field.value.get("input")):
-        field.table("input", "desired")
-        signal = _samples(field.get("input"))
-        desired = _samples(field.get("desired")) if field.has("desired") else None
-        if desired is not None and len(desired) != len(signal):
-            field.refuse(
-                f"input has {len(signal) // 8} samples and desired {len(desired) // 8}. "
-                "Cut them to the same length."
-            )
-        return Samples(signal, desired)
+    if is_array(field.value.get("input")):
+        arrays = tuple((name, id(value)) for name, value in field.value.items())
+        if arrays not in shared:
+            shared[arrays] = read_samples(field)
+        samples: Samples = shared[arrays]
+        return samples
     return Data(
         field.get("file").path(),
         _column(field.get("input", None)),
         _column(field.get("desired", None)),
         field.get("variable").text() if field.has("variable") else None,
+        field.get("desired_file").path() if field.has("desired_file") else None,
     )
 
 
@@ -203,26 +212,6 @@ def _column(field: Field) -> str | int | None:
     if field.value is None:
         return None
     return field.text() if isinstance(field.value, str) else field.integer(1, 10**6)
-
-
-def _is_array(value: Any) -> bool:
-    # A caller who holds an array has imported NumPy; nobody else should wait for it to load.
-    return "numpy" in sys.modules and isinstance(value, sys.modules["numpy"].ndarray)
-
-
-def _samples(field: Field) -> bytes:
-    import numpy as np
-
-    array = field.value
-    if not _is_array(array) or array.dtype.kind not in "iuf":
-        field.refuse("must be a NumPy array of real numbers.")
-    if array.size == 0 or array.size not in array.shape:
-        field.refuse(f"must be a vector of samples, not an array of shape {array.shape}.")
-    values = array.ravel().astype("<f8")
-    bad = np.flatnonzero(~(np.abs(values) <= limits.MAGNITUDE))
-    if bad.size:
-        field.refuse(f"sample {bad[0] + 1} is {values[bad[0]]}. Remove it or fill it in.")
-    return bytes(values.tobytes())
 
 
 def _plugin(field: Field) -> Plugin:

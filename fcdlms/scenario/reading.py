@@ -8,10 +8,17 @@ from typing import Any
 from fcdlms.errors import InputError
 from fcdlms.scenario import limits
 from fcdlms.scenario.fields import BACKSLASH_HINT, Field
-from fcdlms.scenario.groups import pick
+from fcdlms.scenario.groups import Group
 from fcdlms.scenario.model import Node, Plugin, System
-from fcdlms.scenario.overrides import Override, assign
-from fcdlms.scenario.parts import NODE_KEYS, read_algorithm, read_fusion, read_node, read_system
+from fcdlms.scenario.overrides import Override, assign, check_key_length
+from fcdlms.scenario.parts import (
+    NODE_KEYS,
+    Shared,
+    read_algorithm,
+    read_fusion,
+    read_node,
+    read_system,
+)
 
 FORMAT = 1
 DEFAULT_TRIALS = 100
@@ -22,6 +29,7 @@ _TOP_KEYS = (
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    check_key_length(text)
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -47,39 +55,17 @@ def _toml_hint(line: str) -> str:
     return 'Write each line as key = value, with text in quotes: algorithm = "nlms".'
 
 
-def plain(value: Any) -> Any:
-    """A copy of a caller's document in TOML's own types. Arrays of samples stay as they are."""
-    if isinstance(value, Mapping):
-        return {str(key): plain_entry(key, item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
-    if hasattr(value, "__fspath__"):
-        return value.__fspath__()
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
-def plain_entry(key: str, value: Any) -> Any:
-    """`plain` for the value under `key`, which may be dotted."""
-    if str(key).rpartition(".")[2] in ("input", "desired") and getattr(value, "ndim", 0) > 0:
-        return value.__array__().copy()
-    return plain(value)
-
-
-def read_values(document: Mapping[str, Any], overrides: Sequence[Override]) -> dict[str, Any]:
+def read_values(
+    document: Mapping[str, Any], overrides: Sequence[Override], warnings: list[str]
+) -> dict[str, Any]:
     """The fields of a `Scenario`. Defaults that depend on recordings stay None."""
-    for_nodes = []
-    for key, value in overrides:
-        if key.startswith("nodes."):
-            for_nodes.append((key, value))
-        else:
-            document = assign(document, key.split("."), value)
-    top = Field(document)
+    top, for_nodes = _overridden(document, overrides)
     if top.is_table and top.get("format", FORMAT).integer(1, 10**6) > FORMAT:
         top.get("format").refuse("was written by a newer fcdlms. Upgrade to read it.")
     top.table(*_TOP_KEYS)
     taps = top.get("taps").integer(1, limits.TAPS)
     algorithm = read_algorithm(top.get("algorithm", "lms"))
-    nodes = _read_nodes(top, for_nodes, algorithm)
+    nodes = _read_nodes(top, for_nodes, algorithm, warnings)
     generated = all(node.is_generated for node in nodes)
     iterations = trials = None
     if top.has("iterations") or all(node.data is None for node in nodes):
@@ -105,18 +91,64 @@ def read_values(document: Mapping[str, Any], overrides: Sequence[Override]) -> d
     }
 
 
-def _read_nodes(top: Field, overrides: list[Override], algorithm: str | Plugin) -> tuple[Node, ...]:
-    tables = _expand_groups(top, dict(overrides).get("nodes.count"))
+def repeating_nodes(
+    document: Mapping[str, Any], overrides: Sequence[Override], count: int
+) -> tuple[Node, ...]:
+    """The nodes that the only group would have if its longest cycle ran at least twice.
+
+    There are none where the document gives no rule for another number of nodes than `count`.
+    """
+    top, for_nodes = _overridden(document, overrides)
+    for_all = [(key, value) for key, value in for_nodes if not key.split(".")[1].isdecimal()]
+    longest = _longest_cycle([top.value["nodes"], *(value for _, value in for_all)])
+    algorithm = read_algorithm(top.get("algorithm", "lms"))
+    other_count = 2 * longest + (2 * longest == count)
+    try:
+        return _read_nodes(top, [*for_all, ("nodes.count", other_count)], algorithm, [])
+    except InputError:
+        return ()
+
+
+def _longest_cycle(value: Any) -> int:
+    own = 1
+    if isinstance(value, Mapping):
+        own = len(value["cycle"]) if isinstance(value.get("cycle"), list) else 1
+        value = list(value.values())
+    inner = value if isinstance(value, list) else []
+    return max([own, *(_longest_cycle(item) for item in inner if isinstance(item, list | dict))])
+
+
+def _overridden(
+    document: Mapping[str, Any], overrides: Sequence[Override]
+) -> tuple[Field, list[Override]]:
+    """The document with its overrides, but for those that must wait until the nodes are known."""
+    for_nodes: list[Override] = []
+    for key, value in overrides:
+        check_key_length(key)
+        if key.startswith("nodes."):
+            for_nodes.append((key, value))
+            continue
+        document = assign(document, key.split("."), value)
+        if key == "nodes":  # the nodes that earlier overrides changed are gone
+            for_nodes = []
+    return Field(document), for_nodes
+
+
+def _read_nodes(
+    top: Field, overrides: list[Override], algorithm: str | Plugin, warnings: list[str]
+) -> tuple[Node, ...]:
+    tables = _expand_groups(top, dict(overrides).get("nodes.count"), warnings)
     for key, value in overrides:
         if key != "nodes.count":
-            _override_nodes(tables, key, value)
+            _override_nodes(tables, key, value, warnings)
+    shared: Shared = {}
     return tuple(
-        read_node(Field(table, "nodes", f" (node {number})"), algorithm)
+        read_node(Field(table, "nodes", f" (node {number})"), algorithm, shared)
         for number, table in enumerate(tables, 1)
     )
 
 
-def _expand_groups(top: Field, count_override: Any) -> list[dict[str, Any]]:
+def _expand_groups(top: Field, count_override: Any, warnings: list[str]) -> list[dict[str, Any]]:
     field = top.get("nodes", [])
     groups = [field] if field.is_table else field.items()
     if not groups:
@@ -134,12 +166,14 @@ def _expand_groups(top: Field, count_override: Any) -> list[dict[str, Any]]:
         if len(tables) + count > limits.NODES:
             field.refuse(f"there are more than the limit of {limits.NODES:,}. Use fewer.")
         settings = {key: value for key, value in group.value.items() if key != "count"}
-        shared = Field(settings, group.key, group.owner)
-        tables += [pick(shared, index, count) for index in range(count)]
+        common, members = Field(settings, group.key, group.owner), Group(count, warnings)
+        tables += [members.pick(common, index) for index in range(count)]
     return tables
 
 
-def _override_nodes(tables: list[dict[str, Any]], key: str, value: Any) -> None:
+def _override_nodes(
+    tables: list[dict[str, Any]], key: str, value: Any, warnings: list[str]
+) -> None:
     keys = key.split(".")[1:]
     targets = range(len(tables))
     if keys[0].isdecimal():
@@ -147,9 +181,10 @@ def _override_nodes(tables: list[dict[str, Any]], key: str, value: Any) -> None:
         if not 1 <= number <= len(tables):
             Field(value, key).refuse(f"there is no such node. Use 1 to {len(tables)}.")
         targets = range(number - 1, number)
+    members = Group(len(targets), warnings)
     for place, index in enumerate(targets):
         in_plugin = any(":" in str(table.get("kind")) for table in _along(tables[index], keys))
-        own = pick(Field(value, key), place, len(targets), in_plugin=in_plugin)
+        own = members.pick(Field(value, key), place, in_plugin=in_plugin)
         tables[index] = assign(tables[index], keys, own)
 
 

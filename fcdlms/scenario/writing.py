@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fcdlms.scenario.model import Distribution, Node, Plugin, Samples
+from fcdlms.scenario.model import Distribution, Node, Plugin, Samples, Table
 
 
 def as_document(value: Any) -> Any:
@@ -15,6 +15,8 @@ def as_document(value: Any) -> Any:
             return kind
         case Plugin(kind, arguments):
             return {"kind": kind, **arguments}
+        case Table(values):
+            return {"kind": value.kind, "values": list(values)}
         case Samples():
             import numpy as np
 
@@ -38,17 +40,22 @@ def node_document(node: Node) -> dict[str, Any]:
 
 
 def group_documents(nodes: Sequence[Node], algorithm: str | Plugin) -> list[dict[str, Any]]:
-    """The `[[nodes]]` groups, with equal neighbours merged."""
-    groups = []
-    for node, equals in itertools.groupby(nodes):
-        table = {"count": len(list(equals)), **node_document(node)}
-        if node.algorithm == algorithm:
-            del table["algorithm"]
-        for key in ("algorithm", "source"):
-            if key in table:
-                table[key] = _shield_lists(table[key])
-        groups.append(table)
-    return groups
+    """The `[[nodes]]` groups, with equal neighbours merged. Digests depend on this very form."""
+    return [
+        {"count": len(list(equals)), **group_table(node, algorithm)}
+        for node, equals in itertools.groupby(nodes)
+    ]
+
+
+def group_table(node: Node, algorithm: str | Plugin) -> dict[str, Any]:
+    """A node's table as it stands in a group, in a scenario whose default is `algorithm`."""
+    table = node_document(node)
+    if node.algorithm == algorithm:
+        del table["algorithm"]
+    for key in ("algorithm", "source"):
+        if key in table:
+            table[key] = _shield_lists(table[key])
+    return table
 
 
 def _shield_lists(value: Any) -> Any:

@@ -17,20 +17,18 @@ def power_at(power: Power, times: NDArray[np.int64]) -> Array:
         case Pulsed(high, low, _, period):
             return np.where((times - 1) % period < pulse_length(power), high, low)
         case Table(values):
-            return np.asarray(values)[times % len(values)]
+            return np.frombuffer(power.packed)[times % len(values)]
     return np.full(times.shape, power)
 
 
 def mean_power(power: Power) -> float:
     """The average over time: β of (9)."""
     match power:
-        case Sinusoidal(mean):
+        case Sinusoidal(mean=mean) | Table(mean=mean):
             return mean
         case Pulsed(high, low, _, period):
             duty = pulse_length(power) / period
             return high * duty + low * (1 - duty)
-        case Table(values):
-            return math.fsum(values) / len(values)
     return power
 
 

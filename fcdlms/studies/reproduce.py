@@ -17,7 +17,7 @@ from fcdlms.files import replacing
 from fcdlms.launch import local
 from fcdlms.results import drawing, pages, wording
 from fcdlms.results.charts import LEARNING_CURVE
-from fcdlms.results.folder import claim_folder
+from fcdlms.results.claims import claim_folder
 from fcdlms.results.measurement import Measurement
 from fcdlms.results.plots import reach_db
 from fcdlms.results.prediction import predict

@@ -6,9 +6,10 @@ import os
 import tempfile
 import time
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,12 @@ import fcdlms
 from fcdlms.algorithms.checks import memory_available
 from fcdlms.algorithms.plugins import PluginNames, Plugins
 from fcdlms.errors import InputError, RunError
-from fcdlms.interrupts import Interrupt
+from fcdlms.interrupts import SAVING, Interrupt
 from fcdlms.scenario import ScenarioLike, as_scenario
+from fcdlms.scenario.experiment import compact_document
 from fcdlms.scenario.model import Data, Samples
 from fcdlms.studies.sweep_dask import check_scheduler, run_on_dask
-from fcdlms.studies.sweep_folder import Journal, write_csv
+from fcdlms.studies.sweep_folder import Journal, stored_digest, write_csv
 from fcdlms.studies.sweep_grid import Checker, Point, combinations, describe
 from fcdlms.studies.sweep_result import SweepResult
 from fcdlms.studies.sweep_worker import Outcomes, Task, run_locally
@@ -58,13 +60,13 @@ def sweep(
     base, code = as_scenario(scenario), Plugins(plugins, installed=True)
     grid = combinations(vary, zipped=zip)
     log.info("checking %d points", len(grid))
-    points = list(map(Checker(base, code, cluster=cluster).point, grid))
+    points = _points(Checker(base, code, cluster=cluster), grid, out)
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
         journal = stack.enter_context(closing(Journal(folder, _identity(points, cluster))))
         book = _Book(points, journal, zipped=zip, is_kept=out is not None)
         tasks = _tasks(book.open_points(), code, cluster, journal.folder)
-        interrupt = stack.enter_context(Interrupt())
+        interrupt = stack.enter_context(Interrupt(SAVING if out else ""))
         if scheduler is not None and tasks:
             outcomes = run_on_dask(tasks, scheduler, wait, lambda: interrupt.requested)
         else:
@@ -76,13 +78,27 @@ def sweep(
     return interrupt.pass_on(book.result())
 
 
+def _points(
+    checker: Checker, grid: Sequence[dict[str, Any]], out: str | os.PathLike[str] | None
+) -> list[Point]:
+    """The points, with the defaults that the sweep in `out` began with, if there is one."""
+    points = list(map(checker.point, grid))
+    begun = None if out is None else stored_digest(Path(out))
+    if begun is None or begun == _digest(points):
+        return points
+    return [checker.point(values, by_mean_power=True) for values in grid]
+
+
+def _digest(points: Sequence[Point]) -> str:
+    return hashlib.sha256("".join(point.digest for point in points).encode()).hexdigest()
+
+
 def _identity(points: Sequence[Point], cluster: bool) -> dict[str, Any]:
-    digest = hashlib.sha256("".join(point.digest for point in points).encode())
     return {
         "keys": list(points[0].values),
         "points": len(points),
         "cluster": cluster,
-        "digest": digest.hexdigest(),
+        "digest": _digest(points),
         "fcdlms": fcdlms.__version__,
     }
 
@@ -114,7 +130,7 @@ def _tasks(
             nodes.append(replace(node, data=stored[node.data]) if node.data in stored else node)
         tasks[number] = {
             "version": fcdlms.__version__,
-            "scenario": replace(point.scenario, nodes=tuple(nodes)).to_dict(),
+            "scenario": compact_document(replace(point.scenario, nodes=tuple(nodes)), cycles=False),
             "base": str(point.scenario.base),
             "plugins": files + modules,
             "cluster": cluster,
@@ -131,7 +147,7 @@ class _Book:
     ) -> None:
         self._points = dict(enumerate(points, 1))
         self._journal, self._zipped = journal, zipped
-        self._folder = journal.folder if is_kept else None
+        self._is_kept = is_kept
 
     def open_points(self) -> dict[int, Point]:
         """Those that have not run, or that failed, which may have had a passing cause."""
@@ -156,12 +172,12 @@ class _Book:
                 left = (total - done) * (now - started) / (done - first)
                 _progress(done, total, f", {left:,.0f} s left", last=False)
                 if now > written + _CSV_INTERVAL + total / 1000:
-                    self._write(picture=False)
-                    written = now
+                    self._write(last=False)
+                    written = time.monotonic()
         finally:
             outcomes.close()
             _progress(done, total, "", last=True)
-            self._write(picture=True)
+            self._write(last=True)
 
     def result(self) -> SweepResult:
         rows = []
@@ -172,19 +188,34 @@ class _Book:
         has_msd = all(point.has_system for point in self._points.values())
         keys = list(first.values)
         columns = [*keys, *_FINDINGS[: 4 if has_msd else 5]]
-        return SweepResult(first.scenario.name, keys, columns, rows, self._zipped, self._folder)
+        folder = self._journal.shown_folder if self._is_kept else None
+        return SweepResult(first.scenario.name, keys, columns, rows, self._zipped, folder)
 
-    def _write(self, *, picture: bool) -> None:
-        if self._folder is None:
+    def _write(self, *, last: bool) -> None:
+        if not self._is_kept:
             return
-        result = self.result()
-        write_csv(self._folder / "sweep.csv", result.columns, result.rows)
-        if picture:
-            from fcdlms.results.drawing import save_figure
+        folder, result = self._journal.folder, self.result()
+        table = partial(write_csv, columns=result.columns, rows=result.rows)
+        if not last:
+            with suppress(PermissionError):  # the next attempt may find it free
+                table(folder / "sweep.csv")
+            return
+        from fcdlms.results.drawing import save_figure
 
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Glyph")  # a letter that the font lacks
-                save_figure(result.plot(), self._folder / "sweep.png")
+        _write_or_beside(folder / "sweep.csv", table)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")  # a letter that the font lacks
+            _write_or_beside(folder / "sweep.png", partial(save_figure, result.plot()))
+
+
+def _write_or_beside(path: Path, write: Callable[[Path], None]) -> None:
+    """On Windows a file cannot be replaced while a spreadsheet or a viewer has it open."""
+    try:
+        write(path)
+    except PermissionError:
+        beside = path.with_stem(f"{path.stem}-{time.strftime('%Y%m%d-%H%M%S')}")
+        write(beside)
+        log.warning("another program holds %s, so its new content is in %s.", path, beside.name)
 
 
 def _progress(done: int, total: int, left: str, *, last: bool) -> None:

@@ -4,14 +4,14 @@ import csv
 import io
 import json
 import os
-import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
+from fcdlms import locks
 from fcdlms.errors import InputError
-from fcdlms.files import replacing
-from fcdlms.results.folder import claim_folder
+from fcdlms.files import absolute, reachable, replacing
+from fcdlms.results.claims import claim_folder
 from fcdlms.studies.sweep_grid import show
 from fcdlms.studies.sweep_worker import Outcome
 
@@ -26,24 +26,39 @@ class Journal:
     """
 
     def __init__(self, out: str | os.PathLike[str], identity: Mapping[str, Any]) -> None:
-        self.folder = Path(out)
+        self._given, self.folder = Path(out), absolute(out)
         if not (self.folder / JOURNAL).is_file():
             claim_folder(out, "sweep")
         self._file = (self.folder / JOURNAL).open("a+b")
         try:
-            if not _lock(self._file):
+            if not locks.try_lock(self._file):
                 raise InputError(f"another sweep is writing into {out}. Wait for it, or stop it.")
             self.outcomes = self._take_up(identity)
         except BaseException:
             self.close()
             raise
 
+    @property
+    def shown_folder(self) -> Path:
+        return reachable(self._given, self.folder)
+
     def add(self, number: int, outcome: Outcome) -> None:
+        if not (self.folder / JOURNAL).exists():
+            self._write_again()
         self._append({"point": number, **outcome})
         self.outcomes[number] = outcome
 
     def close(self) -> None:
         self._file.close()
+
+    def _write_again(self) -> None:
+        """The folder has been deleted, but the open file still has all that was in it."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with self._file as deleted:
+            self._file = (self.folder / JOURNAL).open("a+b")
+            locks.try_lock(self._file)
+            deleted.seek(0)
+            self._file.write(deleted.read())
 
     def _append(self, entry: Mapping[str, Any]) -> None:
         self._file.write(json.dumps(entry).encode() + b"\n")
@@ -62,7 +77,7 @@ class Journal:
             raise
         except (ValueError, KeyError, TypeError, AttributeError):
             raise InputError(
-                f"{self.folder / JOURNAL} is damaged. Copy it again, or choose another folder."
+                f"{self._given / JOURNAL} is damaged. Copy it again, or choose another folder."
             ) from None
         self._file.truncate(len(whole + newline))
         if not entries:
@@ -71,7 +86,7 @@ class Journal:
 
     def _check(self, earlier: Mapping[str, Any], identity: Mapping[str, Any]) -> None:
         if earlier["format"] > FORMAT:
-            raise InputError(f"{self.folder} was written by a newer fcdlms. Upgrade to resume it.")
+            raise InputError(f"{self._given} was written by a newer fcdlms. Upgrade to resume it.")
         differences = {
             "keys": "other keys",
             "points": "another number of points",
@@ -81,7 +96,7 @@ class Journal:
         for name, difference in differences.items():
             if earlier[name] != identity[name]:
                 raise InputError(
-                    f"{self.folder} holds a different sweep, with {difference}. "
+                    f"{self._given} holds a different sweep, with {difference}. "
                     "Results are never overwritten, so choose another folder."
                 )
 
@@ -95,23 +110,13 @@ def _checked(outcome: Outcome) -> Outcome:
     return outcome
 
 
-def _lock(file: IO[bytes]) -> bool:
-    """The system gives the lock up when the process ends, in whatever way."""
+def stored_digest(folder: Path) -> str | None:
+    """That of the sweep in a folder, if there is one to be read."""
     try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            file.seek(2**31 - 2)  # beyond the end, so that others may still read
-            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        return False
-    except OSError:  # some network file systems have no locks
-        pass
-    return True
+        with (folder / JOURNAL).open("rb") as file:
+            return str(json.loads(file.readline())["digest"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> None:

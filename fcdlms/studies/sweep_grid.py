@@ -3,21 +3,25 @@
 import hashlib
 import itertools
 import json
+import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from fcdlms.algorithms.checks import check_memory, memory_needed
-from fcdlms.algorithms.plan import Plan, settle
+from fcdlms.algorithms.notices import describe_recordings
+from fcdlms.algorithms.plan import Plan, settle, settle_by_mean_power
 from fcdlms.algorithms.plugins import Plugins
 from fcdlms.algorithms.sources import open_source
 from fcdlms.errors import InputError
 from fcdlms.scenario import Scenario
-from fcdlms.scenario.model import Data, Facts, Node, Plugin
+from fcdlms.scenario.arrays import plain
+from fcdlms.scenario.model import Facts, Node, Plugin
 from fcdlms.scenario.overrides import parse_value
-from fcdlms.scenario.reading import plain
+
+log = logging.getLogger(__name__)
 
 POINTS = 10_000
 
@@ -105,7 +109,7 @@ def combinations(vary: Mapping[str, Iterable[Any]], *, zipped: bool) -> list[dic
 def _listed(key: str, values: Iterable[Any], zipped: bool) -> list[Any]:
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         raise InputError(f"{key}: give a list of values to vary it over.")
-    listed: list[Any] = plain(list(itertools.islice(values, POINTS + 1)))
+    listed: list[Any] = plain(list(itertools.islice(values, POINTS + 1)), str(key))
     if not listed:
         raise InputError(f"{key}: the list of values is empty. Give at least one.")
     if not zipped and len(set(map(show, listed))) < len(listed):
@@ -126,14 +130,22 @@ class Checker:
     def __init__(self, scenario: Scenario, plugins: Plugins, *, cluster: bool) -> None:
         self._scenario, self._plugins, self._cluster = scenario, plugins, cluster
         self._facts: dict[object, Facts | None] = {}
+        self._described: set[str] = set()
 
-    def point(self, values: dict[str, Any]) -> Point:
+    def point(self, values: dict[str, Any], *, by_mean_power: bool = False) -> Point:
+        """`by_mean_power` is as in `settle_by_mean_power`."""
         try:
             scenario = self._scenario.override(values)
-            plan = settle(scenario, [self._facts_of(node) for node in scenario.nodes])
+            facts = [self._facts_of(node) for node in scenario.nodes]
+            plan = (settle_by_mean_power if by_mean_power else settle)(scenario, facts)
             self._check(plan)
         except InputError as error:
             raise InputError(f"at {describe(values)}: {error}") from None
+        for line in describe_recordings(plan):
+            if line not in self._described:
+                self._described.add(line)
+                log.info("%s", line)
+        scenario = replace(scenario, nodes=plan.nodes)  # with the regularization that was settled
         memory = memory_needed(plan, cluster=self._cluster)
         digest = digest_of(plan.digest, self._plugins)
         return Point(values, scenario, digest, memory, plan.response is not None)
@@ -141,8 +153,8 @@ class Checker:
     def _facts_of(self, node: Node) -> Facts | None:
         key = (node.data, node.source)
         if key not in self._facts:
-            path = self._scenario.base / node.data.file if isinstance(node.data, Data) else None
-            with closing(open_source(node.data, path, node.source, self._plugins)) as source:
+            place = self._scenario.base.joinpath
+            with closing(open_source(node.data, place, node.source, self._plugins)) as source:
                 self._facts[key] = source.facts
         return self._facts[key]
 

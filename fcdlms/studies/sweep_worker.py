@@ -21,6 +21,8 @@ from typing import IO, Any
 
 import fcdlms
 from fcdlms.errors import FcdlmsError, RunError
+from fcdlms.files import absolute
+from fcdlms.standard_streams import take_pipes
 from fcdlms.threads import ONE_THREAD
 
 Task = dict[str, Any]
@@ -67,13 +69,14 @@ class _Worker:
     """Each outcome goes to `replies`, and None when the process has ended."""
 
     def __init__(self, replies: "queue.SimpleQueue[tuple[_Worker, Outcome | None]]") -> None:
-        path = os.pathsep.join(map(os.path.abspath, sys.path))  # plug-ins may lie on it
+        path = os.pathsep.join(str(absolute(entry)) for entry in sys.path)  # plug-ins may lie on it
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, **ONE_THREAD, "PYTHONPATH": path},
             start_new_session=True,  # Ctrl-C is for the parent to act on
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # likewise on Windows
         )
         assert self._process.stdin is not None
         self._input = self._process.stdin
@@ -139,10 +142,8 @@ def _run(task: Task) -> Outcome:
 
 
 def _serve() -> None:
-    # The pipes move out of the way of a plug-in that prints or reads.
-    source, sink = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
+    pipes = take_pipes()
+    source, sink = os.fdopen(pipes[0], "rb"), os.fdopen(pipes[1], "wb")
     logging.getLogger("fcdlms").addHandler(logging.NullHandler())
     signal.signal(signal.SIGINT, signal.default_int_handler)
     tasks: queue.SimpleQueue[bytes] = queue.SimpleQueue()

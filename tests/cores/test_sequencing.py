@@ -2,11 +2,14 @@
 
 import itertools
 import logging
+import shutil
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scenarios import FAULTS, PLUGINS, STATEFUL, assert_identical, small
-from virtual_cluster import CENTER, COLLECTOR, VirtualCluster
+from virtual_cluster import CENTER, COLLECTOR, MemoryStore, VirtualCluster
 
 from fcdlms import InputError, simulate
 from fcdlms.protocol import messages as m
@@ -64,7 +67,7 @@ def test_stale_repeated_and_malformed_messages_change_nothing():
                 encode(m.Update(epoch, 10**6, 1.0, ones)),
                 encode(m.Initial(epoch, ones)),
                 encode(m.Done("failed")),  # only the collector may say so
-                encode(m.Resume(99, 0, False, {})),
+                encode(m.Resume(99, 0, False)),
             ]
             cluster.at(
                 cluster.now, cluster.inject, "stranger", encode(m.Update(epoch, n, 1.0, ones))
@@ -229,6 +232,79 @@ def test_a_center_restarted_after_the_end_learns_of_it():
     assert cluster.sent.count((1, m.Update)) == 5
 
 
+@pytest.mark.parametrize("ended", [False, True], ids=["in mid-run", "after its end"])
+def test_a_collector_left_from_another_run_leaves_and_the_center_goes_on(ended):
+    cluster = started(small(iterations=30))
+    if ended:
+        cluster.run(until=lambda: cluster.store.result)
+    for role in (CENTER, 1, 2, 3):
+        cluster.kill(role)
+    cluster.scenario, cluster.store = small(seed=8), MemoryStore()
+    for role in (CENTER, 1, 2, 3):
+        cluster.start(role)
+    with pytest.raises(InputError, match="left from a run of another scenario"):
+        cluster.run()
+    cluster.kill(COLLECTOR)
+    cluster.start(COLLECTOR)
+    assert_identical(cluster.run(), simulate(small(seed=8)))
+
+
+def test_each_role_logs_whose_center_it_joined(caplog):
+    caplog.set_level(logging.INFO)
+    cluster = VirtualCluster(replace(small(iterations=5), name="bench"))
+    cluster.start(CENTER)
+    for role in (COLLECTOR, 1, 2, 3):
+        cluster.at(40, cluster.start, role)
+    cluster.run()
+    told = "joined the fusion center of the scenario bench, on host as process 1, started 40 s ago"
+    assert caplog.text.count(told) == 4
+
+
+@pytest.mark.parametrize(
+    ("restarted", "named"),
+    [
+        ([1], '"own_code:Momentum" of node 1'),
+        ([2], '"own_code:Coloured" of node 2'),
+        ([CENTER], '"own_code:Smoothed" of the fusion center'),
+        ([COLLECTOR, CENTER, 1, 2, 3], '"own_code:Smoothed" of the fusion center'),
+    ],
+)
+def test_an_edited_plug_in_is_never_mixed_with_its_old_self(tmp_path, restarted, named):
+    file = Path(shutil.copy(PLUGINS[0], tmp_path))
+    scenario, original = small(STATEFUL), file.read_text()
+    cluster = VirtualCluster(scenario, plugins=[file]).start_all()
+    cluster.run(until=lambda: cluster.store.saved.round)
+    file.write_text(original.replace("0.9", "0.8").replace("0.5", "0.4"))
+    for role in restarted:
+        cluster.kill(role)
+        cluster.start(role)
+    failed = cluster.run()
+    assert failed.status == "failed"
+    assert f"{named} has changed" in failed.summary["cause"]
+    file.write_text(original)
+    again = VirtualCluster(scenario, plugins=[file], store=cluster.store).start_all()
+    assert_identical(again.run(), simulate(scenario, plugins=PLUGINS))
+
+
+def test_a_state_with_many_axes_or_none_travels():
+    scenario = small({"nodes.1.algorithm": "own_code:ManyAxes"})
+    cluster = started(scenario, rounds=100)
+    cluster.kill(CENTER)
+    cluster.start(CENTER)
+    assert_identical(cluster.run(), simulate(scenario, plugins=PLUGINS))
+
+
+@np.errstate(all="ignore")  # as in the loops around the cores
+def test_a_node_that_diverges_while_cut_off_leaves_the_network_alone():
+    scenario = small({"nodes.1.step_size": 1e6, "nodes.1.link.outages": [[0, 1000]]})
+    result = VirtualCluster(scenario).start_all().run()
+    assert_identical(result, simulate(scenario))
+    tame = simulate(scenario.override({"nodes.1.step_size": 0.01}))
+    np.testing.assert_array_equal(result.msd, tame.msd)
+    assert "Node 1 diverged while cut off" in result.describe()
+    assert not tame.summary["advice"]
+
+
 def replayed(result, tmp_path):
     folder = result.save(tmp_path / "run")
     return simulate(folder / "scenario.toml", replay=folder, plugins=PLUGINS)
@@ -267,3 +343,13 @@ def test_no_queue_grows_at_a_node_that_is_slower_than_the_deadline():
     cluster.latency[3] = 0.5
     cluster.start_all().run()
     assert cluster.sent.count((3, m.Update)) < cluster.sent.count((1, m.Update)) / 4
+
+
+@pytest.mark.parametrize("deadline", [None, 80])
+def test_the_replay_of_a_diverged_run_diverges(tmp_path, deadline):
+    wild = small({"nodes.step_size": 1e4, "fusion.deadline_ms": deadline})
+    result = VirtualCluster(wild).start_all().run()
+    again = replayed(result, tmp_path)
+    assert result.status == "diverged"
+    assert_identical(again, result)
+    assert again.summary["cause"] == result.summary["cause"]

@@ -20,6 +20,7 @@ from fcdlms.protocol.keys import read_key
 ROOT = Path(__file__).parents[2]
 both = pytest.mark.parametrize("target", ["compose", "kubernetes"])
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX names and permissions")
+LONG_TABLE = f'{{ kind = "table", values = {[1 / 3] * 50_000} }}'
 
 
 def services(folder):
@@ -106,7 +107,7 @@ def test_nothing_is_overwritten(tmp_path, deploy, target):
         ("kubernetes", ["--set", "nodes.1.data=../a", "--data-claim", "d"], "outside the claim"),
         ("kubernetes", ["--data-claim", "A: b"], "no claim's name"),
         ("kubernetes", ["--image", "a; b"], "no image name"),
-        ("kubernetes", ["--set", "nodes.count=4096"], "a ConfigMap holds 1,048,576"),
+        ("kubernetes", ["--set", f"nodes.power={LONG_TABLE}"], "a ConfigMap holds 1,048,576"),
     ],
 )
 def test_what_cannot_work_is_refused_before_anything_is_written(

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from fcdlms import InputError, Scenario, load_result, predict, simulate
-from fcdlms.results.folder import claim_folder, default_folder, new_folder, write_result
+from fcdlms.results.claims import claim_folder, default_folder, new_folder
+from fcdlms.results.folder import write_result
 
 STORED = Path(__file__).parents[1] / "fixtures" / "result-1"
 ARRAYS = (
@@ -81,7 +82,7 @@ def test_the_stored_scenario_repeats_the_result_without_which_it_still_loads(tmp
 
 def test_writing_again_leaves_the_collectors_files_alone(tmp_path):
     (tmp_path / "checkpoint").mkdir()
-    for name in ("checkpoint/state", ".lock"):
+    for name in ("checkpoint/state", ".lock", "scenario.toml"):
         (tmp_path / name).write_bytes(b"mine")
     with pytest.raises(InputError, match="fcdlms run --resume --out"):
         load_result(tmp_path)
@@ -130,6 +131,6 @@ def test_a_newer_format_and_a_folder_that_is_no_result_are_told_apart(tmp_path):
         load_result(tmp_path / "nothing")
     with pytest.raises(InputError, match=r"no summary\.json"):
         load_result(tmp_path)
-    (tmp_path / "summary.json").write_bytes(b'{"format": 2}')
+    (tmp_path / "summary.json").write_bytes(b'{"format": 3}')
     with pytest.raises(InputError, match="newer fcdlms"):
         load_result(tmp_path)

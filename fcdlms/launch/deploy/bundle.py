@@ -12,7 +12,9 @@ import yaml
 from fcdlms.algorithms.plan import read_response_file
 from fcdlms.algorithms.plugins import Plugins
 from fcdlms.errors import InputError
+from fcdlms.files import all_or_none
 from fcdlms.scenario import Scenario
+from fcdlms.scenario.experiment import compact_text
 from fcdlms.scenario.model import Node, Plugin
 
 log = logging.getLogger(__name__)
@@ -30,7 +32,7 @@ class Bundle:
         self.name = re.sub(r"[^a-z0-9]+", "-", scenario.name.lower())[:24].strip("-") or "scenario"
         self.file_name = f"{self.name}.toml"
         try:
-            self.text = self.scenario.to_toml().encode()
+            self.text = compact_text(self.scenario).encode()
         except UnicodeEncodeError:
             raise InputError("a path in the scenario is not valid Unicode. Rename it.") from None
         # Two experiments that share a name must not share containers.
@@ -71,10 +73,10 @@ def plugin_path(module: str) -> str:
     return f"/plugins/{module}.py"
 
 
-def recording_path(file: str) -> str:
+def recording_path(file: str, stem: str) -> str:
     """Where a node finds its recording. Some formats are told by the suffix."""
     suffix = PurePath(file).suffix
-    return "/data/recording" + (suffix if re.fullmatch(r"\.[A-Za-z0-9]+", suffix) else "")
+    return f"/data/{stem}" + (suffix if re.fullmatch(r"\.[A-Za-z0-9]+", suffix) else "")
 
 
 def to_yaml(comment: str, *documents: Document) -> bytes:
@@ -111,11 +113,14 @@ def write_folder(folder: Path, files: Mapping[str, bytes], secret: str = "") -> 
             "Choose another, or remove this one first."
         )
     try:
-        for name, content in files.items():
-            path, mode = folder / name, 0o600 if name == secret else 0o644
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.touch(mode, exist_ok=False)
-            path.chmod(mode)  # whatever the umask
-            path.write_bytes(content)
+        with all_or_none() as written:
+            for name, content in files.items():
+                path, mode = folder / name, 0o600 if name == secret else 0o644
+                written += [parent for parent in reversed(path.parents) if not parent.exists()]
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.touch(mode, exist_ok=False)
+                written.append(path)
+                path.chmod(mode)  # whatever the umask
+                path.write_bytes(content)
     except OSError as error:
         raise InputError(f"{folder}: cannot write there: {error.strerror}.") from None

@@ -103,14 +103,17 @@ class _Project:
 
     def _node(self, name: str, node: Node) -> Document:
         service = self._role(name, [NODE, "--connect", CENTER], shared.node_modules(node))
-        if isinstance(node.data, Data):
-            target = shared.recording_path(node.data.file)
-            service["command"] += ["--data", target]
-            service["volumes"].append(_read_only(node.data.file, target))
-            status = os.stat(node.data.file)
+        files = node.data.files if isinstance(node.data, Data) else []
+        for file, option, stem in zip(
+            files, ("--data", "--desired"), ("recording", "desired"), strict=False
+        ):
+            target = shared.recording_path(file, stem)
+            service["command"] += [option, target]
+            service["volumes"].append(_read_only(file, target))
+            status = os.stat(file)
             if not status.st_mode & stat.S_IROTH:  # a private file stays so
                 service["user"] = f"{status.st_uid}:{USER}"
-                service["group_add"] = [str(status.st_gid)]
+                service["group_add"] = sorted({*service.get("group_add", ()), str(status.st_gid)})
         return service
 
     def _role(self, name: str, command: list[str], modules: Sequence[str]) -> Document:

@@ -39,7 +39,9 @@ def write_kubernetes(
         raise InputError(
             f'--data-claim "{data_claim}" is no claim\'s name. See `kubectl get pvc` for those.'
         )
-    recordings = [node.data.file for node in scenario.nodes if isinstance(node.data, Data)]
+    recordings = [
+        f for node in scenario.nodes if isinstance(node.data, Data) for f in node.data.files
+    ]
     _check_recordings(recordings, data_claim)
     if not recordings:  # which needn't be on this machine
         plan_locally(scenario, plugins)

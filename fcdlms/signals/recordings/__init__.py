@@ -5,13 +5,14 @@ them into a `Recording`, so that a fault shows before a run starts. A node forwa
 to the fusion center: they name places and columns, and never quote a sample.
 """
 
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
 from fcdlms.errors import InputError
 from fcdlms.scenario import limits
-from fcdlms.scenario.model import Data, Samples
+from fcdlms.scenario.model import Data, Samples, rates_differ
 from fcdlms.signals.recordings.formats import open_table
 from fcdlms.signals.recordings.recording import Recording
 from fcdlms.signals.recordings.selection import Selection
@@ -21,17 +22,58 @@ from fcdlms.signals.streams import Array
 __all__ = ["Recording", "open_recording", "read_response"]
 
 
-def open_recording(data: Data | Samples, path: Path | None) -> Recording:
-    """Check a whole recording and make it ready to read. `path` is where `data.file` lies."""
+def open_recording(
+    data: Data | Samples, path: Path | None, desired_path: Path | None = None
+) -> Recording:
+    """Check a whole recording and make it ready to read.
+
+    `path` is where `data.file` lies, and `desired_path` where `data.desired_file` does.
+    """
     if isinstance(data, Samples):
         signals = [np.frombuffer(raw, "<f8") for raw in (data.input, data.desired) if raw]
         starts = range(0, len(signals[0]), CHUNK)
-        return Recording(np.column_stack([s[n : n + CHUNK] for s in signals]) for n in starts)
+        chunks = (np.column_stack([s[n : n + CHUNK] for s in signals]) for n in starts)
+        return Recording(chunks, columns="input and desired" if data.desired else "input alone")
     if path is None:
         raise ValueError("a recording in a file needs its path")
+    if desired_path is not None:
+        return _open_two(data, path, desired_path)
     with open_table(path, data) as table:
         selection = Selection(table, data)
-        return Recording(selection.chunks(), selection.rate)
+        return Recording(selection.chunks(), selection.rate, _describe(*selection.labels()))
+
+
+def _open_two(data: Data, path: Path, desired_path: Path) -> Recording:
+    """Input and desired signal from a file each, as far as both go."""
+    with (
+        closing(_open_signal(path, data.input, data.variable, "input")) as signal,
+        closing(_open_signal(desired_path, data.desired, None, "desired")) as desired,
+    ):
+        first, second = signal.facts, desired.facts
+        if first.rate and second.rate and rates_differ(first.rate, second.rate):
+            raise InputError(
+                f"the sample rates differ: {path} is at {first.rate:g} Hz, but {desired_path} at "
+                f"{second.rate:g} Hz. Resample to one rate."
+            )
+        columns = _describe(f"{first.columns} of the first", f"{second.columns} of the second")
+        length = min(len(signal), len(desired))
+        if cut := abs(len(signal) - len(desired)):
+            longer = "first" if len(signal) > length else "second"
+            columns += f"; the last {cut:,} samples of the {longer} are cut, to match the other"
+        spans = ((start, min(start + CHUNK, length)) for start in range(0, length, CHUNK))
+        chunks = (np.column_stack([signal.read(*s)[0], desired.read(*s)[0]]) for s in spans)
+        return Recording(chunks, lambda: first.rate or second.rate, columns)
+
+
+def _open_signal(path: Path, column: str | int | None, variable: str | None, key: str) -> Recording:
+    data = Data(str(path), column, variable=variable)
+    with open_table(path, data) as table:
+        selection = Selection(table, data, f"Say which is `{key}`.")
+        return Recording(selection.chunks(), selection.rate, selection.labels()[0])
+
+
+def _describe(signal: str, desired: str = "") -> str:
+    return f"input from {signal}" + (f", desired from {desired}" if desired else "")
 
 
 def read_response(path: Path) -> Array:

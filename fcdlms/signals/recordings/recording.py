@@ -10,6 +10,7 @@ import numpy as np
 
 from fcdlms.errors import RunError
 from fcdlms.scenario.model import Facts
+from fcdlms.signals.recordings.activity import active_power
 from fcdlms.signals.streams import Array
 
 _IN_MEMORY = 2**20  # bytes; a shorter recording needs no file
@@ -20,11 +21,15 @@ class Recording:
     """Samples that can be read from any position, whatever becomes of the user's file."""
 
     def __init__(
-        self, chunks: Iterable[Array], rate: Callable[[], float | None] = lambda: None
+        self,
+        chunks: Iterable[Array],
+        rate: Callable[[], float | None] = lambda: None,
+        columns: str = "",
     ) -> None:
         """`chunks` have a column for the input and may have one for the desired signal.
 
         `rate` is asked after the last of them, when a time column has been read to its end.
+        `columns` says in words where the signals come from.
         """
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
         self._finalizer = weakref.finalize(self, self._file.close)
@@ -44,7 +49,12 @@ class Recording:
             kurtosis=self._kurtosis(energy / self._length),
             digest=digest.hexdigest(),
             desired=self._width == 2,
+            active_power=active_power(self._squares(), energy / self._length),
+            columns=columns,
         )
+
+    def __len__(self) -> int:
+        return self._length
 
     def read(self, start: int, stop: int) -> tuple[Array, Array | None]:
         """The input and, if it was recorded, the desired signal from `start` to `stop` − 1."""

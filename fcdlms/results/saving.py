@@ -1,0 +1,69 @@
+"""Saving a result that exists only in memory, whatever has become of its folder meanwhile."""
+
+import logging
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from fcdlms.errors import RunError
+from fcdlms.files import absolute, all_or_none, reachable
+from fcdlms.results.claims import holding, new_folder
+from fcdlms.results.folder import FILES, write_result
+from fcdlms.results.result import Result
+
+log = logging.getLogger(__name__)
+
+
+def save_result(result: Result, path: str | os.PathLike[str]) -> Path:
+    """Claim a folder and write the result into it."""
+    with holding(path, result.summary["name"]) as folder:
+        try:
+            _write(result, folder)
+        except OSError as error:
+            raise RunError(f"{folder}: cannot write the result: {error.strerror}") from None
+    return folder
+
+
+@contextmanager
+def reserved(path: str | os.PathLike[str] | None, name: str) -> Iterator[Callable[[Result], None]]:
+    """Claim `path` for a result that is yet to be measured, and give the function that saves it.
+
+    Without a path nothing is saved.
+    """
+    if path is None:
+        yield lambda result: None
+        return
+    with holding(path, name) as folder:
+        yield partial(_keep, folder, absolute(folder))
+
+
+def _keep(given: Path, folder: Path, result: Result) -> None:
+    """Write into `folder`, or where that would overwrite a file or fails, into another."""
+    try:
+        if taken := [name for name in FILES if os.path.lexists(folder / name)]:
+            _write(result, new_folder(folder.name, folder.parent))
+            log.warning("%s has appeared meanwhile, and is not overwritten.", given / taken[0])
+        else:
+            folder.mkdir(parents=True, exist_ok=True)  # it may have been deleted
+            _write(result, folder)
+            result.folder = reachable(given, folder)
+    except OSError as error:
+        problem = f"{given}: cannot write the result: {error.strerror}."
+        try:
+            _write(result, new_folder(folder.name, Path(tempfile.gettempdir())))
+        except OSError:
+            raise RunError(problem) from None
+        raise RunError(f"{problem} It is kept in {result.folder}: move it from there.") from None
+
+
+def _write(result: Result, folder: Path) -> None:
+    """If that fails, the folder is left free for another attempt."""
+    with all_or_none() as written:
+        try:
+            write_result(result, folder)
+        finally:
+            if not (folder / "summary.json").exists():  # with it, only pictures are missing
+                written += [folder / name for name in FILES]

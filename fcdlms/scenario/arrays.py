@@ -1,0 +1,92 @@
+"""A scenario that comes from Python: its values in TOML's types, and its arrays of samples."""
+
+import re
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+from fcdlms.scenario import limits
+from fcdlms.scenario.fields import Field
+from fcdlms.scenario.model import Samples
+
+_TURNS = r"(\.cycle|\.each)*"
+_SAMPLES_KEY = re.compile(rf"nodes(\.\d+)?\.data{_TURNS}(?P<signal>\.input|\.desired)?{_TURNS}")
+
+
+def plain(value: Any, key: str = "") -> Any:
+    """A copy of the value under the dotted `key`, in TOML's types. Samples stay arrays."""
+    if isinstance(value, Mapping):
+        prefix = f"{key}." if key else ""
+        return {str(name): plain(item, f"{prefix}{name}") for name, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        if set(map(type, value)) <= {int, float}:
+            return list(value)
+        return [plain(item, key) for item in value]
+    if hasattr(value, "__fspath__"):
+        return value.__fspath__()
+    if getattr(value, "ndim", 0) > 0 and (place := _SAMPLES_KEY.fullmatch(key)):
+        array = _array_with_gaps(value)
+        if array.dtype.kind == "O" and all(map(is_array, array)):  # of unequal lengths
+            return [plain(item, key) for item in array]
+        if place["signal"] or array.dtype.kind not in "OUS":  # else it lists files
+            return array
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _array_with_gaps(value: Any) -> Any:
+    """A copy in which a masked sample is NaN, and not the filler that lies under the mask."""
+    import numpy as np
+
+    if np.ma.is_masked(value) and value.dtype.kind in "iuf":
+        return np.array(value.astype(float).filled(np.nan))
+    return np.array(value.__array__())
+
+
+def is_array(value: Any) -> bool:
+    # A caller who holds an array has imported NumPy; nobody else should wait for it to load.
+    return "numpy" in sys.modules and isinstance(value, sys.modules["numpy"].ndarray)
+
+
+def rows_for_nodes(field: Field, count: int) -> list[Any]:
+    """The signal of each node, if the field holds a matrix of samples, and else nothing."""
+    matrix = field.value
+    if not is_array(matrix) or matrix.ndim != 2 or min(matrix.shape) < 2:
+        return []
+    rows, columns = matrix.shape
+    if rows == count:
+        return list(matrix)
+    if columns == count < rows:
+        return list(matrix.T)
+    field.refuse(
+        f"is a matrix of {rows:,} x {columns:,}, for a group of {count}. Give a vector of samples, "
+        f"or a row for each node, with count = {min(rows, columns):,}."
+    )
+
+
+def read_samples(field: Field) -> Samples:
+    """The table `data`, where it holds arrays."""
+    field.table("input", "desired")
+    signal = _vector(field.get("input"))
+    desired = _vector(field.get("desired")) if field.has("desired") else None
+    if desired is not None and len(desired) != len(signal):
+        field.refuse(
+            f"input has {len(signal) // 8} samples and desired {len(desired) // 8}. "
+            "Cut them to the same length."
+        )
+    return Samples(signal, desired)
+
+
+def _vector(field: Field) -> bytes:
+    import numpy as np
+
+    array = field.value
+    if not is_array(array) or array.dtype.kind not in "iuf":
+        field.refuse("must be a NumPy array of real numbers.")
+    if array.size == 0 or array.size not in array.shape:
+        field.refuse(f"must be a vector of samples, not an array of shape {array.shape}.")
+    values = array.ravel().astype("<f8")
+    bad = np.flatnonzero(~(np.abs(values) <= limits.MAGNITUDE))
+    if bad.size:
+        what = "missing (NaN or masked)" if np.isnan(values[bad[0]]) else values[bad[0]]
+        field.refuse(f"sample {bad[0] + 1} is {what}. Remove it or fill it in.")
+    return bytes(values.tobytes())
