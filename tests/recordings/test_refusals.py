@@ -116,9 +116,9 @@ def test_what_is_no_recording(tmp_path):
     assert "folder" in refusal(tmp_path)
     (tmp_path / "a.gz").write_bytes(gzip.compress(b"1\n2\n"))
     assert "Unpack" in refusal(tmp_path / "a.gz")
-    with zipfile.ZipFile(tmp_path / "a.xlsx", "w") as workbook:
-        workbook.writestr("xl/workbook.xml", "<workbook/>")
-    assert "CSV" in refusal(tmp_path / "a.xlsx")
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("a.csv", "1\n2\n")
+    assert "Unpack" in refusal(tmp_path / "a.zip")
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
@@ -184,10 +184,8 @@ def test_arrays_must_be_chosen_and_of_one_length(tmp_path):
     assert 'Did you mean "table"?' in refusal(path, 1, 2, "tabel")
 
 
-def test_mat_files_of_version_7_3_and_beyond_the_limit(tmp_path, monkeypatch):
+def test_mat_files_beyond_the_limit(tmp_path, monkeypatch):
     path = tmp_path / "a.mat"
-    path.write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM" + bytes(384) + b"\x89HDF")
-    assert "'-v7'" in refusal(path)
     monkeypatch.setattr(matlab, "VALUES", 600)
     scipy.io.savemat(path, {"x": SIGNAL, "y": SIGNAL})
     assert "limit of 600 values" in refusal(path, "x")

@@ -1,0 +1,125 @@
+"""Running a library's reader in a process of its own, with limits on its memory and time.
+
+A damaged file can crash the readers of MAT-files and workbooks, or keep them in an endless loop.
+"""
+
+import importlib
+import importlib.util
+import json
+import os
+import subprocess
+import sys
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import IO
+
+import psutil
+
+from fcdlms.errors import InputError, RunError
+from fcdlms.signals.recordings.scratch import NO_ROOM, scratch_file
+
+# What a reader may use, and how much more for each byte of the file.
+MEMORY, MEMORY_PER_BYTE = 2**31, 8
+SECONDS, SECONDS_PER_BYTE = 20.0, 2e-6  # of CPU time, which a busy machine does not stretch
+
+_REFUSED, _NO_LIBRARY, _NO_ROOM, _NO_MEMORY = 73, 74, 75, 76
+_FROM_OUTSIDE = (-1, -2, -9, -15)  # SIGHUP, SIGINT, SIGKILL and SIGTERM, which no file causes
+_REMEDY = "Save the signals alone in a new file."
+
+
+def convert(
+    converter: str, path: Path, *options: object, noun: str, library: str, stack: ExitStack
+) -> IO[bytes]:
+    """What the function `converter`, given as "module:name", writes for the user's file.
+
+    It is called with `path`, a file to write to, and `options`. For messages, `noun` is what the
+    user's file is, and `library` what reads it.
+    """
+    if importlib.util.find_spec(library) is None:
+        raise _not_installed(noun, library)
+    size = path.stat().st_size
+    memory, seconds = MEMORY + MEMORY_PER_BYTE * size, SECONDS + SECONDS_PER_BYTE * size
+    request = [*converter.split(":"), str(path), seconds, options]
+    output, errors = (stack.enter_context(scratch_file()) for _ in range(2))
+    with subprocess.Popen(
+        [sys.executable, "-P", "-W", "ignore", "-m", __name__, json.dumps(request)],
+        stdin=subprocess.DEVNULL,
+        stdout=output,
+        stderr=errors,
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+    ) as process:
+        try:
+            status = _wait(process, memory, seconds, noun)
+        finally:
+            process.kill()
+    output.seek(0)
+    errors.seek(0)
+    said = errors.read().decode(errors="replace")
+    if not status:
+        return output
+    if status == _REFUSED:
+        raise InputError(json.loads(said.splitlines()[-1]))
+    if status == _NO_LIBRARY:
+        raise _not_installed(noun, library)
+    if status == _NO_ROOM:
+        raise OSError(NO_ROOM[0], os.strerror(NO_ROOM[0]))
+    if status in _FROM_OUTSIDE:
+        raise RunError(f"{path}: its reader was ended by signal {-status}. Is memory short?")
+    if status == _NO_MEMORY or "memory allocation of" in said:  # the latter from Rust
+        raise InputError(
+            f"the {noun} needs more memory than there is, or than the limit of "
+            f"{memory / 2**30:.1f} GiB. {_REMEDY}"
+        )
+    raise InputError(f"the {noun} is cut short or damaged. Copy or save it again.")
+
+
+def _wait(process: subprocess.Popen[bytes], memory: int, seconds: float, noun: str) -> int:
+    while True:
+        with suppress(subprocess.TimeoutExpired):
+            return process.wait(0.03)
+        with suppress(psutil.Error):
+            reader = psutil.Process(process.pid)
+            if os.name == "nt":  # where a virtual environment's python.exe starts the real one
+                reader = [reader, *reader.children()][-1]
+            if reader.memory_info().rss > memory:
+                reader.kill()
+                return _NO_MEMORY
+            if sum(reader.cpu_times()[:2]) > seconds:
+                reader.kill()
+                raise InputError(
+                    f"reading the {noun} takes more than the limit of {seconds:.0f} s. {_REMEDY}"
+                )
+
+
+def _not_installed(noun: str, library: str) -> InputError:
+    return InputError(
+        f"reading a {noun} needs {library}, from the extra `formats`. In your clone of fcdlms, "
+        'run: pip install ".[formats]"'
+    )
+
+
+def _serve(module: str, function: str, path: str, seconds: float, options: list[object]) -> int:
+    if sys.platform != "win32":
+        import resource
+
+        # Leave no core file, and end by itself if whoever watches this process is killed.
+        with suppress(ValueError):
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            resource.setrlimit(resource.RLIMIT_CPU, (int(seconds) + 10,) * 2)
+    try:
+        getattr(importlib.import_module(module), function)(Path(path), sys.stdout.buffer, *options)
+        sys.stdout.buffer.flush()
+    except InputError as error:
+        print(f"\n{json.dumps(str(error))}", file=sys.stderr, flush=True)
+        return _REFUSED
+    except ImportError:
+        return _NO_LIBRARY
+    except MemoryError:
+        return _NO_MEMORY
+    except OSError as error:
+        return _NO_ROOM if error.errno in NO_ROOM else 1
+    return 0
+
+
+if __name__ == "__main__":
+    os._exit(_serve(*json.loads(sys.argv[1])))  # a usual exit would try the full disk again

@@ -1,0 +1,78 @@
+"""What the readers of MATLAB's and Octave's formats find, and the file in which they hand it on.
+
+That file has a line of JSON for each item, followed for an array by the array in NPY format.
+"""
+
+import json
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdlms.errors import InputError
+from fcdlms.signals.recordings.arrays import read_npy
+from fcdlms.signals.recordings.variables import RATE_NAMES, Variables
+
+ELEMENTS = 1000  # in a cell or struct array that is looked into
+LABEL = 200  # characters that are kept of a text
+
+
+@dataclass(frozen=True)
+class Unread:
+    kind: str  # such as "table"
+
+
+Item = tuple[str, NDArray[Any] | str | Unread]
+
+
+def element_name(name: str, brackets: str, place: int, count: int) -> str:
+    """As MATLAB would write it, but the only element goes by the name of its array."""
+    return name if count == 1 else f"{name}{brackets[0]}{place + 1}{brackets[1]}"
+
+
+def names_to_load(sizes: Mapping[str, int], variable: str, limit: int) -> list[str]:
+    """`variable` and the sample rate if the file has that variable, or else all."""
+    names = list(sizes)
+    if variable.lower() in map(str.lower, names):
+        names = [name for name in names if name.lower() in (variable.lower(), *RATE_NAMES)]
+    if sum(sizes[name] for name in names) > limit:
+        raise too_large(limit)
+    return names
+
+
+def too_large(limit: int) -> InputError:
+    return InputError(
+        f"a .mat file is read whole, and this one holds more than the limit of {limit:,} "
+        "values. Pick one array with `variable`, or save it as WAV, NPY or CSV."
+    )
+
+
+def write_items(items: Iterable[Item], file: IO[bytes]) -> None:
+    for name, value in items:
+        if isinstance(value, Unread):
+            file.write(json.dumps([name, "unread", value.kind]).encode() + b"\n")
+        elif isinstance(value, str):
+            file.write(json.dumps([name, "text", value[:LABEL]]).encode() + b"\n")
+        elif value.size:
+            file.write(json.dumps([name, "array", ""]).encode() + b"\n")
+            header = {"descr": value.dtype.str, "fortran_order": True, "shape": value.shape}
+            np.lib.format.write_array_header_2_0(file, header)
+            file.write(value.ravel("F").view(np.uint8).data)
+
+
+def read_items(file: IO[bytes]) -> Variables:
+    variables = Variables()
+    file.seek(0)
+    while line := file.readline():
+        name, sort, detail = json.loads(line)
+        if sort == "unread":
+            variables.unread[name] = detail
+        elif sort == "text":
+            variables.texts[name] = detail
+        else:
+            array = variables.arrays[name] = read_npy(file)
+            file.seek(array.size * array.dtype.itemsize, os.SEEK_CUR)
+    return variables

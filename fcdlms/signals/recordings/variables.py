@@ -1,0 +1,168 @@
+"""Choosing among the named arrays of an NPZ, MATLAB or Octave file.
+
+Names are written as in MATLAB: `run.x` in a struct, `runs(2).x` in a struct array and `runs{2}` in
+a cell array.
+"""
+
+import logging
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from fcdlms.errors import InputError
+from fcdlms.scenario.model import Data
+from fcdlms.signals.recordings.arrays import ArrayTable, Stored, table_of_one, whole_vector
+from fcdlms.signals.recordings.table import HEAD, Table, find, listing, matches, shorten
+
+RATE_NAMES = ("fs", "sr", "rate", "samplerate", "sample_rate", "sampling_rate")
+_NO_SIGNALS = ("string", "datetime", "duration", "categorical", "function_handle")
+_RESAVE = "Save the signals as plain vectors or as a matrix."
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class Variables:
+    """What a file holds, by name."""
+
+    arrays: dict[str, Stored] = field(default_factory=dict)
+    texts: dict[str, str] = field(default_factory=dict)
+    unread: dict[str, str] = field(default_factory=dict)  # the class of each, such as "table"
+    # The arrays in cell and struct arrays, which are as often settings as signals.
+    elements: set[str] = field(default_factory=set)
+    struct: str = ""  # "run.", if these are the fields of `run` and their names leave that out
+
+    def signals(self) -> dict[str, Stored]:
+        """The arrays that are no scalars."""
+        return {name: array for name, array in self.arrays.items() if array.sides}
+
+    def unread_signals(self) -> list[str]:
+        """What cannot be read, and may hold a signal."""
+        return [name for name, kind in self.unread.items() if kind not in _NO_SIGNALS]
+
+    def describe(self, names: list[str]) -> str:
+        """A list for a message, with the class of whatever cannot be read."""
+        kinds = [f" ({shorten(self.unread[n])})" if n in self.unread else "" for n in names[:6]]
+        shown = [shorten(self.struct + n) + kind for n, kind in zip(names, kinds, strict=False)]
+        return ", ".join(shown) + (", ..." if len(names) > len(shown) else "")
+
+    def rate(self, name: str) -> float | None:
+        """From a scalar such as `fs` beside the array `name`, or beside a struct that holds it."""
+        struct, dot, _ = name.rpartition(".")
+        wanted = {f"{struct}{dot}{rate}".lower() for rate in RATE_NAMES}
+        for other, array in reversed(self.arrays.items()):
+            if other.lower() in wanted and not array.sides and array.dtype.kind in "iuf":
+                rate = float(array.read(0, 1)[0])
+                return rate if 0 < rate < math.inf else None
+        return self.rate(struct) if dot else None
+
+
+def choose_table(path: Path, variables: Variables, data: Data, *, numbered: bool = False) -> Table:
+    """The array that `variable` names, or the only one, or else the vectors as named columns.
+
+    If they are `numbered`, several vectors may be picked by their places in the file too.
+    """
+    arrays = variables.arrays
+    for wanted in (data.variable, *names_in(data)):
+        if wanted and not matches(wanted, list(arrays)):
+            _refuse_unread(variables, wanted)
+    if not arrays:
+        unread = variables.describe(list(variables.unread))
+        besides = f" It holds {unread}, which cannot be read. {_RESAVE}" if unread else ""
+        raise InputError(f"it holds no array of numbers.{besides}")
+    if data.variable is not None:
+        return _table_of(variables, list(arrays)[find(data.variable, list(arrays), "variable")])
+
+    signals = variables.signals() if _is_name(data.input) else _candidates(path, variables, data)
+    vectors = {name: array for name, array in signals.items() if len(array.sides) == 1}
+    by_name = any(isinstance(wanted, str) for wanted in (data.input, data.desired))
+    by_default = vectors == signals and (numbered or data.input is None is data.desired)
+    plain = vectors and not any(array.dtype.names for array in vectors.values())
+    if plain and (by_name or by_default):
+        return _table_of_vectors(variables, vectors, data)
+    if len(signals or arrays) == 1:
+        return _table_of(variables, *(signals or arrays))
+    raise InputError(
+        f"it holds several arrays: {listing(list(signals or arrays))}. Pick one with "
+        "`variable`, or name vectors as `input` and `desired`."
+    )
+
+
+def names_in(data: Data) -> list[str]:
+    """Those of `input` and `desired` that are names."""
+    return [str(wanted) for wanted in (data.input, data.desired) if _is_name(wanted)]
+
+
+def may_be_signal(array: Stored) -> bool:
+    """Whether an array is neither a scalar nor, by the look of its first values, a time axis."""
+    if len(array.sides) != 1 or array.dtype.kind not in "iuf" or array.size < 3:
+        return bool(array.sides)
+    head = whole_vector(array, "").values(0, HEAD)
+    return not (np.all(head[1:] >= head[:-1]) and head[-1] > head[0])
+
+
+def warn_of_others(path: Path, variables: Variables, others: list[str]) -> None:
+    if others:
+        _log.warning(
+            "%s: passed over %s, which may hold signals too. To say which array is meant, name "
+            "it as `input` or `variable`",
+            path,
+            variables.describe(others),
+        )
+
+
+def _is_name(wanted: str | int | None) -> bool:
+    return isinstance(wanted, str) and not wanted.isdecimal()
+
+
+def _candidates(path: Path, variables: Variables, data: Data) -> dict[str, Stored]:
+    """The arrays that an input without a name may come from. The user is told of the others."""
+    signals, unread = variables.signals(), variables.unread_signals()
+    desired = [list(signals)[n] for name in names_in(data) for n in matches(name, list(signals))]
+    elements = [name for name in signals if name in variables.elements and name not in desired]
+    if not unread and not elements:
+        return signals
+    inputs = [name for name in signals if name not in desired and may_be_signal(signals[name])]
+    if unread and not inputs:
+        raise InputError(
+            f"it holds {variables.describe(unread)}, which cannot be read. What is left, "
+            f"{listing(list(signals or variables.arrays))}, does not look like the input. "
+            f"{_RESAVE} If it is the input, name it as `variable`."
+        )
+    passed = elements if set(inputs) - variables.elements else []
+    warn_of_others(path, variables, unread + passed)
+    for name in passed:
+        del signals[name]
+    return signals
+
+
+def _refuse_unread(variables: Variables, wanted: str) -> None:
+    """Refuse a name that means text, or something that cannot be read or a part of it."""
+    for name, kind in {**dict.fromkeys(variables.texts, "text"), **variables.unread}.items():
+        if f"{wanted}.".lower().startswith(tuple(name.lower() + mark for mark in ".({")):
+            raise InputError(
+                f'"{shorten(variables.struct + name)}" ({shorten(kind)}) cannot be read as '
+                f"numbers. {_RESAVE}"
+            )
+
+
+def _table_of(variables: Variables, name: str) -> Table:
+    table = table_of_one(variables.arrays[name], variables.struct + name)
+    table.rate = variables.rate(name)
+    return table
+
+
+def _table_of_vectors(variables: Variables, vectors: dict[str, Stored], data: Data) -> Table:
+    names = list(vectors)
+    found = [[names[place] for place in matches(wanted, names)] for wanted in names_in(data)]
+    chosen = [name for matching in found for name in matching]
+    if _is_name(data.input) and all(found) and (data.desired is None or _is_name(data.desired)):
+        # A time vector of another length belongs to other signals.
+        length = vectors[chosen[0]].size
+        names = [name for name in names if name in chosen or vectors[name].size == length]
+    columns = [whole_vector(vectors[name], variables.struct + name) for name in names]
+    table = ArrayTable(names, columns, "array")
+    table.rate = variables.rate((chosen or names)[0])
+    return table

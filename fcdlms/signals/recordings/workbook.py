@@ -1,0 +1,66 @@
+"""Excel and OpenDocument workbooks. A sheet is turned into text, and then read as CSV is."""
+
+import io
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any, cast
+
+from fcdlms.errors import InputError
+from fcdlms.scenario.model import Data
+from fcdlms.signals.recordings.isolation import convert
+from fcdlms.signals.recordings.table import shorten
+from fcdlms.signals.recordings.text import TextTable
+from fcdlms.signals.streams import Array
+
+_CONVERTER = "fcdlms.signals.recordings.sheets:convert_sheet"
+
+
+class SheetTable(TextTable):
+    """The sheet that `variable` picks. Messages speak of rows, where those for CSV have lines."""
+
+    def __init__(self, path: Path, data: Data, stack: ExitStack) -> None:
+        wanted = data.variable and data.variable[:200]
+        text = convert(
+            _CONVERTER, path, wanted, noun="workbook", library="python_calamine", stack=stack
+        )
+        self._sheet = f'sheet "{shorten(text.readline().decode().strip())}"'
+        start = text.tell()
+        head = text.read(4096)
+        text.seek(start)
+        with self._in_rows():
+            super().__init__(cast(Path, _SheetAsFile(path, text)), head, data, stack)
+
+    def chunks(self, signals: Sequence[int], clock: int | None) -> Iterator[list[Array]]:
+        with self._in_rows():
+            yield from super().chunks(signals, clock)
+
+    def place(self, before: int, row: int) -> str:
+        return super().place(before, row).replace("line", "row")
+
+    def label(self, column: int) -> str:
+        return f"{super().label(column)} of {self._sheet}"
+
+    @contextmanager
+    def _in_rows(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            message = re.sub(r'(?<!")\bline(?=s?\b)', "row", str(error))
+            raise InputError(
+                message if self._sheet in message else f"{self._sheet}: {message}"
+            ) from None
+
+
+class _SheetAsFile:
+    """Opens as the sheet's text, and goes by the name of the user's file in warnings."""
+
+    def __init__(self, path: Path, text: IO[bytes]) -> None:
+        self._path, self._text = path, text
+
+    def __str__(self) -> str:
+        return str(self._path)
+
+    def open(self, **options: Any) -> IO[str]:
+        return io.TextIOWrapper(self._text, **options)
