@@ -139,6 +139,13 @@ def test_an_unknown_encoding_is_not_called_damage(tmp_path):
     assert "damaged" not in message
 
 
+def test_impossible_headers(tmp_path):
+    au, wav = (FILES / "piped-ffmpeg.au").read_bytes(), encoded("WAV", PCM[:8, 0])
+    assert "damaged" in refusal(saved(tmp_path, au[:4] + b"\0\1\0\0" + au[8:]))
+    no_channels = struct.pack("<HHIIHH", 1, 0, 8000, 64_000, 8, 64)
+    assert "cannot decode" in refusal(saved(tmp_path, wav[:20] + no_channels + wav[36:]))
+
+
 def test_samples_that_spell_another_signature(tmp_path):
     raw = encoded("WAV")
     assert len(read(saved(tmp_path, raw[:124] + b"\0\1IM" + raw[128:]))[0]) == len(PCM)

@@ -32,7 +32,7 @@ def open_sound(path: Path, stack: ExitStack) -> Table:
     except EOFError:
         raise InputError("the file is cut short or damaged. Copy or export it again.") from None
     match headers.wave_format(file):
-        case (1, channels, rate, 8) if rate:
+        case (1, channels, rate, 8) if channels and rate:
             return _Pcm64(path, file, channels, rate)
     try:
         if mp3:

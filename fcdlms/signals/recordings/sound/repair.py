@@ -39,13 +39,15 @@ def checked(path: Path, stack: ExitStack) -> IO[bytes]:
     if samples is None:
         return file
     present = file.seek(0, io.SEEK_END) - samples.start
+    if present < 0:
+        raise EOFError
     stop = samples.start + max(0, samples.size)
     if present > 0 and samples.size <= 0 and not only_chunks_follow(file, stop):
         _log.warning("%s: its length was never filled in, so it is read to its end", path)
         return _with_size(file, samples, stack)
-    if samples.is_placeholder and (samples.size > present >= 0 or samples.stated == 2**32 - 1):
+    if samples.is_placeholder and (samples.size > present or samples.stated == 2**32 - 1):
         return _with_size(file, samples, stack)
-    if present < max(0, samples.size):
+    if present < samples.size:
         raise EOFError
     beyond = present - samples.size
     if beyond > _SLACK and not only_chunks_follow(file, stop) and _holds_sound(file, stop):
