@@ -46,7 +46,7 @@ def convert(
         stdin=subprocess.DEVNULL,
         stdout=output,
         stderr=errors,
-        env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+        env={**os.environ, "PYTHONPATH": _module_path()},
     ) as process:
         try:
             status = _wait(process, memory, seconds, noun)
@@ -71,6 +71,13 @@ def convert(
             f"{memory / 2**30:.1f} GiB. {_REMEDY}"
         )
     raise InputError(f"the {noun} is cut short or damaged. Copy or save it again.")
+
+
+def _module_path() -> str:
+    """Where this process finds modules, but for its working directory, which may be gone."""
+    paths = [path for path in sys.path if os.path.isabs(path)]
+    own = str(Path(__file__).parents[3])
+    return os.pathsep.join(paths if own in paths else [own, *paths])
 
 
 def _wait(process: subprocess.Popen[bytes], memory: int, seconds: float, noun: str) -> int:
