@@ -102,8 +102,8 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         with _reading(folder / "estimate.npy") as path:
             result.estimate = np.load(path).astype(float).reshape(shape)
     readers: dict[str, Callable[[Path], Any]] = {
-        "response.csv": lambda path: np.loadtxt(path).reshape(scenario.taps),
-        "least_squares.csv": lambda path: np.loadtxt(path).reshape(scenario.taps),
+        "response.csv": lambda path: _read_taps(path).reshape(scenario.taps),
+        "least_squares.csv": lambda path: _read_taps(path).reshape(scenario.taps),
         "participation.npy": lambda path: np.load(path).reshape(-1, len(scenario.nodes)),
         "timing.csv": lambda path: read_table(path, TIMING_COLUMNS),
         "processes.json": lambda path: tuple(json.loads(path.read_bytes())),
@@ -136,6 +136,11 @@ def _read_summary(folder: Path) -> dict[str, Any]:
             f"{folder} has format {summary['format']}, from a newer fcdlms. Upgrade to read it."
         )
     return summary
+
+
+def _read_taps(path: Path) -> Array:
+    with path.open(encoding="utf-8") as file:  # given a path, NumPy needs a working directory
+        return np.loadtxt(file)
 
 
 def _read_curves(path: Path, names: list[str], rows: int) -> Array:
