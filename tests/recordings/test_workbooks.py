@@ -62,7 +62,7 @@ def test_sheets_are_picked_by_variable(book):
     assert "2 sheets hold numbers. Pick one with `variable`: far, mic" in refusal(path)
     check(path, (None, None, "MIC"), D)
     assert labels(path, None, None, "mic") == ['column 1 of sheet "mic"']
-    assert 'Did you mean "far"?' in refusal(path, None, None, "fars")
+    assert "Use one of: Sheet, notes, far, mic" in refusal(path, None, None, "echo")
     assert 'no numbers were found in sheet "notes"' in refusal(path, None, None, "notes")
     check(book(hidden=["far"], far=[[x] for x in X], mic=[[d] for d in D]), (), D)
 
