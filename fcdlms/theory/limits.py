@@ -9,6 +9,7 @@ from fcdlms.signals.streams import Array
 from fcdlms.theory import coverage, safety
 from fcdlms.theory.network import Network
 from fcdlms.theory.sensitivity import Sensitivity
+from fcdlms.theory.stretches import peak_load
 
 _SAMPLED_STEPS = 2048
 _COUPLING = 0.07  # about the steady-state error in dB that it causes
@@ -20,7 +21,8 @@ _WILD_TAIL_INDEX = 3.0
 def known_limits(plan: Plan, network: Network, msd: Array) -> tuple[str, ...]:
     """A sentence for each limit that the scenario comes near. `msd` is the model's curve."""
     steps = min(plan.iterations, network.period or _SAMPLED_STEPS, _SAMPLED_STEPS)
-    even = Sensitivity.even(network, steps, with_cross=False)
+    parts = (network.moments(*piece) for piece in network.pieces(0, steps))
+    even = Sensitivity.even(parts, steps, network.taps, with_cross=False)
     return (
         *_large_steps(network, steps),
         *_heavy_tails(plan, network, even),
@@ -30,7 +32,7 @@ def known_limits(plan: Plan, network: Network, msd: Array) -> tuple[str, ...]:
 
 
 def _large_steps(network: Network, steps: int) -> Iterator[str]:
-    load = max(stretch.load() for stretch in network.stretches(0, steps))
+    load = max(map(peak_load, network.stretches(0, steps)))
     if load > safety.SAFE_LOAD * 1.01:
         yield (
             f"The step sizes reach {load:.3g} times the model's stability bound. Above about "

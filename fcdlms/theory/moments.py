@@ -8,20 +8,22 @@ B is never stored. It is a diagonal plus a few outer products, so applying it co
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from fcdlms.scenario.model import Distribution, Power, Pulsed, Sinusoidal, Table
-from fcdlms.signals.powers import power_at
+from fcdlms.signals.powers import mean_power, power_at
 from fcdlms.signals.streams import Array, Mask
 from fcdlms.theory.transforms import small_value_exponent, tilted
 
 _SPACING = 0.6  # of the trapezoid rule in log t, which is then good to about 1e-5
 _NEGLIGIBLE = 1e-7  # share of an integral below which a point of the rule is dropped
+_LEVEL_SPACING = 0.01  # of log power, between which moments are then interpolated to about 1e-5
 
 
 def windows(series: Array, taps: int) -> Array:
@@ -46,6 +48,18 @@ class Moments:
     noise: Array
     factors: Array
     scales: Array
+
+    @property
+    def taps(self) -> int:
+        return int(self.factors.shape[1]) - len(self.scales) + 1
+
+    def as_one_tap(self) -> "Moments":
+        """These series averaged over the taps, as the moments of one tap that stands for all."""
+        series = (self.gain, self.diagonal, self.noise, self.factors)
+        gain, diagonal, noise, factors = (
+            window_sums(values, self.taps)[..., ::-1] / self.taps for values in series
+        )
+        return Moments(gain, diagonal, noise, factors, self.taps * self.scales)
 
     def per_tap(self, taps: int) -> "Moments":
         """The same, with the first three as [step, tap]."""
@@ -86,7 +100,7 @@ class Regressor:
     regularization: float
     taps: int
 
-    @property
+    @cached_property
     def period(self) -> int | None:
         """After how many steps the power repeats; None if it never does."""
         match self.power:
@@ -124,9 +138,40 @@ class Regressor:
             plain.gain * scale, plain.diagonal * square, plain.noise * square, plain.factors, square
         )
 
+    def changes(self, count: int) -> Array:
+        """For each step from 0, by how many nepers the power moves along the delay line.
+
+        LMS hardly adapts where its power is far below the mean, so changes down there count for
+        little. The same holds for NLMS where its regularization outweighs X'X.
+        """
+        if self.taps == 1:
+            return np.zeros(count)
+        slight = mean_power(self.power)
+        if self.rule != "lms":
+            slight = min(slight, self.regularization / self.taps)
+        logs = np.log(self.powers(0, count) + max(slight, 1e-300))
+        return window_sums(np.abs(np.diff(logs)), self.taps - 1)
+
+    def slow_moments(self, start: int, count: int) -> Moments:
+        """Series of moments for a slow power: each tap's are as if all taps had its power."""
+        powers = self.powers(start, count)
+        if self.rule == "lms" or not powers.any():
+            return replace(self, rule="lms").moments(start, count)
+        logs = np.log(np.maximum(powers, powers[powers > 0].min()))
+        levels = np.linspace(logs.min(), logs.max(), math.ceil(np.ptp(logs) / _LEVEL_SPACING) + 1)
+        log_t = self._grid(powers)[:, None]
+        t = np.exp(log_t)
+        decay, mean, variance = tilted(self.distribution, log_t + levels)
+        weights = _SPACING * np.exp(-self.taps * decay - t * self.regularization)
+        gain, diagonal, noise, outer = (
+            np.interp(logs, levels, (weights * integrand).sum(axis=0)) * (powers > 0)
+            for integrand in (mean, variance, t * mean, mean**2)
+        )
+        return Moments(gain, diagonal, noise, np.sqrt(outer)[None], np.ones((count, 1)))
+
     def tail_index(self, powers: Array) -> float:
         """κ in P(0 < X'X < x) ~ x^κ at the worst step. E[1/X'X] is finite only if κ > 1."""
-        powered = _window_sums((powers > 0).astype(float), self.taps)
+        powered = window_sums((powers > 0).astype(float), self.taps)
         fewest = np.min(powered, where=powered > 0, initial=math.inf)
         return float(fewest * small_value_exponent(self.distribution))
 
@@ -136,10 +181,10 @@ class Regressor:
         t = np.exp(log_t)
         with np.errstate(divide="ignore", over="ignore"):
             decay, mean, variance = tilted(self.distribution, log_t + np.log(powers))
-            weights = _SPACING * np.exp(-_window_sums(decay, self.taps) - t * self.regularization)
-        totals = _window_sums(mean, self.taps)
+            weights = _SPACING * np.exp(-window_sums(decay, self.taps) - t * self.regularization)
+        totals = window_sums(mean, self.taps)
         first = _matters(weights * totals) | _matters(weights * t * totals)
-        second = _matters(weights * (totals**2 + _window_sums(variance, self.taps)))
+        second = _matters(weights * (totals**2 + window_sums(variance, self.taps)))
 
         def integral(points: Array, values: Array) -> Array:
             by_step = windows(values, self.taps).swapaxes(0, 1)
@@ -171,7 +216,8 @@ def _times(start: int, count: int, taps: int) -> NDArray[np.int64]:
     return np.arange(start + count - 1, start - taps, -1, dtype=np.int64)
 
 
-def _window_sums(series: Array, taps: int) -> Array:
+def window_sums(series: Array, taps: int) -> Array:
+    """The sums of `windows` over the taps."""
     sums = np.cumsum(series, axis=-1)
     totals = sums[..., taps - 1 :].copy()
     totals[..., 1:] -= sums[..., :-taps]

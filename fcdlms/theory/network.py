@@ -21,7 +21,8 @@ from fcdlms.algorithms.plan import Plan
 from fcdlms.scenario.model import Node
 from fcdlms.signals.streams import Array
 from fcdlms.theory.arrivals import Arrivals
-from fcdlms.theory.moments import Moments, Regressor, windows
+from fcdlms.theory.moments import Moments, Regressor, window_sums, windows
+from fcdlms.theory.stretches import Stretch
 
 _STRETCH_VALUES = 2**19  # steps x taps x kinds of node that are worked out at once
 _STORED_VALUES = 2**22  # steps x taps of NLMS moments that are kept, over all kinds of node
@@ -39,48 +40,6 @@ class Sums(NamedTuple):
     noisy: Array
     own: Array
     pairs: Array
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """The recursion's coefficients for some steps, each with the step as its first axis."""
-
-    gain: Array  # the mean error of a tap shrinks by 1 − gain
-    curvature: Array  # the second-order part of `keep`
-    keep: Array
-    factors: Array
-    scales: Array
-    drive: Array
-
-    def advance(self, state: Array, driven: bool = True) -> Array:
-        """K after each step. Without the drive of noise and drift, the recursion is linear."""
-        states = np.array(self.drive) if driven else np.zeros(self.keep.shape)
-        coefficients = zip(states, self.keep, self.factors, self.scales, strict=True)
-        for following, keep, factors, scales in coefficients:
-            following += keep * state
-            following += (scales * (factors @ state)) @ factors
-            state = following
-        return states
-
-    def __getitem__(self, steps: slice) -> "Stretch":
-        return Stretch(*(coefficient[steps] for coefficient in vars(self).values()))
-
-    def parts(self, length: int) -> Iterator["Stretch"]:
-        return (self[first : first + length] for first in range(0, len(self.keep), length))
-
-    def backwards(self, drive: float) -> "Stretch":
-        """The adjoint recursion. Each step's matrix is symmetric, so only time is reversed."""
-        return replace(self[::-1], drive=np.broadcast_to(drive, self.keep.shape))
-
-    def balance(self) -> tuple[Array, Array]:
-        """What each step takes from the MSD and what it adds, where every K_i is 1."""
-        spread = (self.scales * self.factors.sum(axis=2) ** 2).sum(axis=1)
-        return 2 * self.gain.sum(axis=1), self.curvature.sum(axis=1) + spread
-
-    def load(self) -> float:
-        """The largest ratio of the two."""
-        taken, added = self.balance()
-        return float(np.max(added[taken > 0] / taken[taken > 0], initial=0.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,23 +122,27 @@ class Network:
         np.add.at(sums, self.kind_of, values.T)
         return sums.T
 
-    def pieces(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
+    def pieces(self, start: int, stop: int, length: int | None = None) -> Iterator[tuple[int, int]]:
         """The first step and length of stretches that cover the steps, and fit in memory."""
-        length = min(max(_STRETCH_VALUES // (self.taps * len(self.kinds)), 16), 2048)
+        length = length or min(max(_STRETCH_VALUES // (self.taps * len(self.kinds)), 16), 2048)
         return ((first, min(length, stop - first)) for first in range(start, stop, length))
 
     def moments(self, start: int, count: int) -> list[Moments]:
         """The moments of each kind of node."""
-        return [self._moments(kind, start, count) for kind in self.kinds]
+        return [self.moments_of(kind, start, count) for kind in self.kinds]
 
-    def _moments(self, kind: Regressor, start: int, count: int) -> Moments:
-        if kind not in self._stored:
+    def moments_of(self, kind: Regressor, start: int, count: int) -> Moments:
+        if self.stores(kind):
+            return self._stored[kind].repeated(start, count, self.taps)
+        return kind.moments(start, count)
+
+    def stores(self, kind: Regressor) -> bool:
+        """Whether a whole period of this kind's moments is kept. It is from now on, if it fits."""
+        if kind not in self._stored and kind.rule == "nlms" and kind.period:
             stored = sum(len(moments.scales) for moments in self._stored.values())
-            room = min(_STORED_VALUES // max(self.taps, 128) - stored, _LONGEST_STORED)
-            if kind.rule != "nlms" or kind.period is None or kind.period > room:
-                return kind.moments(start, count)
-            self._stored[kind] = kind.moments(0, kind.period)
-        return self._stored[kind].repeated(start, count, self.taps)
+            if kind.period <= min(_STORED_VALUES // max(self.taps, 128) - stored, _LONGEST_STORED):
+                self._stored[kind] = kind.moments(0, kind.period)
+        return kind in self._stored
 
     def stretches(self, start: int, stop: int) -> Iterator[Stretch]:
         return (self.stretch(self.moments(*piece)) for piece in self.pieces(start, stop))
@@ -195,8 +158,9 @@ class Network:
 
     def stretch(self, moments: Sequence[Moments]) -> Stretch:
         first, second, noisy, own, pairs = self.sums
+        taps = moments[0].taps
         if any(m.gain.ndim == 2 for m in moments):
-            moments = [m.per_tap(self.taps) for m in moments]
+            moments = [m.per_tap(taps) for m in moments]
         gains = np.stack([m.gain for m in moments])
         gain = np.tensordot(first, gains, 1)
         curvature = np.square(np.tensordot(pairs, gains, 1)).sum(axis=0)
@@ -207,10 +171,12 @@ class Network:
             if noise:
                 drive += noise * m.noise
         terms = [gain, curvature, 1 - 2 * gain + curvature, drive]
-        gain, curvature, keep, drive = (windows(x, self.taps) if x.ndim == 1 else x for x in terms)
-        factors = windows(np.concatenate([m.factors for m in moments]), self.taps).swapaxes(0, 1)
+        gain, curvature, keep, drive = (windows(x, taps) if x.ndim == 1 else x for x in terms)
+        series = np.concatenate([m.factors for m in moments])
+        factors = windows(series, taps).swapaxes(0, 1)
         scales = np.hstack([square * m.scales for m, square in zip(moments, second, strict=True)])
-        return Stretch(gain, curvature, keep, factors, scales, drive)
+        spread = np.einsum("nk,kn->n", scales, window_sums(series, taps) ** 2)
+        return Stretch(gain, curvature, keep, factors, scales, spread, drive)
 
 
 def regressor(node: Node, taps: int, paper: bool = False) -> Regressor:

@@ -6,70 +6,103 @@ to reach it. T is never formed: GMRES needs only its action, which is one pass o
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cache, cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 
 from fcdlms.signals.streams import Array
-from fcdlms.theory.network import Network, Stretch
+from fcdlms.theory.network import Network
+from fcdlms.theory.pieces import Piece, Pieces
+from fcdlms.theory.stretches import EvenStretch, Stretch, peak_load
 
-LONGEST_PERIOD = 2**14  # if the powers need longer to repeat together, a near-period stands in
-LONGEST_CYCLE = 2**18  # the most steps that are taken to cover one cycle of the slowest power
 SETTLED_DB = 0.1
-_SHORTEST_SPAN = 32
 _FOLLOWED_STEPS = 4096  # of a transient; the rest is extrapolated
 _SLIGHT = 1e-7  # a period that changes K by a smaller share gets lost in rounding
+_FORGOTTEN = 1e-10  # two laps that differ by a smaller share have forgotten how they began
 _KEPT_VALUES = 2**24
 
-
-def span(network: Network) -> int:
-    """Whole common periods of the powers or, if one is too long, where they nearly repeat."""
-    cycles = np.array([kind.cycle for kind in network.kinds])
-    slowest = min(math.ceil(cycles.max()), LONGEST_CYCLE)
-    if network.period and network.period <= max(LONGEST_PERIOD, slowest):
-        return network.period * -(-_SHORTEST_SPAN // network.period)
-    if slowest > LONGEST_PERIOD // 4:
-        return slowest
-    shortest = max(LONGEST_PERIOD // 8, 2 * slowest)
-    lengths = np.arange(shortest, 2 * shortest + 1)
-    # A cycle that is cut short biases averages by at most the cut-off part over the whole.
-    misfit = sum(np.abs((lengths + cycle / 2) % cycle - cycle / 2) for cycle in cycles)
-    return int(lengths[np.argmin(misfit / lengths)])
+AnyStretch = Stretch | EvenStretch
+Found = TypeVar("Found")
 
 
 class Period:
-    """One period of a network's recursion. Use it with NumPy's floating-point warnings off."""
+    """One period of a network's recursion. Use it with NumPy's floating-point warnings off.
 
-    def __init__(self, network: Network) -> None:
+    `pieces` may come from any network with the same kinds of node. If they are costly to follow,
+    `sketch` asks for a quick approximation, in which each step leaves the error evenly spread over
+    the taps. A sketch has the true `load`, and is good enough to steer a search.
+    """
+
+    def __init__(
+        self, network: Network, pieces: Pieces | None = None, *, sketch: bool = False
+    ) -> None:
         self.network = network
-        self.length = span(network)
-        self.pieces = list(network.pieces(0, self.length))
-        small = self.length * max(network.taps, 8 * len(network.kinds)) <= _KEPT_VALUES
-        self._kept = list(network.stretches(0, self.length)) if small else None
+        self.pieces = pieces or Pieces(network)
+        self.length = self.pieces.length
+        self.is_sketch = sketch and self.pieces.is_costly
+        by_tap = sum(piece.steps for piece in self.pieces.all if not piece.is_even)
+        small = by_tap * max(network.taps, 8 * len(network.kinds)) <= _KEPT_VALUES
+        self._kept = list(map(self._stretch, self.pieces.all)) if small or self.is_sketch else None
 
-    def stretches(self, backwards: bool = False) -> Iterator[Stretch]:
+    def scaled(self, factor: float) -> "Period":
+        """The same with every step size multiplied by `factor`."""
+        return Period(self.network.scaled(factor), self.pieces, sketch=self.is_sketch)
+
+    def _stretch(self, piece: Piece) -> AnyStretch:
+        stretch = self.network.stretch(self.pieces.moments(piece))
+        if piece.is_even or self.is_sketch:
+            return EvenStretch.of(stretch, self.network.taps)
+        return stretch
+
+    def stretches(self, backwards: bool = False) -> Iterator[AnyStretch]:
         order = slice(None, None, -1 if backwards else 1)
         if self._kept is not None:
             return iter(self._kept[order])
-        network = self.network
-        return (network.stretch(network.moments(*piece)) for piece in self.pieces[order])
+        return map(self._stretch, self.pieces.all[order])
 
-    def sweep(self, state: Array, driven: bool = True) -> Iterator[Array]:
-        """For each stretch, K before each of its steps and after the last."""
+    def sweep(self, state: Array) -> Iterator[Array]:
+        """For each stretch, K before each of its steps: for each tap, or else summed over them."""
         for stretch in self.stretches():
-            states = np.vstack([state, stretch.advance(state, driven)])
-            state = states[-1]
+            states, state = stretch.follow(state)
             yield states
 
     def _forward(self, state: Array, driven: bool) -> Array:
         for stretch in self.stretches():
-            state = stretch.advance(state, driven)[-1]
+            _, state = stretch.follow(state, driven)
         return state
 
     def _backward(self, state: Array, driven: bool) -> Array:
         for stretch in self.stretches(backwards=True):
-            state = stretch.backwards(1 / self.length).advance(state, driven)[-1]
+            _, state = stretch.backwards(1 / self.length).follow(state, driven)
         return state
+
+    def _repeating_lap(
+        self, state: Array, cross: Callable[[AnyStretch, Array], tuple[Found, Array]]
+    ) -> tuple[list[Found], Array] | None:
+        """What `cross` finds in each stretch of a lap that ends where it began, and K there.
+
+        This is a short cut for a long period, which mostly forgets how it began. A second lap then
+        soon joins the first, and need not be finished. It is None if that does not happen.
+        """
+        if not self.pieces.is_long:
+            return None
+        found, ends = [], []
+        for stretch in self.stretches():
+            finding, state = cross(stretch, state)
+            found.append(finding)
+            ends.append(state)
+        for index, stretch in enumerate(self.stretches()):
+            if not np.isfinite(state).all():
+                break
+            found[index], state = cross(stretch, state)
+            if np.allclose(state, ends[index], rtol=_FORGOTTEN, atol=0):
+                return found, ends[-1]
+        return None
+
+    @cached_property
+    def _steady_lap(self) -> tuple[list[Array], Array] | None:
+        return self._repeating_lap(np.zeros(self.network.taps), _msd_along)
 
     @cached_property
     def state(self) -> Array | None:
@@ -77,16 +110,25 @@ class Period:
         if self.decay <= 0:
             return None
         if self._slight_decay is not None:
-            drive = sum(stretch.drive.sum(axis=0) for stretch in self.stretches())
-            return np.asarray(drive / (self.decay * self.length))
+            drives = (stretch.drive.sum(axis=0) for stretch in self.stretches())
+            return np.asarray(sum(drives, np.zeros(self.network.taps)) / (self.decay * self.length))
+        if self._forgets and self._steady_lap:
+            return self._steady_lap[1]
         return _fixed_point(self._forward, self.network.taps)
+
+    @property
+    def _forgets(self) -> bool:
+        return self.decay * self.length > -math.log(_FORGOTTEN)
 
     @cached_property
     def msd(self) -> Array | None:
         """The steady-state MSD at each step of the period."""
         if self.state is None:
             return None
-        msd = np.concatenate([states[:-1].sum(axis=1) for states in self.sweep(self.state)])
+        if self._forgets and self._steady_lap:
+            msd = np.concatenate(self._steady_lap[0])
+        else:
+            msd = np.concatenate([states.sum(axis=1) for states in self.sweep(self.state)])
         return msd if np.isfinite(msd).all() else None
 
     @property
@@ -97,9 +139,8 @@ class Period:
         """For each stretch, how much the average MSD rises for what a step adds to each K_i."""
         state, found = _fixed_point(self._backward, self.network.taps), []
         for stretch in self.stretches(backwards=True):
-            states = stretch.backwards(1 / self.length).advance(state)
-            found.append(np.vstack([state, states[:-1]])[::-1])
-            state = states[-1]
+            states, state = stretch.backwards(1 / self.length).follow(state)
+            found.append(states[::-1])
         return found[::-1]
 
     @cached_property
@@ -115,15 +156,15 @@ class Period:
         if self._slight_decay is not None:
             return self._slight_decay
         state, rate = np.full(self.network.taps, 1 / self.network.taps), math.inf
+        if lap := self._repeating_lap(state, lambda stretch, state: stretch.shrink(state)):
+            return sum(lap[0]) / self.length
         for _ in range(max(8, _FOLLOWED_STEPS // self.length)):
             previous, rate = rate, 0.0
             for stretch in self.stretches():
-                for part in stretch.parts(32):
-                    state = part.advance(state, driven=False)[-1]
-                    size = float(state.sum())
-                    if not 0 < size < math.inf:
-                        return math.inf if size <= 0 else -math.inf
-                    state, rate = state / size, rate - math.log(size)
+                nepers, state = stretch.shrink(state)
+                if math.isinf(nepers):
+                    return nepers
+                rate += nepers
             if abs(rate - previous) <= 1e-7 * max(abs(rate), 1e-6):
                 break
         return rate / self.length
@@ -135,16 +176,27 @@ class Period:
         allowed = (10 ** (SETTLED_DB / 10) - 1) * self.msd
         excess, settled, done = self.network.start - self.state, 0, 0
         while done < max(_FOLLOWED_STEPS, 2 * self.length):
-            sweep = [(s[:-1].sum(axis=1), s[-1].copy()) for s in self.sweep(excess, driven=False)]
-            ratios = np.abs(np.concatenate([sums for sums, _ in sweep])) / allowed
+            transient, excess = self._transient(excess, 1e-3 * allowed.min())
+            ratios = np.abs(transient) / allowed
             if ratios.max() <= 1:
                 return settled
             settled = done + int(np.flatnonzero(ratios > 1)[-1]) + 1
-            excess, done = sweep[-1][1], done + self.length
+            done += self.length
         # By now only the slowest mode is left, and it loses the same share in each period.
         late = np.flatnonzero(ratios > 1)
         periods = np.ceil(np.log(ratios[late]) / (self.decay * self.length)) - 1
         return done - self.length + int(np.max(late + 1 + periods * self.length))
+
+    def _transient(self, excess: Array, negligible: float) -> tuple[Array, Array]:
+        """What an excess in K adds to the MSD at each step of a period, and what is left of it."""
+        transient, done = np.zeros(self.length), 0
+        for stretch in self.stretches():
+            if self.load < 1 and np.abs(excess).sum() < negligible:  # and it cannot grow again
+                break
+            states, excess = stretch.follow(excess, driven=False)
+            transient[done : done + len(states)] = states.sum(axis=1)
+            done += len(states)
+        return transient, excess
 
     @cached_property
     def load(self) -> float:
@@ -153,7 +205,12 @@ class Period:
         It is what a step adds to an even error over what it takes away, so it is proportional
         to the step sizes. For constant powers and LMS it is λ over the bound (52).
         """
-        return max(stretch.load() for stretch in self.stretches())
+        return max(map(peak_load, self.stretches()))
+
+
+def _msd_along(stretch: AnyStretch, state: Array) -> tuple[Array, Array]:
+    states, end = stretch.follow(state)
+    return states.sum(axis=1), end
 
 
 def _fixed_point(lap: Callable[[Array, bool], Array], taps: int) -> Array:
@@ -167,20 +224,32 @@ def _fixed_point(lap: Callable[[Array, bool], Array], taps: int) -> Array:
     return np.asarray(size * gmres(operator, drive / size, rtol=1e-9, restart=60, maxiter=2)[0])
 
 
-def stability_factor(network: Network) -> float:
+def stability_factor(period: Period) -> float:
     """By how much all step sizes can be multiplied before the recursion grows over a period."""
-    from scipy.optimize import brentq
-
-    load = Period(network).load
-    if not load:
+    if not period.load:
         return math.inf
 
-    def decay(share: float) -> float:
-        return float(np.clip(Period(network.scaled(share / load)).decay, -1e3, 1e3))
+    @cache
+    def decay(share: float, *, sketch: bool) -> float:
+        """Where the largest load is `share`."""
+        network = period.network.scaled(share / period.load)
+        return float(np.clip(Period(network, period.pieces, sketch=sketch).decay, -1e3, 1e3))
 
-    low = high = 1.0
-    while decay(low) <= 0 and low > 1e-6:
-        low, high = low / 2, low
-    while decay(high) > 0:
-        low, high = high, high * 1.5
-    return float(brentq(decay, low, high, rtol=1e-7)) / load if decay(low) > 0 else 0.0
+    share = _falling_root(partial(decay, sketch=True), 1.0, stride=1.5, precision=1e-7)
+    if share and period.pieces.is_costly:
+        share = _falling_root(partial(decay, sketch=False), share, stride=1.01, precision=1e-5)
+    return share / period.load
+
+
+def _falling_root(
+    function: Callable[[float], float], guess: float, *, stride: float, precision: float
+) -> float:
+    """Where a function turns negative, sought from `guess`; 0 if it is never positive."""
+    from scipy.optimize import brentq
+
+    low = high = guess
+    while function(low) <= 0 and low > 1e-6:
+        low, high, stride = low / stride, low, min(stride**3, 1.5)
+    while function(high) > 0:
+        low, high, stride = high, high * stride, min(stride**3, 1.5)
+    return float(brentq(function, low, high, rtol=precision)) if function(low) > 0 else 0.0

@@ -17,6 +17,9 @@ from fcdlms.signals.streams import Array
 from fcdlms.theory.moments import Moments
 from fcdlms.theory.network import Network
 from fcdlms.theory.periodic import Period
+from fcdlms.theory.pieces import Piece
+
+_Weighted = tuple[list[Moments], Array, Array]  # with K and its influence, as [step, tap]
 
 
 class Terms(NamedTuple):
@@ -43,28 +46,41 @@ class Sensitivity:
     peak_load: Array
 
     @classmethod
-    def even(cls, network: Network, steps: int, *, with_cross: bool = True) -> "Sensitivity":
-        """The scalar model, from the first `steps` steps. `cross` costs the square of the kinds."""
-        parts = (
-            (network.moments(start, count), ones := np.ones((count, network.taps)), ones / steps)
-            for start, count in network.pieces(0, steps)
-        )
-        return cls._summed(parts, with_cross)
+    def even(
+        cls, parts: Iterable[list[Moments]], steps: int, taps: int, *, with_cross: bool = True
+    ) -> "Sensitivity":
+        """The scalar model, from the moments of `steps` steps. `cross` costs the kinds squared."""
+
+        def weighted(moments: list[Moments]) -> _Weighted:
+            count, width = len(moments[0].scales), moments[0].taps
+            ones = np.ones((count, width))
+            return moments, ones, ones * (taps / width) / steps
+
+        return cls._summed(map(weighted, parts), with_cross)
 
     @classmethod
     def of(cls, period: Period) -> "Sensitivity":
         """The exact sensitivity of a stable network's steady state."""
         assert period.state is not None
-        parts = zip(period.pieces, period.sweep(period.state), period.influences(), strict=True)
-        return cls._summed(
-            (period.network.moments(*piece), errors[:-1], influence)
-            for piece, errors, influence in parts
-        )
+        taps = period.network.taps
+
+        def weighted(piece: Piece, errors: Array, influence: Array) -> _Weighted:
+            moments = period.pieces.moments(piece)
+            if errors.shape[1] == taps:
+                return moments, errors, influence
+            # Both came as sums over the taps. Where one tap stands for all, it has their influence.
+            width = moments[0].taps
+            return (
+                moments,
+                np.repeat(errors / taps, width, 1),
+                np.repeat(influence / width, width, 1),
+            )
+
+        errors, influences = period.sweep(period.state), period.influences()
+        return cls._summed(map(weighted, period.pieces.all, errors, influences))
 
     @classmethod
-    def _summed(
-        cls, parts: Iterable[tuple[list[Moments], Array, Array]], with_cross: bool = True
-    ) -> "Sensitivity":
+    def _summed(cls, parts: Iterable[_Weighted], with_cross: bool = True) -> "Sensitivity":
         gain = square = noise = cross = peak_load = np.zeros(())
         floor = 0.0
         for moments, errors, influence in parts:

@@ -1,7 +1,8 @@
 """The step sizes and weights that minimise the full model's steady-state MSD, safely.
 
 This is policy iteration: find the steady state's `Sensitivity`, minimise that quadratic over the
-settings, and repeat. The scalar model gives the starting point, so few rounds are needed.
+settings, and repeat. The scalar model gives the starting point, so few rounds are needed. Where
+a period is costly to follow, the search runs on sketches of it, and returns one.
 """
 
 import math
@@ -12,7 +13,8 @@ import numpy as np
 
 from fcdlms.theory import safety
 from fcdlms.theory.network import Network
-from fcdlms.theory.periodic import Period, span
+from fcdlms.theory.periodic import Period
+from fcdlms.theory.pieces import Pieces
 from fcdlms.theory.quadratic import Quadratic
 from fcdlms.theory.sensitivity import Sensitivity
 
@@ -29,9 +31,9 @@ class Tuner:
     then taken to be the one with the least MSD among those that settle within `patience` steps.
     """
 
-    def __init__(self, network: Network, patience: int) -> None:
-        self._network, self._patience = network, patience
-        self._even = Sensitivity.even(network, span(network))
+    def __init__(self, network: Network, pieces: Pieces, patience: int) -> None:
+        self._network, self._pieces, self._patience = network, pieces, patience
+        self._even = Sensitivity.even(map(pieces.moments, pieces.all), pieces.length, network.taps)
         self._useful = (network.arrivals.mean > 0) & (self._even.gain[network.kind_of] > 0)
 
     def best_scale(self) -> Period:
@@ -78,23 +80,40 @@ class Tuner:
             return half + math.sqrt(half**2 + drift * noise), noise
 
         shortlist = sorted(sorted(quietest.values()), key=promise)[:_LONE_CANDIDATES]
-        tuned = ((int(j), Tuner(network.alone(j), self._patience).best_scale()) for j in shortlist)
+        tuned = ((int(j), self._alone(j).best_scale()) for j in shortlist)
         return min(tuned, key=lambda entry: merit(entry[1], self._patience))
 
+    def _alone(self, node: int) -> "Tuner":
+        network = self._network.alone(node)
+        pieces = self._pieces if network.kinds == self._pieces.kinds else Pieces(network)
+        return Tuner(network, pieces, self._patience)
+
+    def _period(self, network: Network) -> Period:
+        return Period(network, self._pieces, sketch=True)
+
+    def _at_safe_limit(self, network: Network) -> Period:
+        period = self._period(network)
+        return period.scaled(safety.safe_factor(network, period.load))
+
+    def _made_safe(self, network: Network) -> Period:
+        period = self._period(network)
+        factor = safety.safe_factor(network, period.load)
+        return period if factor >= 1 else period.scaled(factor)
+
     def _best(self, start: Network, improve: Improve) -> Period:
-        period = _at_safe_limit(start)
+        period = self._at_safe_limit(start)
         if start.floor:
             return self._descend(period.network, improve)
         if not self._even.noise_term(start):  # the MSD tends to 0, and only speed counts
             fastest = self._descend(replace(period.network, drift=1.0), improve)
-            return Period(replace(fastest.network, drift=0.0))
+            return self._period(replace(fastest.network, drift=0.0))
         period = self._slowest_in_time(period)
         # At the best step size, drift adds about as much as noise. So a drift of that size makes
         # the search trade noise against speed as the deadline does.
         for _ in range(0 if improve is _rescale else 2):
             drift = self._even.noise_term(period.network) / start.taps
             shaped = self._descend(replace(period.network, drift=drift), improve).network
-            period = self._slowest_in_time(_at_safe_limit(replace(shaped, drift=0.0)))
+            period = self._slowest_in_time(self._at_safe_limit(replace(shaped, drift=0.0)))
         return period
 
     def _descend(self, network: Network, improve: Improve) -> Period:
@@ -104,16 +123,16 @@ class Tuner:
             before, level = level, self._even.level(network)
             if not level < before * (1 - _CLOSE_ENOUGH):
                 break
-        best = _made_safe(network)
+        best = self._made_safe(network)
         for _ in range(12):
             if not 0 < best.average < math.inf:
                 break
             before, candidate = (
                 best.average,
-                _made_safe(improve(best.network, Sensitivity.of(best))),
+                self._made_safe(improve(best.network, Sensitivity.of(best))),
             )
             if candidate.average > before:  # it overshot
-                candidate = _made_safe(_midway(best.network, candidate.network))
+                candidate = self._made_safe(_midway(best.network, candidate.network))
             best = min(best, candidate, key=lambda period: period.average)
             if best.average > before * (1 - 10 * _CLOSE_ENOUGH):
                 break
@@ -129,7 +148,7 @@ class Tuner:
             # The settling time is nearly inversely proportional to the step sizes.
             guess = high * max(time, 1) / self._patience * 1.005
             factor = guess if low < guess < high and not low else (low + high) / 2
-            period = Period(fastest.network.scaled(factor))
+            period = fastest.scaled(factor)
             found = period.settling_time()
             if found is None or found > self._patience:
                 low = factor
@@ -144,16 +163,6 @@ def merit(period: Period, patience: int) -> tuple[int, float, float]:
     """Sorts the better of two tuned settings first, by the rule that `Tuner` follows."""
     late = 0 if period.network.floor else max((period.settling_time() or 0) - patience, 0)
     return late, period.average, -period.decay
-
-
-def _at_safe_limit(network: Network) -> Period:
-    return Period(network.scaled(safety.safe_factor(network, Period(network).load)))
-
-
-def _made_safe(network: Network) -> Period:
-    period = Period(network)
-    factor = safety.safe_factor(network, period.load)
-    return period if factor >= 1 else Period(network.scaled(factor))
 
 
 def _midway(one: Network, other: Network) -> Network:

@@ -13,12 +13,14 @@ from fcdlms.algorithms.sources import plan_locally
 from fcdlms.scenario import Scenario, ScenarioLike, as_scenario, limits
 from fcdlms.signals.streams import Array
 from fcdlms.studies.design.findings import Design, Limits, Setting, decibels, per_node
+from fcdlms.studies.design.stages import Stages
 from fcdlms.theory import coverage, safety
 from fcdlms.theory.forecast import model_name
 from fcdlms.theory.general import NOTHING_ADAPTS, SteadyState
 from fcdlms.theory.limits import known_limits
 from fcdlms.theory.network import Network
-from fcdlms.theory.periodic import LONGEST_CYCLE, Period, stability_factor
+from fcdlms.theory.periodic import Period, stability_factor
+from fcdlms.theory.pieces import LONGEST_CYCLE
 from fcdlms.theory.stationary import Symbols
 from fcdlms.theory.tuning import Tuner, merit
 
@@ -26,6 +28,7 @@ log = logging.getLogger(__name__)
 
 SETTLED_BY = 2 / 3  # of a run: its steady state is measured in the last third
 _DIGITS = 4
+_STAGES = 8  # how often `_advise` begins one
 
 
 def design(scenario: ScenarioLike, *, verify: bool = False, plugins: PluginNames = ()) -> Design:
@@ -39,8 +42,8 @@ def design(scenario: ScenarioLike, *, verify: bool = False, plugins: PluginNames
     """
     given = as_scenario(scenario)
     plan = plan_locally(given, plugins)
-    with np.errstate(all="ignore"):
-        advice = _advise(given, plan)
+    with np.errstate(all="ignore"), Stages(_STAGES) as stages:
+        advice = _advise(given, plan, stages)
     if not verify:
         return advice
     from fcdlms.studies.design.verification import verified
@@ -61,7 +64,8 @@ def with_setting(scenario: Scenario, setting: Setting) -> Scenario:
     )
 
 
-def _advise(scenario: Scenario, plan: Plan) -> Design:
+def _advise(scenario: Scenario, plan: Plan, stages: Stages) -> Design:
+    stages.begin("working out the model's coefficients")
     symbols = Symbols(plan)
     bounds = Limits(*map(per_node, (symbols.lone_bound, symbols.network_bound, symbols.mean_bound)))
     bare = Design(scenario.name, None, None, bounds, Setting(plan.weights, plan.step_sizes))
@@ -69,32 +73,43 @@ def _advise(scenario: Scenario, plan: Plan) -> Design:
         note = "The paper's bounds assume white inputs, LMS or NLMS, and perfect links."
         return replace(bare, no_model=reason, notes=(note,))
     network = Network.of(plan)
-    current = Period(network)
+    current = Period(network, sketch=True)
     if not current.load:
         return replace(bare, model=model_name(network), notes=(NOTHING_ADAPTS,))
 
     log.info("searching for the best step sizes and weights")
     patience = int(SETTLED_BY * plan.iterations)
-    tuner = Tuner(network, patience)
-    scaled = tuner.best_scale()
-    best = tuner.best_setting()
+    tuner = Tuner(network, current.pieces, patience)
+    stages.begin("finding the best common factor on the step sizes")
+    scaled, recommended = _found_and_printed(tuner.best_scale())
+    stages.begin("finding the best weights and step sizes")
+    best, tuned = _found_and_printed(tuner.best_setting(), recommended)
+    stages.begin("finding the best lone node")
+    lone_node, found = tuner.best_lone_node()
+    lone, printed_lone = _found_and_printed(found)
+    stages.begin("predicting the MSD of the best settings")
     if merit(scaled, patience) < merit(best, patience) and scaled.average < 0.999 * best.average:
-        best = scaled  # the scenario's own weights may lie outside the range that is searched
-    lone_node, lone = tuner.best_lone_node()
-    tuned = _setting(_rounded(best.network))
-    tuned_scenario = replace(with_setting(scenario, tuned), name=f"{scenario.name}-tuned")
+        # The scenario's own weights may lie outside the range that is searched.
+        best, tuned = scaled, recommended
+    tuned_setting = _setting(tuned)
+    tuned_scenario = replace(with_setting(scenario, tuned_setting), name=f"{scenario.name}-tuned")
+    stages.begin("predicting the MSD of the scenario")
+    current_setting = _setting(Period(network, current.pieces))
+    stages.begin("predicting the MSD of the lone node")
+    lone_setting = _setting(printed_lone)
+    stages.begin("finding the limit of stability")
     return replace(
         bare,
         model=model_name(network),
         limits=replace(
             bounds,
-            periodic=per_node(network.steps * stability_factor(network)),
+            periodic=per_node(network.steps * stability_factor(current)),
             safe=per_node(network.steps * safety.safe_factor(network, current.load)),
         ),
-        current=_setting(current),
-        recommended=_setting(_rounded(scaled.network)),
-        tuned=tuned,
-        lone=_setting(_rounded(lone.network)),
+        current=current_setting,
+        recommended=_setting(recommended),
+        tuned=tuned_setting,
+        lone=lone_setting,
         lone_node=lone_node + 1,
         gain_db=decibels(lone.average / best.average) if best.average else None,
         notes=tuple(_notes(plan, current, best, tuned_scenario)),
@@ -102,15 +117,25 @@ def _advise(scenario: Scenario, plan: Plan) -> Design:
     )
 
 
-def _rounded(network: Network) -> Period:
-    """The network as it will be printed and saved, so that the promise is for those numbers."""
+def _found_and_printed(found: Period, known: Period | None = None) -> tuple[Period, Period]:
+    """A search's result, and the same as it will be printed and saved, both by the full model.
+
+    The promise is for the printed numbers. They also stand in for a result that is only a sketch.
+    `known` is a period of the same nodes, which need not be worked out twice.
+    """
 
     def rounded(values: Array) -> Array:
         return np.array([float(f"{value:.{_DIGITS}g}") for value in values])
 
+    network = found.network
     steps = np.clip(rounded(network.steps), 1 / limits.MAGNITUDE**2, limits.MAGNITUDE)
     weights = rounded(network.weights)
-    return Period(replace(network, weights=weights / weights.sum(), steps=steps))
+    weights /= weights.sum()
+    if known and np.array_equal([known.network.weights, known.network.steps], [weights, steps]):
+        printed = known
+    else:
+        printed = Period(replace(network, weights=weights, steps=steps), found.pieces)
+    return printed if found.is_sketch else found, printed
 
 
 def _setting(period: Period) -> Setting:
