@@ -116,14 +116,14 @@ def periodic_bound(scenario: ScenarioLike) -> Array:
     regressors as independent, so delay lines burst well below it: see `safe_step_sizes`.
     """
     network = Network.of(plan_for(scenario, refusal=coverage.no_model))
-    return _scaled_steps(network, stability_factor(Period(network, sketch=True)))
+    return _scaled_steps(network, stability_factor(Period.quick(network)))
 
 
 @np.errstate(all="ignore")
 def safe_step_sizes(scenario: ScenarioLike) -> Array:
     """The largest step sizes, in the scenario's proportions, that are safe with delay lines."""
     network = Network.of(plan_for(scenario, refusal=coverage.no_model))
-    return _scaled_steps(network, safety.safe_factor(network, Period(network, sketch=True).load))
+    return _scaled_steps(network, safety.safe_factor(network, Period.quick(network).load))
 
 
 def _scaled_steps(network: Network, factor: float) -> Array:

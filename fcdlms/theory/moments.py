@@ -79,7 +79,9 @@ class Moments:
     def repeated(self, start: int, count: int, taps: int) -> "Moments":
         """Any stretch, given that these moments cover one period from step 0."""
         period = len(self.scales)
-        steps = np.arange(start, start + count) % period
+        first = start % period
+        wraps = first + count > period
+        steps = np.arange(start, start + count) % period if wraps else slice(first, first + count)
         samples = (period - 1 - _times(start, count, taps)) % period
         return Moments(
             self.gain[steps],

@@ -156,7 +156,7 @@ class Network:
         triangle = np.asarray(np.linalg.qr(self.by_kind(pairs), mode="r"))
         return Sums._make([*map(self.by_kind, terms), triangle])
 
-    def stretch(self, moments: Sequence[Moments]) -> Stretch:
+    def stretch(self, moments: Sequence[Moments], *, with_floor: bool = True) -> Stretch:
         first, second, noisy, own, pairs = self.sums
         taps = moments[0].taps
         if any(m.gain.ndim == 2 for m in moments):
@@ -165,7 +165,7 @@ class Network:
         gain = np.tensordot(first, gains, 1)
         curvature = np.square(np.tensordot(pairs, gains, 1)).sum(axis=0)
         curvature -= np.tensordot(own, gains**2, 1)
-        drive = np.full(gain.shape, self.floor)
+        drive = np.full(gain.shape, self.floor if with_floor else 0.0)
         for m, square, noise in zip(moments, second, noisy, strict=True):
             curvature += square * m.diagonal
             if noise:

@@ -29,9 +29,9 @@ Found = TypeVar("Found")
 class Period:
     """One period of a network's recursion. Use it with NumPy's floating-point warnings off.
 
-    `pieces` may come from any network with the same kinds of node. If they are costly to follow,
-    `sketch` asks for a quick approximation, in which each step leaves the error evenly spread over
-    the taps. A sketch has the true `load`, and is good enough to steer a search.
+    `pieces` may come from any network with the same kinds of node. `sketch` asks for a quick
+    approximation, in which each step leaves the error evenly spread over the taps. A sketch has the
+    true `load`, and is good enough to steer a search.
     """
 
     def __init__(
@@ -40,26 +40,41 @@ class Period:
         self.network = network
         self.pieces = pieces or Pieces(network)
         self.length = self.pieces.length
-        self.is_sketch = sketch and self.pieces.is_costly
+        self.is_sketch = sketch
+        self._kept: dict[Piece, AnyStretch] = {}
         by_tap = sum(piece.steps for piece in self.pieces.all if not piece.is_even)
-        small = by_tap * max(network.taps, 8 * len(network.kinds)) <= _KEPT_VALUES
-        self._kept = list(map(self._stretch, self.pieces.all)) if small or self.is_sketch else None
+        factors = sum(32 if kind.rule == "nlms" else 8 for kind in network.kinds)  # room for B
+        self._fits = by_tap * max(network.taps, factors) <= _KEPT_VALUES
+
+    @classmethod
+    def quick(cls, network: Network) -> "Period":
+        """A sketch if the period is costly to follow, and otherwise the full model."""
+        pieces = Pieces(network)
+        return cls(network, pieces, sketch=pieces.is_costly)
 
     def scaled(self, factor: float) -> "Period":
         """The same with every step size multiplied by `factor`."""
-        return Period(self.network.scaled(factor), self.pieces, sketch=self.is_sketch)
+        period = Period(self.network.scaled(factor), self.pieces, sketch=self.is_sketch)
+        for piece, stretch in self._kept.items():
+            if isinstance(stretch, EvenStretch):
+                period._kept[piece] = stretch.scaled(factor)
+        return period
 
     def _stretch(self, piece: Piece) -> AnyStretch:
-        stretch = self.network.stretch(self.pieces.moments(piece))
+        if piece in self._kept:
+            return self._kept[piece]
+        network, moments = self.network, self.pieces.moments(piece)
         if piece.is_even or self.is_sketch:
-            return EvenStretch.of(stretch, self.network.taps)
+            noisy = network.stretch(moments, with_floor=False)
+            self._kept[piece] = EvenStretch.of(noisy, network.taps, network.floor)
+            return self._kept[piece]
+        stretch = network.stretch(moments)
+        if self._fits:
+            self._kept[piece] = stretch
         return stretch
 
     def stretches(self, backwards: bool = False) -> Iterator[AnyStretch]:
-        order = slice(None, None, -1 if backwards else 1)
-        if self._kept is not None:
-            return iter(self._kept[order])
-        return map(self._stretch, self.pieces.all[order])
+        return map(self._stretch, self.pieces.all[:: -1 if backwards else 1])
 
     def sweep(self, state: Array) -> Iterator[Array]:
         """For each stretch, K before each of its steps: for each tap, or else summed over them."""
@@ -230,14 +245,16 @@ def stability_factor(period: Period) -> float:
         return math.inf
 
     @cache
-    def decay(share: float, *, sketch: bool) -> float:
+    def decay(share: float, *, full: bool) -> float:
         """Where the largest load is `share`."""
-        network = period.network.scaled(share / period.load)
-        return float(np.clip(Period(network, period.pieces, sketch=sketch).decay, -1e3, 1e3))
+        scaled = period.scaled(share / period.load)
+        if full:
+            scaled = Period(scaled.network, period.pieces)
+        return float(np.clip(scaled.decay, -1e3, 1e3))
 
-    share = _falling_root(partial(decay, sketch=True), 1.0, stride=1.5, precision=1e-7)
-    if share and period.pieces.is_costly:
-        share = _falling_root(partial(decay, sketch=False), share, stride=1.01, precision=1e-5)
+    share = _falling_root(partial(decay, full=False), 1.0, stride=1.5, precision=1e-7)
+    if share and period.is_sketch:
+        share = _falling_root(partial(decay, full=True), share, stride=1.002, precision=3e-5)
     return share / period.load
 
 
@@ -249,7 +266,7 @@ def _falling_root(
 
     low = high = guess
     while function(low) <= 0 and low > 1e-6:
-        low, high, stride = low / stride, low, min(stride**3, 1.5)
+        low, high, stride = low / stride, low, min(stride**4, 1.5)
     while function(high) > 0:
-        low, high, stride = high, high * stride, min(stride**3, 1.5)
+        low, high, stride = high, high * stride, min(stride**4, 1.5)
     return float(brentq(function, low, high, rtol=precision)) if function(low) > 0 else 0.0

@@ -6,6 +6,7 @@ recursion, and works out its coefficients.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -68,48 +69,69 @@ class Stretch:
 class EvenStretch:
     """Steps in which all taps have the same coefficients, so that the MSD has a scalar recursion.
 
-    Each step multiplies the MSD by 1 − taken + added, and adds `drive` for each tap. Whatever
-    differences there are between the taps only fade, by `fading` nepers in all.
+    The arrays are averages over the taps of those of a `Stretch`, whose drive is `noise` + `floor`.
+    Whatever differences there are between the taps' errors only fade.
     """
 
     taps: int
-    taken: Array
-    added: Array
-    drive: Array
-    fading: float
+    gain: Array
+    curvature: Array
+    spread: Array
+    noise: Array
+    floor: float
 
     @classmethod
-    def of(cls, stretch: Stretch, taps: int) -> "EvenStretch":
-        """The coefficients averaged over the taps. In `stretch`, one tap may stand for all."""
-        width = stretch.keep.shape[1]
-        taken, added = stretch.balance()
-        fading = -float(np.log(np.abs(stretch.keep.mean(axis=1))).sum())
-        return cls(taps, taken / width, added / width, stretch.drive.mean(axis=1), fading)
+    def of(cls, stretch: Stretch, taps: int, floor: float) -> "EvenStretch":
+        """From a stretch that only noise drives. In it, one tap may stand for all."""
+        gain, curvature, noise = (
+            values.mean(axis=1) for values in (stretch.gain, stretch.curvature, stretch.drive)
+        )
+        return cls(taps, gain, curvature, stretch.spread / stretch.gain.shape[1], noise, floor)
+
+    def scaled(self, factor: float) -> "EvenStretch":
+        """The same with every step size multiplied by `factor`."""
+        squared = (factor**2 * values for values in (self.curvature, self.spread, self.noise))
+        curvature, spread, noise = squared
+        return EvenStretch(self.taps, factor * self.gain, curvature, spread, noise, self.floor)
+
+    @property
+    def drive(self) -> Array:
+        return self.noise + self.floor
+
+    @property
+    def _loss(self) -> Array:
+        """The share of the MSD that each step takes away."""
+        return 2 * self.gain - self.curvature - self.spread
+
+    @cached_property
+    def _fading(self) -> float:
+        """By how many nepers the differences between the taps fade in all the steps."""
+        return -float(np.log(np.abs(1 - 2 * self.gain + self.curvature)).sum())
 
     def follow(self, state: Array, driven: bool = True) -> tuple[Array, Array]:
         """The MSD before each step, as one column, and K after the last."""
         from scipy.linalg.lapack import dtbtrs
 
         # The recursion is a bidiagonal system of equations, which LAPACK solves step by step.
-        band = np.ones((2, len(self.taken) + 1), order="F")
-        band[1, :-1] = self.taken - self.added - 1
-        drive = self.taps * self.drive if driven else np.zeros(len(self.drive))
+        band = np.ones((2, len(self.gain) + 1), order="F")
+        band[1, :-1] = self._loss - 1
+        drive = self.taps * self.drive if driven else np.zeros(len(self.gain))
         msd, _ = dtbtrs(band, np.append(state.sum(), drive)[:, None], uplo="L", diag="U")
-        return msd[:-1], msd[-1] / self.taps + (state - state.mean()) * np.exp(-self.fading)
+        return msd[:-1], msd[-1] / self.taps + (state - state.mean()) * np.exp(-self._fading)
 
     def shrink(self, state: Array) -> tuple[float, Array]:
         """As `Stretch.shrink`."""
-        nepers = -float(np.log1p(np.maximum(self.added - self.taken, -1)).sum())
-        return nepers, 1 / self.taps + (state - state.mean()) * np.exp(nepers - self.fading)
+        nepers = -float(np.log1p(-np.minimum(self._loss, 1)).sum())
+        return nepers, 1 / self.taps + (state - state.mean()) * np.exp(nepers - self._fading)
 
     def backwards(self, drive: float) -> "EvenStretch":
         """As `Stretch.backwards`."""
-        drives = np.full(len(self.drive), drive)
-        return replace(self, taken=self.taken[::-1], added=self.added[::-1], drive=drives)
+        gain, curvature, spread = self.gain[::-1], self.curvature[::-1], self.spread[::-1]
+        return EvenStretch(self.taps, gain, curvature, spread, np.zeros(len(gain)), drive)
 
     def balance(self) -> tuple[Array, Array]:
         """As `Stretch.balance`."""
-        return self.taps * self.taken, self.taps * self.added
+        return 2 * self.taps * self.gain, self.taps * (self.curvature + self.spread)
 
 
 def peak_load(stretch: Stretch | EvenStretch) -> float:

@@ -1,8 +1,7 @@
 """The step sizes and weights that minimise the full model's steady-state MSD, safely.
 
 This is policy iteration: find the steady state's `Sensitivity`, minimise that quadratic over the
-settings, and repeat. The scalar model gives the starting point, so few rounds are needed. Where
-a period is costly to follow, the search runs on sketches of it, and returns one.
+settings, and repeat. The scalar model gives the starting point, so few rounds are needed.
 """
 
 import math
@@ -29,10 +28,12 @@ class Tuner:
 
     Without drift or link noise the MSD falls with the step size for ever. The best setting is
     then taken to be the one with the least MSD among those that settle within `patience` steps.
+    With `sketch`, the search runs on sketches of the period, and returns such.
     """
 
-    def __init__(self, network: Network, pieces: Pieces, patience: int) -> None:
+    def __init__(self, network: Network, pieces: Pieces, patience: int, *, sketch: bool) -> None:
         self._network, self._pieces, self._patience = network, pieces, patience
+        self._sketch = sketch
         self._even = Sensitivity.even(map(pieces.moments, pieces.all), pieces.length, network.taps)
         self._useful = (network.arrivals.mean > 0) & (self._even.gain[network.kind_of] > 0)
 
@@ -86,10 +87,10 @@ class Tuner:
     def _alone(self, node: int) -> "Tuner":
         network = self._network.alone(node)
         pieces = self._pieces if network.kinds == self._pieces.kinds else Pieces(network)
-        return Tuner(network, pieces, self._patience)
+        return Tuner(network, pieces, self._patience, sketch=self._sketch)
 
     def _period(self, network: Network) -> Period:
-        return Period(network, self._pieces, sketch=True)
+        return Period(network, self._pieces, sketch=self._sketch)
 
     def _at_safe_limit(self, network: Network) -> Period:
         period = self._period(network)

@@ -73,13 +73,13 @@ def _advise(scenario: Scenario, plan: Plan, stages: Stages) -> Design:
         note = "The paper's bounds assume white inputs, LMS or NLMS, and perfect links."
         return replace(bare, no_model=reason, notes=(note,))
     network = Network.of(plan)
-    current = Period(network, sketch=True)
+    current = Period.quick(network)
     if not current.load:
         return replace(bare, model=model_name(network), notes=(NOTHING_ADAPTS,))
 
     log.info("searching for the best step sizes and weights")
     patience = int(SETTLED_BY * plan.iterations)
-    tuner = Tuner(network, current.pieces, patience)
+    tuner = Tuner(network, current.pieces, patience, sketch=current.is_sketch)
     stages.begin("finding the best common factor on the step sizes")
     scaled, recommended = _found_and_printed(tuner.best_scale())
     stages.begin("finding the best weights and step sizes")
