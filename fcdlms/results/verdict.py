@@ -1,6 +1,7 @@
 """Whether a run agrees with its model, and why, in plain words. docs/verdict.md has the rule."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from fcdlms.results.evidence import Evidence
 from fcdlms.results.gaps import DECAY, STEADY, Gap, mean_gaps, msd_gaps
 from fcdlms.results.windows import Windows
 from fcdlms.results.wording import counted
+from fcdlms.theory.limits import Limit
 
 RESOLUTION_DB = 1.0  # "agrees" needs the gap's confidence interval this near to the allowance
 LEAST_MOVEMENT_DB = 6.0
@@ -38,12 +40,14 @@ def judge(evidence: Evidence, ending: Ending) -> Verdict:
             f"The model's MSD grows without bound, {seen}. No average of trials can test that.",
         )
     if ending.status == "diverged":
-        return Verdict("disagrees", f"The run diverged, but the model does not. {_blame(evidence)}")
+        blame = _blame(limit.divergence for limit in evidence.forecast.near_limits)
+        return Verdict("disagrees", f"The run diverged, but the model does not. {blame}")
     with np.errstate(all="ignore"):
         gaps, means = msd_gaps(evidence, windows), mean_gaps(evidence, windows)
     facts = Verdict("", "", tuple(gaps), tuple(means), tuple(find_bursts(evidence)))
-    if conflict := _conflict(facts):
-        word, sentences = "disagrees", [conflict, _name_bursts(facts), _blame(evidence)]
+    limits = evidence.forecast.near_limits
+    if conflicts := _msd_conflicts(facts, limits) or _mean_conflict(facts, limits):
+        word, sentences = "disagrees", conflicts
     elif doubt := _doubt(evidence, windows, facts):
         word, sentences = "inconclusive", [doubt, _name_bursts(facts)]
     else:
@@ -56,23 +60,37 @@ def judge(evidence: Evidence, ending: Ending) -> Verdict:
     return replace(facts, word=word, reason=" ".join(filter(None, sentences)))
 
 
-def _conflict(facts: Verdict) -> str:
-    """The first gap that neither chance nor the model's allowance explains."""
+def _msd_conflicts(facts: Verdict, limits: Sequence[Limit]) -> list[str]:
+    """On each side of the model, the first gap that is not explained, and what may cause it."""
+    first_on_side: dict[str, Gap] = {}
     for gap in facts.gaps:
         if not gap.is_explained:
-            side, reach = ("above", gap.highest) if gap.gap > 0 else ("below", -gap.lowest)
-            return (
-                f"Over {gap.place} ({gap.window}) the MSD is {abs(gap.gap):.2f} dB {side} the "
-                f"model; chance and the model's approximations explain {reach:.2f} dB."
-            )
+            first_on_side.setdefault("above" if gap.gap > 0 else "below", gap)
+    sentences = []
+    for side, gap in first_on_side.items():
+        reach = gap.highest if side == "above" else -gap.lowest
+        sentences.append(
+            f"Over {gap.place} ({gap.window}) the MSD is {abs(gap.gap):.2f} dB {side} the "
+            f"model; chance and the model's approximations explain {reach:.2f} dB."
+        )
+        if side == "above":
+            sentences += [_name_bursts(facts), _blame(limit.msd_above for limit in limits)]
+        else:
+            sentences.append(_blame(limit.msd_below for limit in limits))
+    return sentences
+
+
+def _mean_conflict(facts: Verdict, limits: Sequence[Limit]) -> list[str]:
+    """The first gap of the mean that is not explained, and what may cause it."""
     for gap in facts.mean_gaps:
         if not gap.is_explained:
-            return (
+            return [
                 f"Over {gap.place} ({gap.window}) the mean weight error is off the mean model by "
                 f"{gap.gap:+.1%} of its initial size; chance and the model's approximations "
-                f"explain {gap.highest:.1%}."
-            )
-    return ""
+                f"explain {gap.highest:.1%}.",
+                _blame(limit.mean_below for limit in limits if gap.gap < 0),
+            ]
+    return []
 
 
 def _doubt(evidence: Evidence, windows: Windows, facts: Verdict) -> str:
@@ -91,7 +109,10 @@ def _doubt(evidence: Evidence, windows: Windows, facts: Verdict) -> str:
             f"{LEAST_MOVEMENT_DB:g} dB, too little to test it. Run more iterations."
         )
     if facts.bursts:
-        return f"Bursts make the average unreliable: {_main_gaps(windows, facts)}."
+        return (
+            f"Nothing speaks against the model: {_main_gaps(windows, facts)}. "
+            "But a run with bursts cannot confirm it."
+        )
     if not all(_is_sharp(gap) for gap in _main(windows, facts)):
         return (
             f"{counted(plan.trials, 'trial')} cannot pin the gap to the model down to "
@@ -137,7 +158,8 @@ def _name_bursts(facts: Verdict) -> str:
     return f"{counted(len(facts.bursts), 'burst')} rose above the model{largest} by {named}."
 
 
-def _blame(evidence: Evidence) -> str:
-    if limits := evidence.forecast.limits:
-        return f"A known limit of the model is the likely cause. {' '.join(limits)}"
+def _blame(explanations: Iterable[str]) -> str:
+    """`explanations` has a text for each known limit, empty if it cannot cause what was seen."""
+    if causes := " ".join(filter(None, explanations)):
+        return f"A known limit of the model is the likely cause. {causes}"
     return "No known limit of the model explains this."

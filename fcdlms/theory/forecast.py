@@ -6,7 +6,7 @@ from fcdlms.algorithms.plan import Plan
 from fcdlms.signals.streams import Array
 from fcdlms.theory import coverage
 from fcdlms.theory.curves import learning_curves
-from fcdlms.theory.limits import known_limits
+from fcdlms.theory.limits import Limit, known_limits
 from fcdlms.theory.network import Network
 
 _PAPER = "the LMS recursion (25)-(29)"
@@ -19,7 +19,7 @@ class Forecast:
     `mean` is the share of the initial error that remains in the mean:
     E[H(n) − W(n)]·H(0) / ‖H(0)‖², which starts at 1.
     `model` names the model behind `theory`; `no_model` says in plain words why there is none.
-    `limits` has a sentence for each known limit of the model that this scenario comes near.
+    `near_limits` are the known limits of the model that this scenario comes near.
     """
 
     theory: Array | None = None
@@ -27,7 +27,12 @@ class Forecast:
     mean: Array | None = None
     model: str = ""
     no_model: str = ""
-    limits: tuple[str, ...] = ()
+    near_limits: tuple[Limit, ...] = ()
+
+    @property
+    def limits(self) -> tuple[str, ...]:
+        """A sentence for each of `near_limits`."""
+        return tuple(limit.sentence for limit in self.near_limits)
 
 
 def forecast(plan: Plan) -> Forecast:
@@ -45,7 +50,7 @@ def forecast(plan: Plan) -> Forecast:
         paper=paper,
         mean=mean if network.start.any() else None,
         model=model_name(network),
-        limits=known_limits(plan, network, theory),
+        near_limits=known_limits(plan, network, theory),
     )
 
 

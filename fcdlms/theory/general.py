@@ -31,7 +31,7 @@ def msd(scenario: ScenarioLike) -> Array:
     plan = plan_for(scenario, refusal=coverage.no_model)
     network = Network.of(plan)
     curve, _ = learning_curves(network, plan.iterations)
-    warn(known_limits(plan, network, curve))
+    warn(limit.sentence for limit in known_limits(plan, network, curve))
     return finite(curve)
 
 
@@ -104,7 +104,7 @@ def steady_state(scenario: ScenarioLike) -> SteadyState:
     if steady is None:
         unstable = "There is no steady state: the step sizes are past `periodic_bound`."
         raise InputError(unstable if period.load else NOTHING_ADAPTS)
-    warn(known_limits(plan, network, steady.msd))
+    warn(limit.sentence for limit in known_limits(plan, network, steady.msd))
     return steady
 
 

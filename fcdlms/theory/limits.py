@@ -1,6 +1,7 @@
 """Where a correct run is known to miss the model. docs/theory.md has the measurements."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,11 +16,28 @@ _SAMPLED_STEPS = 2048
 _COUPLING = 0.07  # about the steady-state error in dB that it causes
 _DEEP_DECAY_DB = 70.0
 _WILD_TAIL_INDEX = 3.0
+_NEAR_THE_BOUND = 0.9  # random networks without another limit fell below the model from 0.99 on
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A known limit of the model, and the ways in which it can make a correct run miss it.
+
+    `sentence` describes the limit before anything is measured. Each other text explains one kind
+    of miss, and is empty if the limit does not cause it. benchmarks/limit_signs.py measures that.
+    No limit is known to leave the mean weight error above its model.
+    """
+
+    sentence: str
+    msd_above: str = ""
+    msd_below: str = ""
+    mean_below: str = ""
+    divergence: str = ""
 
 
 @np.errstate(all="ignore")
-def known_limits(plan: Plan, network: Network, msd: Array) -> tuple[str, ...]:
-    """A sentence for each limit that the scenario comes near. `msd` is the model's curve."""
+def known_limits(plan: Plan, network: Network, msd: Array) -> tuple[Limit, ...]:
+    """Each limit that the scenario comes near. `msd` is the model's curve."""
     steps = min(plan.iterations, network.period or _SAMPLED_STEPS, _SAMPLED_STEPS)
     parts = (network.moments(*piece) for piece in network.pieces(0, steps))
     even = Sensitivity.even(parts, steps, network.taps, with_cross=False)
@@ -31,34 +49,53 @@ def known_limits(plan: Plan, network: Network, msd: Array) -> tuple[str, ...]:
     )
 
 
-def _large_steps(network: Network, steps: int) -> Iterator[str]:
+def _large_steps(network: Network, steps: int) -> Iterator[Limit]:
     load = max(map(peak_load, network.stretches(0, steps)))
     if load > safety.SAFE_LOAD * 1.01:
-        yield (
+        bursts = (
             f"The step sizes reach {load:.3g} times the model's stability bound. Above about "
             f"{safety.SAFE_LOAD:g} times, delay lines burst and lift the MSD above the model, "
             "which takes successive input vectors as independent."
         )
+        yield Limit(bursts, msd_above=bursts, divergence=bursts)
+    if load > _NEAR_THE_BOUND:
+        rare = (
+            "With step sizes near or past the stability bound, rare trials carry the model's "
+            "average, and a run that has none of them lies below it."
+        )
+        yield Limit(rare, msd_below=rare)
 
 
-def _heavy_tails(plan: Plan, network: Network, even: Sensitivity) -> Iterator[str]:
+def _heavy_tails(plan: Plan, network: Network, even: Sensitivity) -> Iterator[Limit]:
     # Tails count as heavy where they limit a node's step size before its load does.
     heavy = safety.kick_limits(network) * even.peak_load[network.kind_of] < safety.SAFE_LOAD
     shares = safety.kick_shares(network) * heavy
     if shares.max() > 1.01:
-        yield (
-            f"Node {shares.argmax() + 1}'s input has heavy tails for its step size: rare large "
-            "samples cause bursts, so a run lies below the model without one, and above with one."
+        cause = f"Node {shares.argmax() + 1}'s input has heavy tails for its step size"
+        bursts = f"{cause}: rare large samples cause bursts"
+        yield Limit(
+            f"{bursts}, so a run lies below the model without one, and above with one.",
+            msd_above=f"{bursts}, which lift a run above the model.",
+            msd_below=f"{cause}: rare large samples carry the model's MSD, and a run that meets "
+            "too few of them lies below it.",
+            divergence=f"{bursts}.",
         )
     wild = [number for number, index in coverage.noise_tails(plan) if index <= _WILD_TAIL_INDEX]
     if wild and even.noise_term(network) > 0.1 * even.floor * network.floor:
-        yield (
-            f"Node {wild[0]} runs NLMS without regularization and its X'X can be tiny, so rare "
-            "bursts of noise carry much of the MSD, and an average over trials settles slowly."
+        cause = f"Node {wild[0]} runs NLMS without regularization and its X'X can be tiny"
+        bursts = (
+            f"{cause}, so rare bursts of noise carry much of the MSD, and an average over trials "
+            "settles slowly."
+        )
+        yield Limit(
+            bursts,
+            msd_above=bursts,
+            msd_below=f"{cause}. Those rare moments carry much of the model's MSD, and a run that "
+            "meets too few of them lies below it.",
         )
 
 
-def _few_nodes(network: Network, even: Sensitivity) -> Iterator[str]:
+def _few_nodes(network: Network, even: Sensitivity) -> Iterator[Limit]:
     """A node meets its own last samples again. That counts unless other nodes drown it out."""
     rates = network.arrivals.mean * network.steps * even.gain[network.kind_of]
     # NLMS feels it more where single samples dominate X'X, which makes X'X change slowly.
@@ -66,16 +103,23 @@ def _few_nodes(network: Network, even: Sensitivity) -> Iterator[str]:
     emphasis = np.where(spiky, 6.0, 1.0)[network.kind_of]
     coupling = emphasis @ rates**2 / (rates.sum() * (1 + rates.sum()))
     if coupling > _COUPLING and network.taps > 1:
-        yield (
+        cause = (
             "A delay line shows a node each sample many times, which the model ignores. With few "
-            "nodes, few taps or spiky NLMS inputs at this step size, the first decay can be off "
-            "by 1 dB or more, and the steady state can lie up to 1 dB below the model."
+            "nodes, few taps or spiky NLMS inputs at this step size"
+        )
+        yield Limit(
+            f"{cause}, the first decay can be off by 1 dB or more, and the steady state can lie "
+            "up to 1 dB below the model.",
+            msd_below=f"{cause}, the MSD falls faster than the model's, and can settle lower.",
+            mean_below=f"{cause}, the mean weight error falls faster than the model's.",
         )
 
 
-def _deep_decay(msd: Array) -> Iterator[str]:
+def _deep_decay(msd: Array) -> Iterator[Limit]:
     if np.nanmin(msd) < msd[0] * 10 ** (-_DEEP_DECAY_DB / 10):
-        yield (
+        cause = (
             f"The MSD falls by more than {_DEEP_DECAY_DB:g} dB. A small error in the rate adds "
-            "up over so long a decay, and the slowest trials come to dominate the average."
+            "up over so long a decay"
         )
+        either = f"{cause}, and the slowest trials come to dominate the average."
+        yield Limit(either, msd_above=f"{cause}.", msd_below=either)

@@ -10,6 +10,7 @@ from fcdlms.reference import play, simulate_plan
 from fcdlms.results.ending import Ending
 from fcdlms.results.measurement import Measurement
 from fcdlms.theory.forecast import forecast
+from fcdlms.theory.limits import Limit
 
 SHORT = {"iterations": 768}
 NOISY = {"nodes.noise_variance": 1.0}
@@ -68,12 +69,73 @@ def test_a_wrong_mean_alone_disagrees():
 
 
 @pytest.mark.parametrize(
-    "changes", [{"nodes.count": 1}, {"nodes.step_size": {"fraction": 0.8, "of": "network"}}]
+    ("changes", "side", "cause"),
+    [
+        ({"nodes.count": 1}, "below", "the MSD falls faster"),
+        ({"nodes.step_size": {"fraction": 0.8, "of": "network"}}, "above", "delay lines burst"),
+    ],
 )
-def test_a_known_limit_of_the_model_is_named(changes):
+def test_a_known_limit_of_the_model_is_named(changes, side, cause):
     result = simulate_plan(plan_of(changes=SHORT | {"nodes.power": 1.0} | changes))
     assert result.verdict == "disagrees"
-    assert f"likely cause. {result.summary['limits'][0]}" in result.reason
+    assert re.search(f"dB {side} the model.*likely cause.*{cause}", result.reason)
+
+
+def lone(taps, trials, **node):
+    return Scenario.from_dict({"taps": taps, "iterations": 600, "trials": trials, "nodes": [node]})
+
+
+def test_a_lone_nlms_node_below_the_model_is_not_blamed_on_bursts():
+    result = simulate(lone(32, 400, algorithm="nlms", step_size=1.2))
+    assert result.verdict == "disagrees"
+    assert "1.26 dB below the model" in result.reason
+    assert "A delay line shows a node each sample many times" in result.reason
+    assert "burst" not in result.reason
+    assert "delay lines burst" in result.summary["limits"][0]
+
+
+def test_near_the_bound_a_run_below_the_model_has_missed_the_rare_trials():
+    power = {"kind": "sinusoidal", "mean": 1, "period": 64}
+    result = simulate(lone(1, 100, distribution="uniform", step_size=0.66, power=power))
+    assert re.search("dB below the model.*likely cause.*rare trials", result.reason)
+    assert "burst" not in result.reason
+    assert "elay line" not in result.reason
+
+
+MARKED = Limit(
+    "", msd_above="[above]", msd_below="[below]", mean_below="[mean]", divergence="[divergence]"
+)
+
+
+@pytest.mark.parametrize(
+    ("early", "late", "mean_power", "expected"),
+    [
+        (0.5, 0.5, 1, ["above"]),
+        (2, 2, 1, ["below"]),
+        (2, 0.5, 1, ["below", "above"]),
+        (1, 1, 0.7, ["mean"]),
+        (1, 1, 1.3, ["No known limit"]),
+    ],
+)
+def test_only_causes_of_the_sign_that_was_seen_are_named(early, late, mean_power, expected):
+    plan = plan_of(changes=SHORT | {"trials": 40})
+    known = forecast(plan)
+    factors = np.where(np.arange(len(known.theory)) < 300, early, late)
+    wrong = replace(known, theory=known.theory * factors, mean=known.mean**mean_power)
+    reason = judged(plan, known=replace(wrong, near_limits=(MARKED,))).reason
+    assert re.findall(r"(?<=\[)\w+|No known limit", reason) == expected
+
+
+def test_a_divergence_is_not_blamed_on_a_limit_that_cannot_cause_one():
+    plan = plan_of(changes=SHORT | {"trials": 4, "nodes.count": 1, "nodes.power": 1.0})
+    known = forecast(plan)
+    mild = replace(known, near_limits=known.near_limits[1:])
+    assert "few nodes" in mild.limits[0]
+    wild = with_steps(plan, 30)
+    assert "No known limit" in judged(plan, run=wild, known=mild).reason
+    reason = judged(plan, run=wild, known=known).reason
+    assert re.search("diverged.*delay lines burst", reason)
+    assert "few nodes" not in reason
 
 
 @pytest.mark.parametrize("trials", [1, 2, 4])
@@ -156,6 +218,16 @@ def test_bursts_are_counted_and_named():
     assert [(b["peak"], b["trial"]) for b in result.summary["bursts"]] == [(400, 7), (300, 7)]
     assert result.verdict == "inconclusive"
     assert re.search(r"2 bursts .* at iteration 400 \(trial 7\)", result.reason)
+
+
+def test_bursts_are_not_named_beside_a_gap_below_the_model():
+    plan = plan_of()
+    known = forecast(plan)
+    early = np.arange(len(known.theory)) < 100
+    measurement = Kicked(plan, replace(known, theory=known.theory * np.where(early, 2, 1)))
+    result = measurement.result(play(plan, measurement))
+    assert (result.verdict, result.summary["burst_count"]) == ("disagrees", 2)
+    assert "burst" not in result.reason
 
 
 def test_an_unfinished_run_can_disagree_but_not_agree():

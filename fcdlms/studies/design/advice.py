@@ -183,4 +183,4 @@ def _notes(plan: Plan, current: Period, best: Period, tuned: Scenario) -> Iterat
         )
     if best.msd is not None:
         for limit in known_limits(plan, best.network, best.msd):
-            yield f"A run of the tuned scenario may miss these figures. {limit}"
+            yield f"A run of the tuned scenario may miss these figures. {limit.sentence}"
