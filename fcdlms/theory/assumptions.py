@@ -9,6 +9,7 @@ from fcdlms.algorithms.plan import Plan
 from fcdlms.algorithms.sources import plan_locally
 from fcdlms.errors import InputError
 from fcdlms.scenario import ScenarioLike, as_scenario
+from fcdlms.scenario.model import Power
 from fcdlms.signals.streams import Array
 from fcdlms.theory import coverage
 from fcdlms.theory.moments import Regressor
@@ -89,8 +90,12 @@ def constant_powers(plan: Plan) -> Iterator[str]:
 
 
 def _varying(plan: Plan) -> Iterator[tuple[int, Regressor]]:
+    """Each varying power once, with the number of the first node that has it."""
+    firsts: dict[Power, int] = {}
     for number, node in enumerate(plan.nodes, 1):
-        kind = regressor(node, plan.taps)
+        firsts.setdefault(node.power, number)
+    for number in firsts.values():
+        kind = regressor(plan.nodes[number - 1], plan.taps)
         # Long cycles are taken as varying without a look. Sinusoids of period 1 or 2 are constant.
         powers = kind.powers(0, 1024)
         if kind.cycle > 1024 or np.ptp(powers) > 1e-12 * powers.max():

@@ -12,11 +12,10 @@ _REPEATS = 1e-13  # a lap that changes K by less than this share is the periodic
 
 def learning_curves(network: Network, iterations: int) -> tuple[Array, Array]:
     """The MSD, and the share of the initial error that is left in the mean; NaN if not finite."""
-    msd, mean = np.full((2, iterations + 1), np.nan)
+    # The mean is 0 for most of a long run, and zeros that are never written take no memory.
+    msd, mean = np.empty(iterations + 1), np.zeros(iterations + 1)
     with np.errstate(all="ignore"):
         _fill(network, msd, mean)
-    for curve in (msd, mean):
-        curve[np.isinf(curve)] = np.nan
     return msd, mean
 
 
@@ -34,20 +33,31 @@ def _fill(network: Network, msd: Array, mean: Array) -> None:
         for stretch in kept or network.stretches(0, lap):
             count = min(len(stretch.keep), iterations - done)
             steps = slice(done + 1, done + 1 + count)
+            msd[steps] = np.nan
             if np.isfinite(state).all():
                 states = stretch.advance(state)
-                state, msd[steps] = states[-1], states[:count].sum(axis=1)
-            if np.abs(left).max() < 1e-200:  # spare the processor denormal numbers
-                mean[steps] = 0.0
-            else:
+                state, msd[steps] = states[-1], _finite(states[:count].sum(axis=1))
+            if np.abs(left).max() >= 1e-200:  # spare the processor denormal numbers
                 lefts = left * np.cumprod(1 - stretch.gain, axis=0)
-                left, mean[steps] = lefts[-1], lefts[:count] @ shares
+                left, mean[steps] = lefts[-1], _finite(lefts[:count] @ shares)
             done += count
             if done == iterations or not np.isfinite(left).all():
+                msd[done + 1 :] = mean[done + 1 :] = np.nan
                 return
-        repeats = np.allclose(state, before, rtol=_REPEATS, atol=1e-305)
-        if np.abs(left).max() < _REPEATS and (repeats or not np.isfinite(state).all()):
-            if repeats:
-                msd[done + 1 :] = np.resize(msd[done + 1 - lap : done + 1], iterations - done)
-            mean[done + 1 :] = 0.0
-            return
+        if np.abs(left).max() < _REPEATS:
+            if np.allclose(state, before, rtol=_REPEATS, atol=1e-305):
+                _repeat(msd[done + 1 - lap : done + 1], into=msd[done + 1 :])
+                return
+            if not np.isfinite(state).all():
+                msd[done + 1 :] = np.nan
+                return
+
+
+def _finite(values: Array) -> Array:
+    return np.where(np.isinf(values), np.nan, values)
+
+
+def _repeat(lap: Array, into: Array) -> None:
+    whole = len(into) - len(into) % len(lap)
+    into[:whole].reshape(-1, len(lap))[:] = lap
+    into[whole:] = lap[: len(into) - whole]

@@ -23,9 +23,10 @@ RARE = 1e-6
 def kick_limits(network: Network) -> Array:
     """For each node, the largest weight times step size that its rare large samples allow."""
     chance = RARE / len(network.steps)
+    peaks = {power: _peak(power) for power in {kind.power for kind in network.kinds}}
     sizes = np.array(
         [
-            _peak(kind.power) * exceeded_square(kind.distribution, chance) * (kind.rule == "lms")
+            peaks[kind.power] * exceeded_square(kind.distribution, chance) * (kind.rule == "lms")
             for kind in network.kinds
         ]
     )

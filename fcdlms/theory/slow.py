@@ -10,6 +10,7 @@ import numpy as np
 from fcdlms.algorithms.plan import Plan
 from fcdlms.errors import InputError
 from fcdlms.scenario import ScenarioLike
+from fcdlms.scenario.model import Node, Power
 from fcdlms.signals.powers import power_at
 from fcdlms.signals.streams import Array
 from fcdlms.theory.assumptions import (
@@ -72,14 +73,19 @@ def _coefficients(plan: Plan) -> tuple[Array, Array, Array]:
     """At n = 0..iterations: Σc·λ, one minus the braces of (42), and its driving terms."""
     taps, times = plan.taps, np.arange(plan.iterations + 1, dtype=np.int64)
     rate, spread, noise = np.zeros((3, len(times)))
+    users: dict[Power, list[tuple[Node, float, float]]] = {}
     for node, weight, step in zip(plan.nodes, plan.weights, plan.step_sizes, strict=True):
-        power = power_at(node.power, times)
-        is_lms = node.algorithm == "lms"
-        share = weight * step * (power if is_lms else 1 / taps)
-        rate += share
-        spread += share**2 * (node.distribution.kurtosis + taps - 2)
-        if weight and node.noise_variance:
-            noise += share * weight * step * node.noise_variance * (taps if is_lms else 1 / power)
+        users.setdefault(node.power, []).append((node, weight, step))
+    for shared, nodes in users.items():
+        power = power_at(shared, times)
+        for node, weight, step in nodes:
+            is_lms = node.algorithm == "lms"
+            share = weight * step * (power if is_lms else 1 / taps)
+            rate += share
+            spread += share**2 * (node.distribution.kurtosis + taps - 2)
+            if weight and node.noise_variance:
+                scale = taps if is_lms else 1 / power
+                noise += share * weight * step * node.noise_variance * scale
     return rate, 2 * rate - spread - rate**2, noise + taps * plan.drift_variance
 
 

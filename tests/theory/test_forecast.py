@@ -140,3 +140,13 @@ def test_forecasts_import_no_scipy():
         "sys.exit('scipy' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("iterations", [2048, 2049, 5000])
+def test_a_curve_that_repeats_is_copied_to_its_end_whatever_the_length(iterations):
+    settings = {"count": 4, "drift": 1e-7, "step_size": 0.1}
+    copied = predicted(network(iterations=iterations, power=sinusoid(8), **settings))
+    never_repeats = sinusoid(8 + 1e-12)
+    followed = predicted(network(iterations=iterations, power=never_repeats, **settings))
+    np.testing.assert_allclose(copied.theory, followed.theory, rtol=1e-8)
+    np.testing.assert_allclose(copied.mean, followed.mean, rtol=0, atol=1e-11)
