@@ -252,21 +252,36 @@ def stability_factor(period: Period) -> float:
             scaled = Period(scaled.network, period.pieces)
         return float(np.clip(scaled.decay, -1e3, 1e3))
 
-    share = _falling_root(partial(decay, full=False), 1.0, stride=1.5, precision=1e-7)
+    quick, full = partial(decay, full=False), partial(decay, full=True)
+    share = _falling_root(quick, 1.0)
     if share and period.is_sketch:
-        share = _falling_root(partial(decay, full=True), share, stride=1.002, precision=3e-5)
+        share = _nearby_root(full, quick, share) or _falling_root(full, share)
     return share / period.load
 
 
-def _falling_root(
-    function: Callable[[float], float], guess: float, *, stride: float, precision: float
-) -> float:
+def _falling_root(function: Callable[[float], float], guess: float) -> float:
     """Where a function turns negative, sought from `guess`; 0 if it is never positive."""
     from scipy.optimize import brentq
 
     low = high = guess
     while function(low) <= 0 and low > 1e-6:
-        low, high, stride = low / stride, low, min(stride**4, 1.5)
+        low, high = low / 2, low
     while function(high) > 0:
-        low, high, stride = high, high * stride, min(stride**4, 1.5)
-    return float(brentq(function, low, high, rtol=precision)) if function(low) > 0 else 0.0
+        low, high = high, high * 1.5
+    return float(brentq(function, low, high, rtol=1e-7)) if function(low) > 0 else 0.0
+
+
+def _nearby_root(
+    costly: Callable[[float], float], similar: Callable[[float], float], root: float
+) -> float | None:
+    """The root of `costly` in two or three calls, from that of `similar`; None if it isn't near."""
+    from scipy.optimize import root_scalar
+
+    slope = similar(1.001 * root) / (0.001 * root)
+    if not abs(costly(root)) < -slope * root / 2:
+        return None
+    second = root - costly(root) / slope
+    if math.isclose(second, root, rel_tol=1e-5):
+        return second
+    found = root_scalar(costly, method="secant", x0=root, x1=second, rtol=3e-4, maxiter=6)
+    return float(found.root) if found.converged and root / 2 < found.root < 2 * root else None

@@ -1,6 +1,7 @@
 """`fcdlms design`, as a user runs it."""
 
 import json
+import signal
 import subprocess
 import sys
 
@@ -40,3 +41,24 @@ def test_an_existing_file_is_left_alone(tmp_path):
     done = fcdlms("design", "fig3a", "--verify", "--write", path)
     assert (done.returncode, path.read_text(encoding="utf-8")) == (2, "mine")
     assert "exists already" in done.stderr
+
+
+SLOW = ["design", "fig6a", "--json", "--set", "nodes.10.power.period=200000"]
+
+
+@pytest.mark.system
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+def test_a_slow_design_shows_progress_on_standard_error_and_ctrl_c_ends_it():
+    with subprocess.Popen(
+        [sys.executable, "-m", "fcdlms", *SLOW],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        encoding="utf-8",
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert any(" of 8: " in line for line in process.stderr)
+        process.send_signal(signal.SIGINT)
+        printed, said = process.communicate(timeout=120)
+    assert (process.returncode, printed) == (130, "")
+    assert said.splitlines()[-1] == "interrupted"
+    assert "Traceback" not in said

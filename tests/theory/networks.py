@@ -31,6 +31,10 @@ def pulses(period, low=0.1, duty=0.5):
     return {"kind": "pulsed", "high": 1.9, "low": low, "duty": duty, "period": period}
 
 
+def table(values):
+    return {"kind": "table", "values": [float(value) for value in values]}
+
+
 def three_point(kurtosis):
     return {"kind": "three-point", "kurtosis": kurtosis}
 
