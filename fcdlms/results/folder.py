@@ -12,7 +12,8 @@ import numpy as np
 
 from fcdlms.errors import InputError
 from fcdlms.files import replacing
-from fcdlms.results.result import Result, padded
+from fcdlms.results.curves import Beginning, first_rows
+from fcdlms.results.result import Result
 from fcdlms.results.summary import NEWEST_FORMAT, curve_rows
 from fcdlms.results.tables import read_table, write_table
 from fcdlms.scenario import Scenario
@@ -64,8 +65,10 @@ def write_result(result: Result, folder: Path, *, pictures: bool = True) -> None
 
 def _stored_rows(result: Result) -> Result:
     """The result with its curves as long as their files are."""
-    rows = curve_rows(result.summary, len(result.msd) - 1)
-    curves = {name: getattr(result, name)[:rows] for name in (*MSD_COLUMNS[1:], *MEAN_COLUMNS[1:])}
+    rows = curve_rows(result.summary, result.scenario.iterations or 0)
+    curves: dict[str, Any] = {
+        name: first_rows(result, name, rows) for name in (*MSD_COLUMNS[1:], *MEAN_COLUMNS[1:])
+    }
     return replace(result, **curves)
 
 
@@ -88,12 +91,12 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     result = Result(
         scenario=scenario,
         summary=summary,
-        msd=padded(msd, iterations),
-        msd_stderr=padded(msd_stderr, iterations),
-        theory=padded(theory, iterations),
-        paper=padded(paper, iterations),
-        mean_error=padded(mean[1], iterations),
-        mean_theory=padded(mean[2], iterations),
+        msd=Beginning(msd, iterations),
+        msd_stderr=Beginning(msd_stderr, iterations),
+        theory=Beginning(theory, iterations),
+        paper=Beginning(paper, iterations),
+        mean_error=Beginning(mean[1], iterations),
+        mean_theory=Beginning(mean[2], iterations),
         errors=errors[:, 1:],
         error_iteration=errors[:, 0].astype(np.int64),
         folder=folder,

@@ -11,9 +11,10 @@ import numpy as np
 
 from fcdlms.algorithms.links import DIVERGENCE
 from fcdlms.algorithms.plan import Plan
+from fcdlms.results.curves import Beginning
 from fcdlms.results.ending import Ending
 from fcdlms.results.evidence import Evidence
-from fcdlms.results.result import Result, padded
+from fcdlms.results.result import Result
 from fcdlms.results.summary import curve_rows, least_squares, summarize
 from fcdlms.results.windows import Windows
 from fcdlms.signals.streams import Array
@@ -137,8 +138,9 @@ class Measurement:
         summary = summarize(evidence, ending, self._estimate, errors, solution, runaways)
         rows = curve_rows(summary, plan.iterations)
 
-        def column(values: Array | None) -> Array:
-            return padded(None if values is None else values[:rows], plan.iterations)
+        def column(values: Array | None) -> Beginning:
+            kept = np.empty(0) if values is None else values[:rows]
+            return Beginning(np.where(np.isfinite(kept), kept, np.nan), plan.iterations)
 
         return Result(
             scenario=plan.scenario,

@@ -1,5 +1,7 @@
 """The result of a run, as Python sees it."""
 
+# ruff: noqa: RUF009, since a `Curve` is a descriptor and no shared default
+
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,20 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdlms.results import wording
+from fcdlms.results.curves import Curve
 from fcdlms.scenario import Scenario
 from fcdlms.signals.streams import Array, Mask
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-
-def padded(values: Array | None, iterations: int) -> Array:
-    """A curve for iterations 0..iterations, which is NaN past `values` and where not finite."""
-    curve = np.full(iterations + 1, np.nan)
-    if values is not None:
-        np.copyto(curve[: len(values)], values, where=np.isfinite(values))
-    return curve
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -35,12 +30,12 @@ class Result:
 
     scenario: Scenario
     summary: dict[str, Any]
-    msd: Array
-    msd_stderr: Array
-    theory: Array
-    paper: Array
-    mean_error: Array  # the share of the initial weight error that remains in the mean
-    mean_theory: Array
+    msd: Curve = Curve()
+    msd_stderr: Curve = Curve()
+    theory: Curve = Curve()
+    paper: Curve = Curve()
+    mean_error: Curve = Curve()  # the share of the initial weight error that remains in the mean
+    mean_theory: Curve = Curve()
     errors: Array  # error powers, blocks x nodes
     error_iteration: NDArray[np.int64]  # the first iteration of each block
     estimate: Array | None = None  # the last one, trials x taps; None for a prediction
