@@ -1,186 +1,192 @@
-"""How a text file is laid out, told from its first lines: delimiter, titles, names and columns."""
+"""How a text file is laid out, told from its first lines: where the samples begin, and their names.
 
-import csv
-import re
-from collections import Counter
+Above the samples may stand titles, settings, names and units, any of which can hold numbers.
+"""
+
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from fcdlms.errors import InputError
 from fcdlms.scenario.model import Data
-from fcdlms.signals.recordings.clock import is_time_name
-from fcdlms.signals.recordings.numbers import is_damaged, is_number, is_value
-from fcdlms.signals.recordings.table import matches
-
-Line = tuple[int, str]  # its number from 1, and its text
-
-_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)+")
-_DECIMAL_COMMA = r"[-+−]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?"
-_PEEK = 2000  # characters of a line that are enough to tell its delimiter
+from fcdlms.signals.recordings import titles
+from fcdlms.signals.recordings.delimiter import count_values, guess_delimiter
+from fcdlms.signals.recordings.first_row import count_settings, judge_first_row
+from fcdlms.signals.recordings.header import Header, choose, names_in
+from fcdlms.signals.recordings.lines import (
+    Line,
+    cut_comment,
+    is_comment,
+    split,
+    trimmed,
+    uncommented,
+)
+from fcdlms.signals.recordings.numbers import is_damaged, is_date, is_value
+from fcdlms.signals.recordings.shape import Row, Shape, is_word
 
 
 @dataclass(frozen=True)
 class Layout:
     delimiter: str | None  # None for any run of spaces
+    decimal_mark: str  # the likelier one
+    values: int  # cells in a row, after which a comment may follow
     first_line: int  # of samples
-    names: list[str]
+    names: list[str]  # "" for a column without one
+    units: list[str]  # from a row of units, which may be short
     numeric: list[int]  # the columns that hold numbers
     has_header: bool
-
-
-def is_comment(line: str) -> bool:
-    return _COMMENT.match(line) is not None
-
-
-def is_blank(line: str) -> bool:
-    """A spreadsheet saves an empty row as its delimiters. A lone "" is a missing value."""
-    return not line.strip(" \t,;|\x1a\u00a0") or (
-        line.count('""') > 1 and not line.strip(' \t,;|"')
-    )
-
-
-def split(line: str, delimiter: str | None) -> list[str]:
-    if '"' not in line:
-        return line.split(delimiter)
-    line = line if delimiter else line.strip().replace("\t", " ")
-    try:
-        return next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True))
-    except csv.Error:
-        return [line]
+    rate: float | None  # as a title states it
+    doubts: list[str] = field(default_factory=list)
 
 
 def read_layout(lines: Sequence[Line], data: Data) -> Layout:
     """The layout of a file that begins with `lines`, of which none is blank."""
-    delimiter = _delimiter([text for _, text in lines if not is_comment(text)], data)
-    cells = {number: _cells(text, delimiter) for number, text in lines}
-    rows = {number: cells[number] for number, text in lines if not is_comment(text)}
-    shape = _Shape(list(rows.values()))
-    first = next((number for number, row in rows.items() if shape.is_whole(row)), max(rows) + 1)
-    headers = [
-        number
-        for number, row in cells.items()
-        if number < first
-        and shape.is_header(row)
-        and (len(row) == shape.width or (delimiter and number in rows))
-    ]
-    # The samples begin with a faulty row, if one stands between the names and the first whole row.
-    named = max((number for number in headers if number in rows), default=0)
-    first = next(
-        (n for n, row in rows.items() if named < n < first and shape.is_faulty(row)), first
+    texts = [text for _, text in lines if not is_comment(text)]
+    delimiter = guess_delimiter(texts, data)
+    values = count_values(texts, delimiter, data)
+    rows = [_row(line, delimiter, values) for line in lines]
+    shape = Shape([row for row in rows if not row.is_comment])
+    top = _Top(rows, shape, delimiter, data)
+    above = [row for row in rows if row.number < top.first_line]
+    names, units = choose(top.headers, data) if top.headers else (None, None)
+    if delimiter == "," and not names:
+        _check_commas(above, shape, top.first_line)
+    named = trimmed(names.cells) if names else []
+    width = max(len(trimmed(row.cells)) for row in shape.later)
+    unit_cells = units.cells if units else []
+    notes = [row.text for row in above if row.number not in (h.number for h in (names, units) if h)]
+    # Rigol's and PhysioNet's headers give the sample interval in the row of units.
+    stated = [*(row.text for row in above), *map(" ".join, zip(named, unit_cells, strict=False))]
+    stated += [f"{row.remark.strip('#%/ ')} {row.text}" for row in above if row.remark]
+    return Layout(
+        delimiter,
+        decimal_mark="," if delimiter == ";" else ".",
+        values=values,
+        first_line=top.first_line,
+        names=named + [""] * (width - len(named)),
+        units=unit_cells,
+        numeric=shape.numeric,
+        has_header=bool(named),
+        rate=titles.stated_rate(stated),
+        doubts=top.doubts + _doubts_of_titles(notes),
     )
-    if delimiter == "," and not headers:
-        _check_commas([row for number, row in rows.items() if number < first], shape.later, first)
-    names = _names([cells[number] for number in headers if number < first], data)
-    width = max((len(_trimmed(row)) for row in shape.later if len(row) == shape.width), default=1)
-    unnamed = [""] * (width - len(names))
-    return Layout(delimiter, first, names + unnamed, shape.numeric, bool(names))
 
 
-class _Shape:
-    """What most rows look like, against which titles, names and faulty rows stand out."""
+class _Top:
+    """Walks down the lines above the samples, and collects those that could name the columns."""
 
-    def __init__(self, rows: list[list[str]]) -> None:
-        filled = [row for row in rows if any(map(is_value, row))]
-        if not filled:
-            raise InputError("no numbers were found in it. Save a column for each signal.")
-        self.later = filled[len(filled) // 2 :]  # titles may hold numbers too
-        self.width = Counter(map(len, filled[::-1])).most_common(1)[0][0]
-        usual = [row for row in filled if len(row) == self.width]
-        usual = usual[len(usual) // 2 :]
-        counts = Counter(c for row in usual for c, cell in enumerate(row) if is_value(cell))
-        self.numeric = sorted(c for c in counts if 2 * counts[c] >= len(usual)) or sorted(counts)
+    def __init__(self, rows: list[Row], shape: Shape, delimiter: str | None, data: Data) -> None:
+        self._shape = shape
+        self.headers: list[Header] = []
+        self.doubts: list[str] = []
+        self.first_line = rows[-1].number + 1
+        faulty: Row | None = None  # the samples begin with it, unless names follow
+        is_below_names = False
+        settings = 0
+        for place, row in enumerate(rows):
+            if row.remark and not settings and not self.headers:
+                settings = count_settings(rows[place:], shape)
+            if settings:
+                settings -= 1
+                continue
+            names = names_in(row, shape, delimiter, data)
+            if (
+                names is None
+                and is_below_names
+                and not row.is_comment
+                and shape.is_units(row.cells)
+            ):
+                names = [cell.strip("'") for cell in row.cells]
+            if names is not None:
+                self.headers.append(Header(row.number, names))
+                if not row.is_comment:
+                    faulty, self.doubts = None, []
+            elif row.is_comment:
+                pass
+            elif self._is_setting(row, is_below_names):
+                faulty = None
+            elif shape.is_whole(row.cells):
+                samples = [row for row in rows[place:] if not row.is_comment]
+                self.first_line = row.number
+                if not faulty:
+                    self._judge(samples, is_below_names, data)
+                break
+            elif not faulty and shape.is_faulty(row.cells):
+                faulty = row
+            is_below_names = names is not None
+        if faulty:
+            self.first_line = faulty.number
+        self.headers = [header for header in self.headers if header.number < self.first_line]
 
-    def is_whole(self, row: list[str]) -> bool:
-        return all(map(is_value, self._numbers(row))) and not self.is_header(row)
+    def _judge(self, rows: list[Row], is_below_names: bool, data: Data) -> None:
+        """The first of `rows` has a number in each column, as a header of numbers has too."""
+        is_header, doubt = judge_first_row(rows, self._shape, is_below_names, data)
+        if doubt:
+            self.doubts.append(f"line {rows[0].number}: {doubt}")
+        if is_header:
+            self.headers.append(Header(rows[0].number, rows[0].cells))
+            self.first_line = rows[1].number
 
-    def is_header(self, row: list[str]) -> bool:
-        if row[0] == "" and len(row) > 1 and row[1:] == [str(n) for n in range(len(row) - 1)]:
-            return True  # how pandas writes columns without names
-        cells = self._numbers(row)
-        is_indexed = self.numeric[0] == 0 and len(cells) > 1  # an index may go without a name
-        return all(cells[is_indexed:]) and not self.is_faulty(row) and not any(map(is_value, cells))
+    def _is_setting(self, row: Row, is_below_names: bool) -> bool:
+        """Whether a row such as `Points,12` is a setting, though a number stands in its place."""
+        shape, key = self._shape, row.cells[0]
+        if titles.is_amount(row.text):
+            return not any(titles.is_amount(sample.text) for sample in shape.later)
+        if not is_word(key) or not any(is_value(cell) or is_date(cell) for cell in row.cells):
+            return False
+        words = " ".join(filter(is_word, row.cells))
+        if 0 in (*shape.numeric, *shape.dates):
+            if titles.names_a_setting(words) or not any(map(is_value, row.cells)):
+                return True
+            is_setting = shape.width > 1 and not is_below_names
+        else:  # the samples have labels, or settings beside them
+            is_setting = (
+                titles.names_a_size(key)
+                and len(trimmed(row.cells)) == 2
+                and not is_below_names
+                and not any(map(titles.names_a_size, shape.column(0)))
+            )
+            if not is_setting:
+                return False
+        if len(row.cells) == shape.width > 1:
+            taken = "a title" if is_setting else "a sample"
+            self.doubts.append(
+                f"line {row.number}: it may be a title or a sample, and is taken for {taken}."
+            )
+        return is_setting
 
-    def is_faulty(self, row: list[str]) -> bool:
-        """Whether a row that isn't whole is meant for samples all the same."""
-        if len(row) != self.width:
-            return all(map(is_value, row)) or (self.width == 1 and is_damaged(" ".join(row)))
-        cells = self._numbers(row)
-        numeric = set(self.numeric)
-        others = [cell for column, cell in enumerate(row) if column not in numeric]
-        return (
-            any(map(is_value, cells))
-            or all(map(is_damaged, cells))
-            or any(map(is_damaged, others))
-            or not any(row)
+
+def _row(line: Line, delimiter: str | None, values: int) -> Row:
+    number, text = line
+    if is_comment(text):
+        kept, remark = uncommented(text), ""
+    else:
+        kept = cut_comment(text, delimiter, values)
+        remark = text[len(kept) :]
+    cells = [cell.strip() for cell in split(kept, delimiter)] or [""]
+    return Row(number, kept, cells, is_comment(text), remark)
+
+
+def _doubts_of_titles(notes: list[str]) -> list[str]:
+    doubts = []
+    if titles.scale_is_decibels(notes):
+        doubts.append(
+            "a title says that values are in dB, and they are taken as they stand. If they are "
+            "meant for a waveform, save that on a linear scale."
         )
-
-    def _numbers(self, row: list[str]) -> list[str]:
-        return [row[column] if column < len(row) else "" for column in self.numeric]
-
-
-def _cells(line: str, delimiter: str | None) -> list[str]:
-    comment = _COMMENT.match(line)
-    text = line[comment.end() :] if comment else line
-    return [cell.strip() for cell in split(text, delimiter)] or [""]
+    if titles.channels_alternate(notes):
+        doubts.append(
+            "a title says that two channels take turns, and they are taken for one signal. "
+            "Save both on the same line."
+        )
+    return doubts
 
 
-def _trimmed(row: list[str]) -> list[str]:
-    return row[: max((place + 1 for place, cell in enumerate(row) if cell), default=0)]
-
-
-def _names(headers: list[list[str]], data: Data) -> list[str]:
-    """Of titles, names and units, the row that has the names asked for, or else the last."""
-    wanted = [name for name in (data.input, data.desired) if isinstance(name, str)]
-
-    def merit(row: list[str]) -> tuple[int, bool]:
-        return sum(bool(matches(name, row)) for name in wanted), any(map(is_time_name, row))
-
-    return _trimmed([name.strip("'") for name in max(headers[::-1], key=merit, default=[])])
-
-
-def _delimiter(lines: Sequence[str], data: Data) -> str | None:
-    texts = [re.sub(r'"[^"]*"', '"0"', line[:_PEEK]).strip() for line in lines]
-    numeric = [text for text in texts if re.search(r"(?<![^\s,;|\"])[-+−(]?[.,]?\d", text)]
-    later = numeric[len(numeric) // 2 :]
-
-    def mostly(pattern: str) -> bool:
-        return 2 * sum(bool(re.search(pattern, text)) for text in later) > len(later)
-
-    for delimiter, pattern in ((";", ";"), ("|", r"\|"), ("\t", r"(?<!,)\t")):
-        if mostly(pattern):
-            return delimiter
-    if not mostly(",") or mostly(rf"^{_DECIMAL_COMMA}( +{_DECIMAL_COMMA})+( \S*)?$"):
-        return None
-    if not all(re.fullmatch(_DECIMAL_COMMA, text) for text in later):
-        return ","
-    return _lone_comma(texts, data)
-
-
-def _lone_comma(texts: Sequence[str], data: Data) -> str | None:
-    """Lines such as 3,25 are one number with a decimal comma, or two whole numbers."""
-    start = next(n for n, text in enumerate(texts) if re.fullmatch(_DECIMAL_COMMA, text))
-    pairs = [text.split(",") for text in texts[start:]]
-    above = texts[start - 1].split(",") if start else []
-    if len(above) == 2 or 2 in (data.input, data.desired):
-        return ","
-    if any(len(pair) == 2 and not is_number(",".join(pair)) for pair in pairs):
-        return ","
-    is_named = len(above) == 1 and (  # a title of several words says nothing of the columns
-        re.fullmatch(r"\S+( ?[(\[].*)?", above[0]) or matches(str(data.input), above)
-    )
-    if is_named or any(re.match(r"-0,|[^,]*,0\d|[^,]*$", text) for text in texts[start:]):
-        return None
-    raise InputError(
-        "each line may be one number with a decimal comma, or two whole numbers. "
-        'Add a first line that names the columns, such as "x" or "x,d".'
-    )
-
-
-def _check_commas(above: list[list[str]], rows: list[list[str]], first: int) -> None:
+def _check_commas(above: list[Row], shape: Shape, first_line: int) -> None:
     """Refuse 0,5,1,25 under the names x,d."""
-    names = _trimmed(above[-1]) if above else []
-    if 1 < len(names) < len(rows[-1]) and not any("." in cell for row in rows for cell in row):
+    names = next((trimmed(row.cells) for row in above[::-1] if not row.is_comment), [])
+    has_points = any("." in row.text for row in shape.later)
+    if 1 < len(names) < shape.width and not has_points and not any(map(is_damaged, names)):
         raise InputError(
-            f"line {first}: there are more values than names. If commas are both delimiter and "
-            "decimal mark, save the file with semicolons or with decimal points."
+            f"line {first_line}: there are more values than names. If commas are both delimiter "
+            "and decimal mark, save the file with semicolons or with decimal points."
         )

@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from datetime import UTC, datetime
 
 import numpy as np
 
@@ -16,6 +15,7 @@ _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}(?:[., '’\u00a0\u202f]\d{3})+(?:[.
 _MISSING = re.compile(r"|[-+]?nan|#?n/?a|null|none|missing|-+|\?|#[a-z/0]+[!?]", re.IGNORECASE)
 _INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 _DAMAGED = re.compile(r"[-+−(]?[.,]?\d[-+\d.,:/ eET]*\S?|\S+ [-+−]?\d+[.,]\d+")
+_DATE = re.compile(r"""['\[]*\d+(?:[-/]\w+[-/]\d|\.\d+\.\d{4}\b|:\d\d)""")
 _PLAIN = str.maketrans({",": ".", "−": "-", "d": "e", "D": "e"})
 
 
@@ -32,6 +32,15 @@ def is_value(cell: str) -> bool:
 def is_damaged(cell: str) -> bool:
     """Whether a cell is closer to a date or a mistyped number than to a name."""
     return len(cell) < 400 and _DAMAGED.fullmatch(unicodedata.normalize("NFKC", cell)) is not None
+
+
+def is_date(cell: str) -> bool:
+    """Whether a cell starts with a date or a time of day, in any country's order."""
+    return _DATE.match(cell[:40]) is not None
+
+
+def to_float(number: str) -> float:
+    return float(number.translate(_PLAIN))
 
 
 class BadCell(Exception):
@@ -60,7 +69,7 @@ class Numbers:
         try:
             if "_" in joined:  # Python would read 1_000
                 raise ValueError
-            plain = joined.replace(",", ".").split("\n") if "," in joined else cells
+            plain = [cell.replace(",", ".") for cell in cells] if "," in joined else cells
             values = np.array(plain, dtype=float)
         except ValueError:
             values = np.array([_value(row, cell.strip()) for row, cell in enumerate(cells)])
@@ -68,7 +77,7 @@ class Numbers:
             self.mark = self.mark or mark
             if mark != self.mark:
                 raise BadCell(
-                    joined.count("\n", 0, joined.index(mark)),
+                    next(row for row, cell in enumerate(cells) if mark in cell),
                     "some numbers have a point and others a comma. Save the file with one "
                     "decimal mark and no thousands separators.",
                 )
@@ -81,7 +90,7 @@ class Numbers:
 
 def _value(row: int, cell: str) -> float:
     if is_number(cell) or _INFINITE.fullmatch(cell):
-        return float(cell.translate(_PLAIN))
+        return to_float(cell)
     if _MISSING.fullmatch(cell):
         return np.nan
     if not is_value(cell):
@@ -89,21 +98,3 @@ def _value(row: int, cell: str) -> float:
     if _COMPLEX.fullmatch(cell):
         raise BadCell(row, "the value is complex. Save the real part alone.")
     raise BadCell(row, "the number has thousands separators. Save the file without them.")
-
-
-def read_times(cells: Sequence[str]) -> Array:
-    """Numbers, or ISO 8601 times as seconds. Anything else is NaN."""
-    try:
-        return np.array(cells, dtype=float)
-    except ValueError:
-        return np.array([_time(cell.strip()) for cell in cells])
-
-
-def _time(cell: str) -> float:
-    if is_number(cell):
-        return float(cell.translate(_PLAIN))
-    try:
-        moment = datetime.fromisoformat(f"1970-01-01T{cell}" if cell[2:3] == ":" else cell)
-    except ValueError:
-        return np.nan
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

@@ -1,68 +1,163 @@
 """Picking the input and the desired signal from a table, and checking every sample."""
 
+import logging
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from fcdlms.errors import InputError
 from fcdlms.scenario import limits
 from fcdlms.scenario.model import Data
-from fcdlms.signals.recordings.clock import Clock, is_clock
+from fcdlms.signals.recordings.axis import Axis, find_axis, is_out_of_order, looks_like_an_axis
+from fcdlms.signals.recordings.clock import Clock
 from fcdlms.signals.recordings.table import Table, find, listing
+from fcdlms.signals.recordings.units import mentions_decibels
 from fcdlms.signals.streams import Array
 
 _CHOOSE = "Say which is the `input`, and which is `desired` if that was recorded."
 
+_log = logging.getLogger(__name__)
+
 
 class Selection:
-    """The columns that `data` asks for. `remedy` is for a table with several and no choice."""
+    """The columns that `data` asks for. `remedy` is for a table with several and no choice.
+
+    Where the file may mean something else than it was taken for, a warning is logged.
+    """
 
     def __init__(self, table: Table, data: Data, remedy: str = _CHOOSE) -> None:
-        self._table = table
-        named = [self._column(name) for name in (data.input, data.desired) if name is not None]
-        others = [column for column in range(len(table.names)) if column not in named]
-        clocks = [c for c in others if len(table.names) > 1 and is_clock(table, c)]
+        self._table, self._file = table, data.file
+        self._doubts: list[str] = []
+        wanted = [name for name in (data.input, data.desired) if name is not None]
+        self._signals = self._columns(wanted)
+        others = [column for column in range(len(table.names)) if column not in self._signals]
+        first = min(table.signals(), default=0)
+        found = (find_axis(table, column, first) for column in others if len(table.names) > 1)
+        axes = [axis for axis in found if axis]
         if data.input is None:
-            left = [column for column in table.signals() if column not in named + clocks]
-            if len(left) != 1:
-                found = f"{len(left)} signals" if left else "no input signal"
-                raise InputError(
-                    f"it holds {found}; its {table.noun}s are {listing(table.names)}. {remedy}"
-                )
-            named.insert(0, left[0])
-        self._signals = named
-        clocks.sort(key=lambda column: Clock(table.names[column]).unit is None)
-        self._times = clocks[0] if clocks else None
-        self._clock = Clock(table.names[clocks[0]] if clocks else "")
+            self._signals.insert(0, self._only_signal(axes, remedy))
+        self._axis = self._best([axis for axis in axes if axis.column not in self._signals])
+        self._clock = Clock(table, self._axis) if self._axis else None
+        self._doubt_signals()
+        self._doubt_numbers(wanted)
+        if not any(axis.is_time for axis in axes):
+            self._doubt_order([column for column in others if column not in self._signals])
 
     def chunks(self) -> Iterator[Array]:
         """The samples, with a column for each signal."""
         table, before = self._table, 0
-        for columns in table.chunks(self._signals, self._times):
+        for columns in table.chunks(self._signals, self._axis.column if self._axis else None):
             chunk = np.column_stack(columns[: len(self._signals)])
             self._check(chunk, before)
-            if self._times is not None and (fault := self._clock.follow(columns[-1])):
-                row, problem = fault
-                raise InputError(
-                    f"{table.place(before, row)}, {table.label(self._times)}: {problem} "
-                    f"If the samples are right as they stand, remove that {table.noun}."
-                )
+            if self._clock:
+                self._clock.follow(columns[-1], before)
             before += len(chunk)
             yield chunk
         if not before:
             raise InputError("it holds no samples.")
+        for doubt in (*table.doubts, *self._doubts, *(self._clock.doubts() if self._clock else ())):
+            _log.warning("%s: %s", self._file, doubt)
 
     def labels(self) -> list[str]:
         """What the user is told of the chosen columns, the input first."""
         return [self._table.label(column) for column in self._signals]
 
     def rate(self) -> float | None:
-        return self._table.rate or self._clock.rate()
+        """In Hz, once all chunks are read."""
+        measured = self._clock.rate() if self._clock else None
+        return self._table.rate or measured or self._table.stated_rate
+
+    def _columns(self, wanted: list[str | int]) -> list[int]:
+        """Numbers in quotes are names if all of them are, and else positions."""
+        names = self._table.names
+        quoted = [name for name in wanted if isinstance(name, str) and _is_number(name)]
+        if set(quoted) <= set(names) or not all(0 < int(name) <= len(names) for name in quoted):
+            return [self._column(name) for name in wanted]
+        return [self._column(int(name) if name in quoted else name) for name in wanted]
+
+    def _only_signal(self, axes: list[Axis], remedy: str) -> int:
+        table = self._table
+        free = [column for column in table.signals() if column not in self._signals]
+        unsure = [axis for axis in axes if not axis.is_plain]
+        left = [column for column in free if all(column != axis.column for axis in axes)]
+        left = left or [axis.column for axis in unsure if axis.column in free][-1:]
+        if len(left) != 1:
+            found = f"{len(left)} signals" if left else "no input signal"
+            raise InputError(
+                f"it holds {found}; its {table.noun}s are {listing(table.names)}. {remedy}"
+            )
+        for axis in axes:
+            if axis.is_guess and axis.column != left[0]:
+                self._doubts.append(
+                    f"{table.label(axis.column)} rises evenly, so it was taken for the time axis, "
+                    f"and {table.label(left[0])} for the signal."
+                )
+        return left[0]
+
+    def _best(self, axes: list[Axis]) -> Axis | None:
+        """Time before a counter, a time of day before its date, and a channel's own time."""
+        table, signal = self._table, self._signals[0]
+        if table.noun == "array":  # unlike columns, arrays need not belong together
+            axes = [a for a in axes if a.is_plain or self._length(a.column) == self._length(signal)]
+
+        def merit(axis: Axis) -> tuple[bool, bool, bool, int]:
+            is_before_signal = axis.column == signal - 1 and not axis.is_plain
+            return axis.is_time, not axis.repeats, axis.is_plain, is_before_signal
+
+        best = max(axes, key=merit, default=None)
+        rivals = [axis for axis in axes if axis.is_plain and axis.is_time]
+        if (
+            best and rivals and best != rivals[0]
+        ):  # of two kinds of time, either may be the true one
+            return replace(best, is_plain=False)
+        return best
+
+    def _length(self, column: int) -> int:
+        return sum(len(values) for (values,) in self._table.chunks([column], None))
+
+    def _doubt_signals(self) -> None:
+        table = self._table
+        for column in dict.fromkeys(self._signals):
+            if looks_like_an_axis(table, column):
+                self._doubts.append(
+                    f"{table.label(column)} is taken as a signal, but it rises like a time axis "
+                    f"or a counter. The {table.noun}s are {listing(table.names)}."
+                )
+            if mentions_decibels(f"{table.unit(column)} {table.names[column]}"):
+                self._doubts.append(
+                    f"{table.label(column)} is in dB, and is taken as it stands. If it is meant "
+                    "for a waveform, save that on a linear scale."
+                )
+
+    def _doubt_numbers(self, wanted: list[str | int]) -> None:
+        """Where columns are called 1 and 2, a number may mean a name or a position."""
+        names, noun = self._table.names, self._table.noun
+        numbers = [int(name) for name in wanted if _is_number(str(name))]
+        signals = [n + 1 for n in range(len(names)) if not self._axis or n != self._axis.column]
+        if not all(str(number) in names and number in signals for number in numbers):
+            return
+        for name, taken in zip(wanted[::-1], self._signals[::-1], strict=False):
+            named = names.index(str(name)) + 1 if _is_number(str(name)) else 0
+            if named and named != int(name):
+                self._doubts.append(
+                    f'{name} may mean {noun} {name}, or the one called "{name}", which is {noun} '
+                    f"{named}. {noun.capitalize()} {taken + 1} is taken: a number in quotes is a "
+                    "name, and one without is a position."
+                )
+
+    def _doubt_order(self, columns: list[int]) -> None:
+        for column in columns:
+            if is_out_of_order(self._table, column):
+                self._doubts.append(
+                    f"{self._table.label(column)} does not rise, so the rows may be out of order. "
+                    "The samples are taken as they stand."
+                )
 
     def _column(self, wanted: str | int) -> int:
         names, noun = self._table.names, self._table.noun
         if isinstance(wanted, str):
-            if wanted in names or not (wanted.isdecimal() and len(wanted) < 8):
+            if wanted in names or not _is_number(wanted):
                 return find(wanted, names, noun)
             wanted = int(wanted)
         if not 1 <= wanted <= len(names):
@@ -81,3 +176,7 @@ class Selection:
         )
         label = self._table.label(self._signals[column])
         raise InputError(f"{self._table.place(before, int(row))}, {label}: {problem}")
+
+
+def _is_number(name: str) -> bool:
+    return name.isdecimal() and len(name) < 8

@@ -1,10 +1,12 @@
 """What every format offers: columns of samples, a chunk at a time."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
 from fcdlms.errors import InputError
 from fcdlms.scenario.fields import nearest
+from fcdlms.signals.recordings.units import unit_in
 from fcdlms.signals.streams import Array
 
 CHUNK = 2**16  # values that are read at once
@@ -17,7 +19,9 @@ class Table(ABC):
 
     names: Sequence[str]  # "" for a column without one
     rate: float | None = None
+    stated_rate: float | None = None  # from a title, for want of a time column
     noun = "column"
+    doubts: Sequence[str] = ()  # to warn of, once all chunks are read
 
     @abstractmethod
     def chunks(self, signals: Sequence[int], clock: int | None) -> Iterator[list[Array]]:
@@ -30,6 +34,10 @@ class Table(ABC):
     def signals(self) -> list[int]:
         """The columns that an unnamed input could be, time columns included."""
         return list(range(len(self.names)))
+
+    def unit(self, column: int) -> str:
+        """The unit of a column as the file writes it, or ""."""
+        return unit_in(self.names[column])
 
     def place(self, before: int, row: int) -> str:
         """Where `row` of the latest chunk lies, which `before` rows preceded."""
@@ -52,7 +60,7 @@ def listing(names: Sequence[str]) -> str:
 
 
 def matches(wanted: str, names: Sequence[str]) -> list[int]:
-    """Where `wanted` stands: as written, or in any letter case, or before a unit in brackets."""
+    """Where `wanted` stands: as written, or in any letter case, or before a unit or a comment."""
 
     def folded(name: str) -> str:
         return " ".join(name.replace("_", " ").casefold().split())
@@ -60,11 +68,15 @@ def matches(wanted: str, names: Sequence[str]) -> list[int]:
     def bare(name: str) -> str:
         return folded(name.replace("[", "(").partition("(")[0])
 
-    return (
-        [place for place, name in enumerate(names) if name == wanted]
-        or [place for place, name in enumerate(names) if folded(name) == folded(wanted)]
-        or [place for place, name in enumerate(names) if name and bare(name) == folded(wanted)]
-    )
+    def first_part(name: str) -> str:
+        return folded(re.split(r"/| in | #| %", name)[0])
+
+    if wanted in names:
+        return [place for place, name in enumerate(names) if name == wanted]
+    for form in (folded, bare, first_part):
+        if found := [n for n, name in enumerate(names) if name and form(name) == folded(wanted)]:
+            return found
+    return []
 
 
 def find(wanted: str, names: Sequence[str], noun: str) -> int:

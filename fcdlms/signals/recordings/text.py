@@ -1,25 +1,32 @@
 """CSV and other text files, read a batch of lines at a time."""
 
 import itertools
-import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TextIO
 
 from fcdlms.errors import InputError
 from fcdlms.files import guess_encoding
 from fcdlms.scenario.model import Data
-from fcdlms.signals.recordings.layout import Line, is_blank, is_comment, read_layout, split
-from fcdlms.signals.recordings.numbers import BadCell, Numbers, is_value, read_times
+from fcdlms.signals.recordings.labview import Segments, is_labview
+from fcdlms.signals.recordings.layout import read_layout
+from fcdlms.signals.recordings.lines import (
+    LINE,
+    Line,
+    cut_comment,
+    is_comment,
+    may_hold_comments,
+    read_batches,
+    split,
+    too_long,
+)
+from fcdlms.signals.recordings.numbers import BadCell, Numbers, is_date, is_value
+from fcdlms.signals.recordings.stamps import Stamps
 from fcdlms.signals.recordings.table import HEAD, Table
+from fcdlms.signals.recordings.units import seconds_in
 from fcdlms.signals.streams import Array
 
-LINE = 2**22  # characters in a line, and in the lines from which the layout is told
-_BATCH = 2**18  # characters
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
-
-_log = logging.getLogger(__name__)
 
 
 class TextTable(Table):
@@ -27,30 +34,41 @@ class TextTable(Table):
         encoding = guess_encoding(head)
         if any(letter < "\t" for letter in head.decode(encoding, errors="replace")):
             raise InputError("it is not a text, sound, NumPy or MATLAB file. Save it as CSV.")
-        self._path = path
-        self._rest = _batches(stack.enter_context(path.open(encoding=encoding, errors="replace")))
-        self._start, is_whole = self._read_start()
-        layout = read_layout(self._start[:HEAD], data)
-        self._delimiter, self.names, self._numeric = layout.delimiter, layout.names, layout.numeric
-        self._start = [line for line in self._start if line[0] >= layout.first_line]
-        self._lines, self._rows = self._split(self._start)
+        file = stack.enter_context(path.open(encoding=encoding, errors="replace"))
+        self._rest = read_batches(file)
+        start, is_whole = self._read_start()
+        self._segments = Segments(start[:HEAD]) if is_labview(start[:HEAD]) else None
+        layout = self._segments.layout if self._segments else read_layout(start[:HEAD], data)
+        self._layout, self._numeric = layout, layout.numeric
+        self.names, self.stated_rate, self.doubts = layout.names, layout.rate, layout.doubts
+        self._broken = 0  # line breaks within quoted cells
+        self._lines, self._rows = self._split([x for x in start if x[0] >= layout.first_line])
         self._across = not layout.has_header and 0 < len(self._rows) < len(self._numeric)
         if self._across:
             if not is_whole:
-                raise _too_long("its rows are")
+                raise too_long("its rows are")
             self._transpose()
+        self._head = self._rows[:HEAD]
 
     def signals(self) -> list[int]:
         return self._numeric
 
     def head(self, column: int) -> Array:
-        return read_times(_column(self._rows[:HEAD], column))
+        return Stamps().read(_column(self._head, column))
+
+    def unit(self, column: int) -> str:
+        if self._head and is_date(_column(self._head[:1], column)[0].strip()):
+            return "s"
+        named, units = super().unit(column), self._layout.units
+        stated = units[column] if column < len(units) else ""
+        return stated if any(map(str.isalpha, stated)) and not seconds_in(named) else named
 
     def place(self, before: int, row: int) -> str:
         return f"value {row + 1:,}" if self._across else f"line {self._lines[row]:,}"
 
     def chunks(self, signals: Sequence[int], clock: int | None) -> Iterator[list[Array]]:
-        numbers = Numbers(usual="," if self._delimiter == ";" else ".")
+        numbers = Numbers(usual=self._layout.decimal_mark)
+        stamps = Stamps()
         doubt = ""
         for _ in self._advance():
             columns = []
@@ -64,7 +82,7 @@ class TextTable(Table):
                 if numbers.is_in_doubt and not doubt:
                     row = next(row for row, cell in enumerate(cells) if numbers.mark in cell)
                     doubt = f"{self.place(0, row)}, {self.label(column)}"
-            yield columns if clock is None else [*columns, read_times(_column(self._rows, clock))]
+            yield columns if clock is None else [*columns, stamps.read(_column(self._rows, clock))]
         if numbers.is_in_doubt:
             raise InputError(
                 f'{doubt}: "{numbers.mark}" may be a decimal mark or separate thousands. Save the '
@@ -91,7 +109,7 @@ class TextTable(Table):
             if not self._rows:
                 continue
             for place, row in enumerate(self._rows):
-                if len(row) < least or (len(row) > most and "".join(row[most:]).strip()):
+                if len(row) < least or (len(row) > most and not _ends_after(row, least, most)):
                     raise InputError(
                         f"{self.place(0, place)}: it has {len(row)} value(s), where the others "
                         f"have {most}. Mend or remove it, or start the line with #."
@@ -99,18 +117,33 @@ class TextTable(Table):
             if not count:
                 first = self._lines[0]
             count += len(self._rows)
-            skipped = self._lines[-1] - first + 1 - count
+            skipped = self._lines[-1] - first + 1 - count - self._broken
             if self._rows[-1][0].strip().casefold() in _SUMMARIES:
                 raise InputError(f"{self.place(0, -1)}: it sums up the others. Remove it.")
             yield
-        if 0 < skipped < count - 1 and not self._across:  # not where every other line is blank
-            _log.warning(
-                "%s: skipped %d blank or comment line(s) between the samples", self._path, skipped
-            )
+        if self._segments and self._segments.count > 1:
+            self._doubt(f"its {self._segments.count:,} segments are taken one after the other.")
+        elif 0 < skipped < count - 1 and not self._across:  # not where every other line is blank
+            self._doubt(f"skipped {skipped:,} blank or comment line(s) between the samples.")
+
+    def _doubt(self, doubt: str) -> None:
+        self.doubts = [*self.doubts, doubt]
 
     def _split(self, lines: Sequence[Line]) -> tuple[list[int], list[list[str]]]:
-        kept = [line for line in lines if line[1][0] in "-0123456789" or not is_comment(line[1])]
-        return [number for number, _ in kept], [split(text, self._delimiter) for _, text in kept]
+        """The numbers and the cells of those lines that hold samples."""
+        if self._segments:
+            rows = list(self._segments.rows(lines))
+            return [number for number, _ in rows], [cells for _, cells in rows]
+        delimiter, values = self._layout.delimiter, self._layout.values
+        joined = "".join([text for _, text in lines])
+        self._broken += joined.count("\n")
+        if may_hold_comments(joined):
+            lines = [
+                (number, cut_comment(text, delimiter, values) if may_hold_comments(text) else text)
+                for number, text in lines
+                if not is_comment(text)
+            ]
+        return [number for number, _ in lines], [split(text, delimiter) for _, text in lines]
 
     def _transpose(self) -> None:
         """Take each row for a signal, which may begin with its name."""
@@ -124,23 +157,10 @@ class TextTable(Table):
         self._lines = list(range(len(self._rows)))
 
 
+def _ends_after(row: list[str], least: int, most: int) -> bool:
+    """Whether a row has only empty cells or a comment after its `least` to `most` cells."""
+    return not "".join(row[most:]).strip() or any(map(is_comment, row[least : most + 1]))
+
+
 def _column(rows: Sequence[Sequence[str]], column: int) -> list[str]:
     return [row[column] if column < len(row) else "" for row in rows]
-
-
-def _batches(file: TextIO) -> Iterator[list[Line]]:
-    """The lines that are not blank."""
-    number = 1
-    while text := file.read(_BATCH):
-        text += file.readline(LINE)
-        lines = text.removesuffix("\n").split("\n")
-        if len(lines[-1]) > LINE:
-            raise _too_long(f"line {number + len(lines) - 1:,} is")
-        yield [line for line in enumerate(lines, number) if not is_blank(line[1])]
-        number += len(lines)
-
-
-def _too_long(what: str) -> InputError:
-    return InputError(
-        f"{what} longer than the limit of {LINE:,} characters. Save one sample on each line."
-    )

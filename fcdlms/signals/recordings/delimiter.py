@@ -1,0 +1,105 @@
+"""Telling what separates a text file's cells, and after how many cells a comment may follow."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from fcdlms.errors import InputError
+from fcdlms.scenario.model import Data
+from fcdlms.signals.recordings.lines import split
+from fcdlms.signals.recordings.numbers import is_date, is_number, is_value
+from fcdlms.signals.recordings.table import matches
+
+_DECIMAL_COMMA = r"[-+−]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?"
+_SPACED_DECIMAL_COMMAS = (
+    rf"^{_DECIMAL_COMMA}( +{_DECIMAL_COMMA})+( \S*)?$",
+    r"^[^,]* [-+−]?\d+,\d+([eE][-+]?\d+)? +[-+−]?\d+,\d",  # after a label or a time of day
+    r'^"0" +[^\s,]',  # after one of R's row names
+)
+_PEEK = 2000  # characters of a line that are enough to tell its delimiter
+_HOLDS_A_NUMBER = re.compile(r"(?<![^\s,;|\"])[-+−(]?[.,]?\d")
+_STARTS_WITH_A_NUMBER = re.compile(r"[\s,;|]*[-+−(]?[.,]?\d")
+# What is a comment whatever the layout: not a label such as #3 with values behind it, nor 45 %.
+_PLAIN_COMMENT = re.compile(
+    r"""
+    (?<=\d) (?:
+        \s* (?:\#(?!N/A)|//) (?: [ ] | (?!.*[\s,;|][-+.]?\d) )
+        | \s* [,;|] \s* (?:\#|//|%) [ ] \w
+        | (?: \s+% \s* | %[ ] | \s+! \s* ) [^\W\d]
+    ) .*""",
+    re.VERBOSE,
+)
+
+
+def guess_delimiter(lines: Sequence[str], data: Data) -> str | None:
+    """The delimiter of lines that are neither blank nor comments. None is any run of spaces."""
+    texts = [_plain(line[:_PEEK]).strip() for line in lines]
+    later = _later(texts)
+
+    def mostly(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, text)) for text in later) > len(later)
+
+    for delimiter, pattern in ((";", ";"), ("|", r"\|"), ("\t", r"(?<!,)\t")):
+        if mostly(pattern):
+            return delimiter
+    if not mostly(",") or mostly("|".join(_SPACED_DECIMAL_COMMAS)):
+        return None
+    if not all(re.fullmatch(_DECIMAL_COMMA, text) for text in later):
+        return ","
+    return _lone_comma(texts, data)
+
+
+def count_values(lines: Sequence[str], delimiter: str | None, data: Data) -> int:
+    """How many cells a row of samples has up to its last number or date."""
+    texts = [_without_false_marks(line, delimiter) for line in _later(lines)]
+    rows = [split(_PLAIN_COMMENT.sub("", text), delimiter) for text in texts]
+    counts = Counter(
+        column
+        for row in rows
+        for column, cell in enumerate(map(str.strip, row), 1)
+        if is_value(cell) or is_date(cell)
+    )
+    usual = [column for column, count in counts.items() if 2 * count >= len(rows)]
+    asked = [column for column in (data.input, data.desired) if isinstance(column, int)]
+    return max([1, *usual, *asked])
+
+
+def _without_false_marks(line: str, delimiter: str | None) -> str:
+    """No comment starts within quotes, or in a note such as `5 % off`."""
+    if delimiter and "%" in line:
+        line = re.sub(r"(?<![\d.])\d+ ?%", "note", line)
+    return re.sub(r'"[^"]*"', lambda cell: re.sub("[#%/!]", "-", cell[0]), line)
+
+
+def _plain(line: str) -> str:
+    """The line without its comment, and with a number in the place of each quoted cell."""
+    line = re.sub(r'"(?:[^"\\]|""|\\"(?![,;|\t]|$)|\\)*+"', '"0"', line)
+    return _PLAIN_COMMENT.sub("", line)
+
+
+def _later(lines: Sequence[str]) -> Sequence[str]:
+    """Lines that are likely to be samples, though titles hold numbers too and may be many."""
+    lines = [line for line in lines if _HOLDS_A_NUMBER.search(line)]
+    if all(_STARTS_WITH_A_NUMBER.match(line) for line in lines[-3:]):
+        lines = [line for line in lines if _STARTS_WITH_A_NUMBER.match(line)]
+    return lines[len(lines) // 2 :]
+
+
+def _lone_comma(texts: Sequence[str], data: Data) -> str | None:
+    """Lines such as 3,25 are one number with a decimal comma, or two whole numbers."""
+    start = next(n for n, text in enumerate(texts) if re.fullmatch(_DECIMAL_COMMA, text))
+    pairs = [text.split(",") for text in texts[start:]]
+    above = texts[start - 1].split(",") if start else []
+    if len(above) == 2 or 2 in (data.input, data.desired):
+        return ","
+    if any(len(pair) == 2 and not is_number(",".join(pair)) for pair in pairs):
+        return ","
+    is_named = len(above) == 1 and (  # a title of several words says nothing of the columns
+        re.fullmatch(r"[^\s-]\S*( ?[(\[].*)?", above[0]) or matches(str(data.input), above)
+    )
+    if is_named or any(re.match(r"-0,|[^,]*,0\d|[^,]*$", text) for text in texts[start:]):
+        return None
+    raise InputError(
+        "each line may be one number with a decimal comma, or two whole numbers. "
+        'Add a first line that names the columns, such as "x" or "x,d".'
+    )

@@ -1,0 +1,88 @@
+"""Rows of nothing but numbers that may be no samples: numbered columns, a length, a rate."""
+
+import itertools
+import math
+import re
+
+from fcdlms.scenario.model import Data
+from fcdlms.signals.recordings.numbers import is_number, is_value, to_float
+from fcdlms.signals.recordings.shape import Row, Shape, counted, is_integer
+from fcdlms.signals.recordings.titles import names_a_size
+
+_IF_NOT = "If it is none, start the line with #."
+
+
+def count_settings(rows: list[Row], shape: Shape) -> int:
+    """How many of `rows` are settings such as `12 // Response length`, as Room EQ Wizard writes."""
+    remarked = list(itertools.takewhile(lambda row: row.remark, rows))
+    if len(remarked) == len(rows):
+        return 0
+    sizes = [n for n, row in enumerate(remarked, 1) if _gives_a_size(row)]
+    after = rows[len(remarked)]
+    is_title = not after.is_comment and not any(map(is_value, after.cells))
+    are_usual = all(row.remark for row in shape.later)
+    if (is_title and not are_usual) or (sizes and (is_title or after.is_comment)):
+        return len(remarked)
+    return len(sizes) if sizes == list(range(1, len(sizes) + 1)) and not are_usual else 0
+
+
+def judge_first_row(rows: list[Row], shape: Shape, has_names: bool, data: Data) -> tuple[bool, str]:
+    """Whether the first of `rows` is a header, and what to say if it could be either."""
+    first = shape.numbers(rows[0].cells)
+    rest = [shape.numbers(row.cells) for row in rows[1:]]
+    if len(rest) < max(2, len(first)) or not all(map(is_integer, first)):
+        return False, ""
+    if _is_surely_a_header(rows, first, data):
+        return True, ""
+    if first in rest or _continues(first[0], [cells[0] for cells in rest[:2]]):
+        return False, ""
+    samples = [cell for cells in rest for cell in cells if is_number(cell)]
+    are_fractions = bool(samples) and not any(map(is_integer, samples))
+    is_numbered = first == counted(0, len(first)) or (first == counted(1, len(first)) != ["1"])
+    if is_numbered and not has_names:
+        if len(first) > 1 and are_fractions and (len(first) > 2 or _keep_their_zeros(samples)):
+            return True, "its numbers count the columns, so it is taken for a header."
+        if len(first) > 1 or are_fractions:
+            return False, f"it may be a header of numbers, but is taken for a sample. {_IF_NOT}"
+    if has_names and are_fractions and set(first) == {"1"} and len(first) > 1:
+        return False, f"it may be a row of units, but is taken for a sample. {_IF_NOT}"
+    if are_fractions and _stands_out(rows[0], first, samples, len(rest)):
+        return False, f"it may give a length or a rate, but is taken for a sample. {_IF_NOT}"
+    return False, ""
+
+
+def _gives_a_size(row: Row) -> bool:
+    """`12 // length` and `2e-5 // sample interval` do, but `0.4 # index 0` does not."""
+    if not is_number(row.cells[0]) or not names_a_size(row.remark):
+        return False
+    is_count = is_integer(row.cells[0]) and int(row.cells[0]) > 1
+    return is_count or re.search(r"sampl\w* (rate|interval|period)", row.remark, re.I) is not None
+
+
+def _continues(first: str, later: list[str]) -> bool:
+    """Whether a column rises evenly from `first` on, as time does."""
+    if not all(map(is_number, later)):
+        return False
+    start, second, third = map(to_float, (first, *later))
+    return second > start and math.isclose(second - start, third - second, rel_tol=0.1)
+
+
+def _is_surely_a_header(rows: list[Row], first: list[str], data: Data) -> bool:
+    """Its numbers are in quotes where the samples are not, or one is asked for as "0"."""
+    is_quoted = f'"{first[-1]}"' in rows[0].text and not any('"' in row.text for row in rows[1:])
+    return is_quoted or (first[0] == "0" and "0" in (data.input, data.desired))
+
+
+def _keep_their_zeros(samples: list[str]) -> bool:
+    """Whether samples are written to a fixed number of decimals, so that 1 would be 1.000."""
+    decimals = [re.search(r"[.,](\d+)", sample) for sample in samples]
+    digits = [found[1] if found else "" for found in decimals]
+    is_fixed = len(set(map(len, digits))) == 1 and len(digits[0]) > 1
+    return is_fixed and any(decimal.endswith("0") for decimal in digits)
+
+
+def _stands_out(row: Row, first: list[str], samples: list[str], count: int) -> bool:
+    """Whether a whole number above fractions is their count, far larger, or has a comment."""
+    largest = max(abs(to_float(sample)) for sample in samples)
+    number = max(map(int, first))
+    return number > 1 and (number == count or number > max(7, 4 * largest) or bool(row.remark))
