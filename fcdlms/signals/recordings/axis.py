@@ -93,7 +93,8 @@ def _keeps_pace(steps: Array) -> bool:
     if len(steps) + 1 < _ENOUGH or np.any(steps < 0) or not np.any(steps > 0):
         return False
     mean, rises = np.mean(steps), steps[steps > 0]
-    if len(rises) > 3 and np.ptp(np.cumsum(steps - mean)) < max(mean, np.min(rises)):
+    off_the_line = np.ptp(np.cumsum(steps - mean))
+    if len(rises) > 3 and off_the_line < max(mean, np.min(rises), 0.01 * np.sum(steps)):
         return True
     usual = np.sort(steps)[len(steps) // 2 - 1]
     if not usual:

@@ -17,14 +17,15 @@ _SPACED_DECIMAL_COMMAS = (
     r'^"0" +[^\s,]',  # after one of R's row names
 )
 _PEEK = 2000  # characters of a line that are enough to tell its delimiter
+_ENOUGH = 50  # rows, to tell where comments may start
 _HOLDS_A_NUMBER = re.compile(r"(?<![^\s,;|\"])[-+−(]?[.,]?\d")
 _STARTS_WITH_A_NUMBER = re.compile(r"[\s,;|]*[-+−(]?[.,]?\d")
 # What is a comment whatever the layout: not a label such as #3 with values behind it, nor 45 %.
 _PLAIN_COMMENT = re.compile(
     r"""
     (?<=\d) (?:
-        \s* (?:\#(?!N/A)|//) (?: [ ] | (?!.*[\s,;|][-+.]?\d) )
-        | \s* [,;|] \s* (?:\#|//|%) [ ] \w
+        \s* (?:\#(?!N/A)|//|/\*) (?: [ ] | (?!.{0,200}[\s,;|][-+.]?\d) )
+        | (\s*[,;|]) \s* (?:\#|//|%) [ ] \w
         | (?: \s+% \s* | %[ ] | \s+! \s* ) [^\W\d]
     ) .*""",
     re.VERBOSE,
@@ -40,7 +41,7 @@ def guess_delimiter(lines: Sequence[str], data: Data) -> str | None:
         return 2 * sum(bool(re.search(pattern, text)) for text in later) > len(later)
 
     for delimiter, pattern in ((";", ";"), ("|", r"\|"), ("\t", r"(?<!,)\t")):
-        if mostly(pattern):
+        if mostly(pattern) and not (mostly(",") and _is_in_notes(delimiter, later)):
             return delimiter
     if not mostly(",") or mostly("|".join(_SPACED_DECIMAL_COMMAS)):
         return None
@@ -51,8 +52,8 @@ def guess_delimiter(lines: Sequence[str], data: Data) -> str | None:
 
 def count_values(lines: Sequence[str], delimiter: str | None, data: Data) -> int:
     """How many cells a row of samples has up to its last number or date."""
-    texts = [_without_false_marks(line, delimiter) for line in _later(lines)]
-    rows = [split(_PLAIN_COMMENT.sub("", text), delimiter) for text in texts]
+    texts = [_without_false_marks(line, delimiter) for line in _later(lines)[-_ENOUGH:]]
+    rows = [split(_PLAIN_COMMENT.sub(r"\1", text), delimiter) for text in texts]
     counts = Counter(
         column
         for row in rows
@@ -62,6 +63,12 @@ def count_values(lines: Sequence[str], delimiter: str | None, data: Data) -> int
     usual = [column for column, count in counts.items() if 2 * count >= len(rows)]
     asked = [column for column in (data.input, data.desired) if isinstance(column, int)]
     return max([1, *usual, *asked])
+
+
+def _is_in_notes(delimiter: str, texts: Sequence[str]) -> bool:
+    """Whether it sets no number apart, as in `0.5,0.25,left;dry`."""
+    cells = (cell.strip(' "') for text in texts for cell in text.split(delimiter))
+    return not any(map(is_value, cells))
 
 
 def _without_false_marks(line: str, delimiter: str | None) -> str:
@@ -74,7 +81,7 @@ def _without_false_marks(line: str, delimiter: str | None) -> str:
 def _plain(line: str) -> str:
     """The line without its comment, and with a number in the place of each quoted cell."""
     line = re.sub(r'"(?:[^"\\]|""|\\"(?![,;|\t]|$)|\\)*+"', '"0"', line)
-    return _PLAIN_COMMENT.sub("", line)
+    return _PLAIN_COMMENT.sub(r"\1", line)
 
 
 def _later(lines: Sequence[str]) -> Sequence[str]:

@@ -6,10 +6,11 @@ import re
 
 from fcdlms.scenario.model import Data
 from fcdlms.signals.recordings.numbers import is_number, is_value, to_float
-from fcdlms.signals.recordings.shape import Row, Shape, counted, is_integer
+from fcdlms.signals.recordings.shape import Row, Shape, are_numbered, is_integer
 from fcdlms.signals.recordings.titles import names_a_size
 
-_IF_NOT = "If it is none, start the line with #."
+_MOST = 4  # lines of bare numbers in a header
+_TAKEN = "but is taken for a sample. If it is none, start the line with #."
 
 
 def count_settings(rows: list[Row], shape: Shape) -> int:
@@ -23,32 +24,46 @@ def count_settings(rows: list[Row], shape: Shape) -> int:
     are_usual = all(row.remark for row in shape.later)
     if (is_title and not are_usual) or (sizes and (is_title or after.is_comment)):
         return len(remarked)
-    return len(sizes) if sizes == list(range(1, len(sizes) + 1)) and not are_usual else 0
+    return 0 if are_usual else max(sizes, default=0)
+
+
+def stands_above_names(rows: list[Row], shape: Shape) -> bool:
+    """Whether the first of `rows` holds whole numbers, such as a year, above a row of words."""
+    numbers = list(itertools.takewhile(lambda row: all(map(is_integer, row.cells)), rows[:_MOST]))
+    below = rows[len(numbers) : len(numbers) + 1]
+    if not numbers or not below or set(numbers[0].cells) == {"0"}:
+        return False
+    return shape.is_names(below[0].cells) and bool(_count_fractions(shape.later, shape))
 
 
 def judge_first_row(rows: list[Row], shape: Shape, has_names: bool, data: Data) -> tuple[bool, str]:
     """Whether the first of `rows` is a header, and what to say if it could be either."""
     first = shape.numbers(rows[0].cells)
-    rest = [shape.numbers(row.cells) for row in rows[1:]]
-    if len(rest) < max(2, len(first)) or not all(map(is_integer, first)):
+    if len(rows) <= max(2, len(first)) or not all(map(is_integer, first)):
         return False, ""
     if _is_surely_a_header(rows, first, data):
         return True, ""
+    rest = [shape.numbers(row.cells) for row in rows[1:]]
     if first in rest or _continues(first[0], [cells[0] for cells in rest[:2]]):
         return False, ""
-    samples = [cell for cells in rest for cell in cells if is_number(cell)]
-    are_fractions = bool(samples) and not any(map(is_integer, samples))
-    is_numbered = first == counted(0, len(first)) or (first == counted(1, len(first)) != ["1"])
-    if is_numbered and not has_names:
-        if len(first) > 1 and are_fractions and (len(first) > 2 or _keep_their_zeros(samples)):
+    fractions = _count_fractions(rows[1:], shape)
+    if are_numbered(first) and not has_names:
+        is_asked_for = first == [data.input, data.desired]
+        if fractions > 1 and (len(first) > 2 or is_asked_for or _keep_their_zeros(rest)):
             return True, "its numbers count the columns, so it is taken for a header."
-        if len(first) > 1 or are_fractions:
-            return False, f"it may be a header of numbers, but is taken for a sample. {_IF_NOT}"
-    if has_names and are_fractions and set(first) == {"1"} and len(first) > 1:
-        return False, f"it may be a row of units, but is taken for a sample. {_IF_NOT}"
-    if are_fractions and _stands_out(rows[0], first, samples, len(rest)):
-        return False, f"it may give a length or a rate, but is taken for a sample. {_IF_NOT}"
+        if len(first) > 1 or fractions:
+            return False, f"it may be a header of numbers, {_TAKEN}"
+    if has_names and set(first) == {"1"} and fractions == len(first) > 1:
+        return False, f"it may be a row of units, {_TAKEN}"
+    if _stands_out(rows[0], first, rest):
+        return False, f"it may give a length or a rate, {_TAKEN}"
     return False, ""
+
+
+def _count_fractions(rows: list[Row], shape: Shape) -> int:
+    """In how many columns no sample is written as a whole number."""
+    columns = zip(*(shape.numbers(row.cells) for row in rows), strict=True)
+    return sum(not any(map(is_integer, column)) for column in columns)
 
 
 def _gives_a_size(row: Row) -> bool:
@@ -73,16 +88,20 @@ def _is_surely_a_header(rows: list[Row], first: list[str], data: Data) -> bool:
     return is_quoted or (first[0] == "0" and "0" in (data.input, data.desired))
 
 
-def _keep_their_zeros(samples: list[str]) -> bool:
+def _keep_their_zeros(rows: list[list[str]]) -> bool:
     """Whether samples are written to a fixed number of decimals, so that 1 would be 1.000."""
-    decimals = [re.search(r"[.,](\d+)", sample) for sample in samples]
+    decimals = [re.search(r"[.,](\d+)", sample) for cells in rows for sample in cells]
     digits = [found[1] if found else "" for found in decimals]
     is_fixed = len(set(map(len, digits))) == 1 and len(digits[0]) > 1
     return is_fixed and any(decimal.endswith("0") for decimal in digits)
 
 
-def _stands_out(row: Row, first: list[str], samples: list[str], count: int) -> bool:
+def _stands_out(row: Row, first: list[str], rest: list[list[str]]) -> bool:
     """Whether a whole number above fractions is their count, far larger, or has a comment."""
+    below = list(itertools.dropwhile(lambda cells: all(map(is_integer, cells)), rest))
+    samples = [cell for cells in below for cell in cells if is_number(cell)]
+    if len(rest) - len(below) >= _MOST or 2 * sum(map(is_integer, samples)) >= len(samples):
+        return False
     largest = max(abs(to_float(sample)) for sample in samples)
     number = max(map(int, first))
-    return number > 1 and (number == count or number > max(7, 4 * largest) or bool(row.remark))
+    return number > 1 and (number == len(below) or number > max(7, 4 * largest) or bool(row.remark))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fcdlms.scenario.model import Data
 from fcdlms.signals.recordings.lines import trimmed
 from fcdlms.signals.recordings.numbers import is_date, is_number, is_value, to_float
-from fcdlms.signals.recordings.shape import Row, Shape, counted, is_integer, is_word
+from fcdlms.signals.recordings.shape import Row, Shape, are_numbered, counted, is_integer, is_word
 from fcdlms.signals.recordings.table import matches
 from fcdlms.signals.recordings.units import is_counter_name, is_plain_time, is_time_name, is_unit
 
@@ -18,7 +18,7 @@ _SPACED_NAMES = (
     re.compile(r"[^\s()\[\]][^()\[\]]*(?:\([^)]*\)|\[[^\]]*\])|[^\s()\[\]]+"),  # Channel A (V)
     re.compile(r"\S+(?: (?:[A-Z]|\d{1,2}|#|time)(?!\S))?"),  # Elapsed time Channel 1 Channel 2
 )
-_LONGEST_SPACED = 20_000  # characters
+_LONGEST_SPACED = 5000  # characters
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Header:
 
     number: int
     cells: list[str]
+    follows_header: bool  # with at most blank lines between them
 
     @property
     def holds_units(self) -> bool:
@@ -52,15 +53,13 @@ def choose(headers: list[Header], data: Data) -> tuple[Header, Header | None]:
     The names are those asked for, or else the last row that does not hold units.
     """
     last = len(headers) - 1
-    while (
-        last and headers[last].holds_units and headers[last - 1].number + 1 == headers[last].number
-    ):
+    while last and headers[last].holds_units and headers[last].follows_header:
         last -= 1
 
     def merit(place: int) -> tuple[int, bool, bool, int]:
         cells = headers[place].cells
         names_time = any(map(is_time_name if place == last else is_plain_time, cells))
-        asked = sum(bool(matches(name, cells)) for name in _asked(data) if not name.isdecimal())
+        asked = sum(bool(matches(name, cells)) for name in _asked(data))
         return asked, names_time and place <= last, place == last, place
 
     place = max(range(len(headers)), key=merit)
@@ -95,7 +94,7 @@ def _are_names(cells: list[str], shape: Shape, data: Data) -> bool:
     if shape.is_names(cells):
         return True
     # Channels may be called by numbers, which a word above a column of numbers gives away.
-    if len(trimmed(cells)) != len(trimmed(shape.later[-1].cells)):
+    if len(trimmed(cells)) not in (shape.width, shape.filled):
         return False
     first = min([*shape.numeric, *shape.dates])
     if first >= len(cells) or not is_word(cells[first]):
@@ -107,7 +106,7 @@ def _are_names(cells: list[str], shape: Shape, data: Data) -> bool:
     return (
         is_time_name(cells[first])
         or (bool(asked) and asked <= set(numbers))
-        or (len(numbers) > 1 and numbers in (counted(0, len(numbers)), counted(1, len(numbers))))
+        or (len(numbers) > 1 and are_numbered(numbers))
     )
 
 
@@ -117,7 +116,7 @@ def _aligned(cells: list[str], row: Row, shape: Shape) -> list[str]:
     R's write.table does not name its row names, and a space may part a date from its time.
     """
     names = trimmed(cells)
-    spare = max(len(trimmed(sample.cells)) for sample in shape.later) - len(names)
+    spare = shape.filled - len(names)
     if not names or spare < 1:
         return cells
     dates = [column for column in shape.dates if column + 1 in shape.dates]
@@ -137,11 +136,11 @@ def _has_row_names(name: str, header: Row, shape: Shape) -> bool:
     if 0 in shape.dates and is_time_name(name):
         return False
     if 0 not in shape.numeric:
-        return len(trimmed(shape.later[-1].cells)) - 1 in shape.numeric
+        return shape.filled - 1 in shape.numeric
     first, second = shape.column(0), shape.column(1)
     if not is_integer(first[0]) or first != counted(int(first[0]), len(first)):
         return False
     if not is_time_name(name) and not is_counter_name(name):
         return True
     times = [to_float(cell) for cell in second if is_number(cell)]
-    return 1 in shape.dates or (len(times) > 2 and times == sorted(set(times)))
+    return 1 in shape.dates or (len(set(times)) > 2 and times == sorted(times))

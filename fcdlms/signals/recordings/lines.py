@@ -13,7 +13,7 @@ Line = tuple[int, str]  # its number from 1, and its text, in which a quoted cel
 
 LINE = 2**22  # characters in a line, and in the lines from which the layout is told
 _BATCH = 2**18  # characters
-_CELL = 2**17  # characters in a quoted cell: the limit of Python's csv module
+_CELL = 100_000  # characters of a quoted cell that are kept; the csv module takes little more
 _MARKS_TRIED = 20  # in a line, for the start of a comment
 
 _HASH = r"#(?!N/A|[A-Z/0]+[!?])"  # but not a spreadsheet's #N/A or #DIV/0!
@@ -22,7 +22,7 @@ _QUOTED_OR_MARK = re.compile(
     rf"""
     "[^"]*"
     | (?P<mark>
-        (?<=[\s\d,;|"]) (?: \{_HASH} | // | %(?=\s*\w) )
+        (?<=[\s\d,;|"]) (?: \{_HASH} | // | /\* | %(?=\s*\w) )
         | (?<=\s) [;!] (?=\s*[A-Za-z])
     )""",
     re.VERBOSE,
@@ -43,7 +43,7 @@ def uncommented(line: str) -> str:
 
 def may_hold_comments(text: str) -> bool:
     """A quick test, which spares most files a search of each line."""
-    return any(mark in text for mark in ("#", "%", "//", " ;", "\t;", "!"))
+    return any(mark in text for mark in ("#", "%", "//", "/*", " ;", "\t;", "!"))
 
 
 def cut_comment(line: str, delimiter: str | None, values: int) -> str:
@@ -72,6 +72,8 @@ def split(line: str, delimiter: str | None) -> list[str]:
         return line.split(delimiter)
     if '\\"' in line and not _WELL_QUOTED.fullmatch(line):
         line = line.replace('\\"', '""')  # how R's write.table escapes a quote
+    if len(line) > _CELL:
+        line = re.sub(_QUOTED_CELL, lambda cell: cell[0] if len(cell[0]) < _CELL else "...", line)
     line = line if delimiter else line.strip().replace("\t", " ")
     try:
         return next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True))
@@ -93,7 +95,7 @@ def read_batches(file: TextIO) -> Iterator[list[Line]]:
             batch, used = _join_quoted(lines, file, number)
         else:
             batch, used = list(enumerate(lines, number)), len(lines)
-        yield [line for line in batch if not _is_blank(line[1])]
+        yield [line for line in batch if line[1][-1:].isdigit() or not _is_blank(line[1])]
         number, ahead = number + used, lines[used:]
 
 
@@ -140,7 +142,7 @@ def _join_quoted(lines: list[str], file: TextIO, number: int) -> tuple[list[Line
 def _end_of_row(lines: list[str], start: int, file: TextIO, number: int) -> int:
     """The line after the one that closes an open quote. A stray quote joins nothing."""
     stop, size = start + 1, 0
-    while size < _CELL:
+    while size < LINE:
         if stop == len(lines):
             lines += _read_lines(file, number + stop)
         if stop == len(lines):
@@ -148,7 +150,7 @@ def _end_of_row(lines: list[str], start: int, file: TextIO, number: int) -> int:
         line = lines[stop]
         stop, size = stop + 1, size + len(line) + 1
         if line.count('"') % 2:
-            are_ditto_marks = lines[start].endswith('"') and re.search(r'[,;|\t ]"$', line)
+            are_ditto_marks = lines[start].endswith('"') and re.search(r'\d[,;|\t ]+"$', line)
             if _WELL_QUOTED.fullmatch("\n".join(lines[start:stop])) and not are_ditto_marks:
                 return stop
             break

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from fcdlms.errors import InputError
+from fcdlms.signals.recordings.lines import trimmed
 from fcdlms.signals.recordings.numbers import is_damaged, is_date, is_value
 from fcdlms.signals.recordings.units import is_unit
 
@@ -38,8 +39,8 @@ class Shape:
             filled = [row for row in filled if not is_word(row.cells[0])]  # settings may be many
         self.width = Counter(len(row.cells) for row in filled[::-1]).most_common(1)[0][0]
         usual = [row for row in filled if len(row.cells) == self.width]
-        self.count = len(usual)
         self.later = usual[len(usual) // 2 :]  # these are surely samples
+        self.filled = max(len(trimmed(row.cells)) for row in self.later)  # columns, up to the last
         counts = Counter(
             column for row in self.later for column, cell in enumerate(row.cells) if is_value(cell)
         )
@@ -65,7 +66,7 @@ class Shape:
 
     def is_names(self, cells: list[str]) -> bool:
         """Whether a row has a word above each column of numbers."""
-        if cells[0] == "" and len(cells) > 1 and cells[1:] == counted(0, len(cells) - 1):
+        if cells[0] == "" and len(cells) > 1 and are_numbered(cells[1:]):
             return True  # how pandas writes columns without names
         names = self.numbers(cells)
         is_indexed = self.numeric[0] == 0 and len(names) > 1  # an index may go without a name
@@ -106,6 +107,10 @@ class Shape:
         )
 
 
+def are_numbered(cells: list[str]) -> bool:
+    """Whether cells number the columns from 0, or several of them from 1."""
+    return cells == counted(0, len(cells)) or (len(cells) > 1 and cells == counted(1, len(cells)))
+
+
 def counted(start: int, count: int) -> list[str]:
-    """Names that merely number the columns."""
     return [str(number) for number in range(start, start + count)]

@@ -22,7 +22,8 @@ class Stamps:
     def read(self, cells: Sequence[str]) -> Array:
         """The times, with NaN for what is none."""
         try:
-            return np.array(cells, dtype=float)
+            plain = [cell.replace(",", ".") for cell in cells] if "," in "".join(cells) else cells
+            return np.array(plain, dtype=float)
         except ValueError:
             return np.array([self._time(cell.strip(" \t'[]")) for cell in cells])
 

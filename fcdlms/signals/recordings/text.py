@@ -37,7 +37,7 @@ class TextTable(Table):
         file = stack.enter_context(path.open(encoding=encoding, errors="replace"))
         self._rest = read_batches(file)
         start, is_whole = self._read_start()
-        self._segments = Segments(start[:HEAD]) if is_labview(start[:HEAD]) else None
+        self._segments = Segments(start[:HEAD], data) if is_labview(start[:HEAD]) else None
         layout = self._segments.layout if self._segments else read_layout(start[:HEAD], data)
         self._layout, self._numeric = layout, layout.numeric
         self.names, self.stated_rate, self.doubts = layout.names, layout.rate, layout.doubts
@@ -70,6 +70,10 @@ class TextTable(Table):
         numbers = Numbers(usual=self._layout.decimal_mark)
         stamps = Stamps()
         doubt = ""
+        for column in signals:
+            if self._head and not "".join(_column(self._head, column)).strip():
+                where = f"{self.place(0, 0)}, {self.label(column)}"
+                raise InputError(f"{where}: the value is missing, as in all of the first rows.")
         for _ in self._advance():
             columns = []
             for column in signals:
@@ -118,11 +122,12 @@ class TextTable(Table):
                 first = self._lines[0]
             count += len(self._rows)
             skipped = self._lines[-1] - first + 1 - count - self._broken
-            if self._rows[-1][0].strip().casefold() in _SUMMARIES:
+            if _ends_in_a_summary(self._rows):
                 raise InputError(f"{self.place(0, -1)}: it sums up the others. Remove it.")
             yield
-        if self._segments and self._segments.count > 1:
-            self._doubt(f"its {self._segments.count:,} segments are taken one after the other.")
+        if self._segments:
+            if self._segments.count > 1:
+                self._doubt(f"its {self._segments.count:,} segments are taken one after the other.")
         elif 0 < skipped < count - 1 and not self._across:  # not where every other line is blank
             self._doubt(f"skipped {skipped:,} blank or comment line(s) between the samples.")
 
@@ -141,7 +146,7 @@ class TextTable(Table):
             lines = [
                 (number, cut_comment(text, delimiter, values) if may_hold_comments(text) else text)
                 for number, text in lines
-                if not is_comment(text)
+                if not (self._layout.has_comments and is_comment(text))
             ]
         return [number for number, _ in lines], [split(text, delimiter) for _, text in lines]
 
@@ -155,6 +160,11 @@ class TextTable(Table):
         while not any(self._rows[-1]):
             self._rows.pop()
         self._lines = list(range(len(self._rows)))
+
+
+def _ends_in_a_summary(rows: Sequence[Sequence[str]]) -> bool:
+    label = rows[-1][0]
+    return label.strip().casefold() in _SUMMARIES and _column(rows, 0).count(label) == 1
 
 
 def _ends_after(row: list[str], least: int, most: int) -> bool:

@@ -28,7 +28,10 @@ _UNIT = re.compile(
     """,
     re.VERBOSE,
 )
-_DECIBELS = re.compile(r"(?<![A-Za-z])(?:dB(?:FS|SPL|[VWAuvmµμ]V?)?|[Dd]ecibels?)(?![A-Za-z])|_db$")
+_DECIBELS = re.compile(
+    r"(?<![A-Z])(?:dB(?:FS|SPL|[VWAuvmµμ]V?)?|[Dd]ecibels?)(?![A-Za-z])"
+    r"|(?i:[_(\[]db(?:fs|spl|[vwaum])?[)\]]?$)"
+)
 
 _PLAIN_TIME = re.compile(
     r"(?:t|time|time ?stamp|date ?time|date|zeit|temps|tiempo|tempo|(?=sec|ms))"
