@@ -97,9 +97,9 @@ class Selection:
 
     def _best(self, axes: list[Axis]) -> Axis | None:
         """Time before a counter, a time of day before its date, and a channel's own time."""
-        table, signal = self._table, self._signals[0]
-        if table.noun == "array":  # unlike columns, arrays need not belong together
-            axes = [a for a in axes if a.is_plain or self._length(a.column) == self._length(signal)]
+        signal = self._signals[0]
+        if self._table.noun == "array":
+            axes = [axis for axis in axes if axis.is_plain or self._belongs(axis.column, signal)]
 
         def merit(axis: Axis) -> tuple[bool, bool, bool, int]:
             is_before_signal = axis.column == signal - 1 and not axis.is_plain
@@ -113,8 +113,15 @@ class Selection:
             return replace(best, is_plain=False)
         return best
 
-    def _length(self, column: int) -> int:
-        return sum(len(values) for (values,) in self._table.chunks([column], None))
+    def _belongs(self, times: int, signal: int) -> bool:
+        """Unlike columns, two arrays of one file may be of different structs or lengths."""
+        table = self._table
+
+        def length(column: int) -> int:
+            return sum(len(values) for (values,) in table.chunks([column], None))
+
+        struct, dot, _ = table.names[times].rpartition(".")
+        return table.names[signal].startswith(struct + dot) and length(times) == length(signal)
 
     def _doubt_signals(self) -> None:
         table = self._table
