@@ -117,6 +117,11 @@ def test_vectors_matrices_and_structs(mat, caplog):
     assert not caplog.text
 
 
+def test_each_struct_has_its_own_time(mat):
+    path = mat(fast={"time": TIME, "x": X}, slow={"time": 4 * TIME, "x": D})
+    check(path, ("slow.x",), D, rate=2000)
+
+
 def test_a_square_matrix_has_its_signals_in_columns(mat):
     check(mat(a=X[:9].reshape(3, 3)), (1,), X[0:9:3])
 

@@ -84,3 +84,9 @@ def test_a_fault_is_named_by_its_row(book, cell, problem, width):
 def test_a_row_of_sums_is_named_with_its_sheet(book):
     path = book(run=[["day", "x"], ["Mon", 4], ["Tue", 5], ["Total", 9]])
     assert refusal(path).startswith('sheet "run": row 4: it sums up')
+
+
+def test_skipped_rows_are_mentioned_with_the_file_and_sheet(book, caplog):
+    path = book(run=[*ROWS[:5], [], *ROWS[5:]])
+    check(path, (1, 2), X, D)
+    assert f'{path}: sheet "run": skipped 1 blank or comment row' in caplog.text

@@ -94,7 +94,7 @@ def _open_with_variables(path: Path, head: bytes, data: Data, stack: ExitStack) 
             archive = stack.enter_context(zipfile.ZipFile(path))
         is_workbook = not _WORKBOOK_PARTS.isdisjoint(archive.namelist())
         if not is_workbook:
-            return open_npz(path, archive, data, stack)
+            return open_npz(archive, data, stack)
     if is_workbook:
         from fcdlms.signals.recordings.workbook import SheetTable
 

@@ -12,7 +12,6 @@ import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from pathlib import Path
 from typing import IO, Any
 
 from numpy.typing import NDArray
@@ -25,7 +24,7 @@ from fcdlms.signals.recordings.table import HEAD, Table
 from fcdlms.signals.recordings.variables import Variables, choose_table
 
 
-def open_npz(path: Path, archive: zipfile.ZipFile, data: Data, stack: ExitStack) -> Table:
+def open_npz(archive: zipfile.ZipFile, data: Data, stack: ExitStack) -> Table:
     members = [name for name in archive.namelist() if name.endswith(".npy")]
     if not members:
         raise InputError("it is an archive, and no NPZ file or workbook. Unpack it first.")
@@ -39,7 +38,7 @@ def open_npz(path: Path, archive: zipfile.ZipFile, data: Data, stack: ExitStack)
             variables.unread[name] = "Python object"
         else:
             variables.arrays[name] = array
-    return choose_table(path, variables, data)
+    return choose_table(variables, data)
 
 
 @contextmanager

@@ -4,10 +4,8 @@ Names are written as in MATLAB: `run.x` in a struct, `runs(2).x` in a struct arr
 a cell array.
 """
 
-import logging
 import math
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
@@ -19,8 +17,6 @@ from fcdlms.signals.recordings.table import HEAD, Table, find, listing, matches,
 RATE_NAMES = ("fs", "sr", "rate", "samplerate", "sample_rate", "sampling_rate")
 _NO_SIGNALS = ("string", "datetime", "duration", "categorical", "function_handle")
 _RESAVE = "Save the signals as plain vectors or as a matrix."
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -48,6 +44,15 @@ class Variables:
         shown = [shorten(self.struct + n) + kind for n, kind in zip(names, kinds, strict=False)]
         return ", ".join(shown) + (", ..." if len(names) > len(shown) else "")
 
+    def doubts(self, passed: list[str]) -> list[str]:
+        """The warning for an input that was picked without a look at the variables `passed`."""
+        if not passed:
+            return []
+        return [
+            f"passed over {self.describe(passed)}, which may hold signals too. To say which array "
+            "is meant, name it as `input` or `variable`."
+        ]
+
     def rate(self, name: str) -> float | None:
         """From a scalar such as `fs` beside the array `name`, or beside a struct that holds it."""
         struct, dot, _ = name.rpartition(".")
@@ -59,7 +64,7 @@ class Variables:
         return self.rate(struct) if dot else None
 
 
-def choose_table(path: Path, variables: Variables, data: Data, *, numbered: bool = False) -> Table:
+def choose_table(variables: Variables, data: Data, *, numbered: bool = False) -> Table:
     """The array that `variable` names, or the only one, or else the vectors as named columns.
 
     If they are `numbered`, several vectors may be picked by their places in the file too.
@@ -74,20 +79,25 @@ def choose_table(path: Path, variables: Variables, data: Data, *, numbered: bool
         raise InputError(f"it holds no array of numbers.{besides}")
     if data.variable is not None:
         return _table_of(variables, list(arrays)[find(data.variable, list(arrays), "variable")])
-
-    signals = variables.signals() if _is_name(data.input) else _candidates(path, variables, data)
+    passed = [] if _is_name(data.input) else _passed_over(variables, data)
+    signals = variables.signals()
+    for name in passed:
+        signals.pop(name, None)
     vectors = {name: array for name, array in signals.items() if len(array.sides) == 1}
     by_name = any(isinstance(wanted, str) for wanted in (data.input, data.desired))
     by_default = vectors == signals and (numbered or data.input is None is data.desired)
     plain = vectors and not any(array.dtype.names for array in vectors.values())
     if plain and (by_name or by_default):
-        return _table_of_vectors(variables, vectors, data)
-    if len(signals or arrays) == 1:
-        return _table_of(variables, *(signals or arrays))
-    raise InputError(
-        f"it holds several arrays: {listing(list(signals or arrays))}. Pick one with "
-        "`variable`, or name vectors as `input` and `desired`."
-    )
+        table = _table_of_vectors(variables, vectors, data)
+    elif len(signals or arrays) == 1:
+        table = _table_of(variables, *(signals or arrays))
+    else:
+        raise InputError(
+            f"it holds several arrays: {listing(list(variables.signals() or arrays))}. Pick one "
+            "with `variable`, or name vectors as `input` and `desired`."
+        )
+    table.doubts = variables.doubts(passed)
+    return table
 
 
 def names_in(data: Data) -> list[str]:
@@ -103,27 +113,17 @@ def may_be_signal(array: Stored) -> bool:
     return not (np.all(head[1:] >= head[:-1]) and head[-1] > head[0])
 
 
-def warn_of_others(path: Path, variables: Variables, others: list[str]) -> None:
-    if others:
-        _log.warning(
-            "%s: passed over %s, which may hold signals too. To say which array is meant, name "
-            "it as `input` or `variable`",
-            path,
-            variables.describe(others),
-        )
-
-
 def _is_name(wanted: str | int | None) -> bool:
     return isinstance(wanted, str) and not wanted.isdecimal()
 
 
-def _candidates(path: Path, variables: Variables, data: Data) -> dict[str, Stored]:
-    """The arrays that an input without a name may come from. The user is told of the others."""
+def _passed_over(variables: Variables, data: Data) -> list[str]:
+    """What may hold signals, and yet is not where an input without a name is looked for."""
     signals, unread = variables.signals(), variables.unread_signals()
     desired = [list(signals)[n] for name in names_in(data) for n in matches(name, list(signals))]
     elements = [name for name in signals if name in variables.elements and name not in desired]
     if not unread and not elements:
-        return signals
+        return []
     inputs = [name for name in signals if name not in desired and may_be_signal(signals[name])]
     if unread and not inputs:
         raise InputError(
@@ -131,11 +131,7 @@ def _candidates(path: Path, variables: Variables, data: Data) -> dict[str, Store
             f"{listing(list(signals or variables.arrays))}, does not look like the input. "
             f"{_RESAVE} If it is the input, name it as `variable`."
         )
-    passed = elements if set(inputs) - variables.elements else []
-    warn_of_others(path, variables, unread + passed)
-    for name in passed:
-        del signals[name]
-    return signals
+    return unread + elements if set(inputs) - variables.elements else unread
 
 
 def _refuse_unread(variables: Variables, wanted: str) -> None:
@@ -159,10 +155,14 @@ def _table_of_vectors(variables: Variables, vectors: dict[str, Stored], data: Da
     found = [[names[place] for place in matches(wanted, names)] for wanted in names_in(data)]
     chosen = [name for matching in found for name in matching]
     if _is_name(data.input) and all(found) and (data.desired is None or _is_name(data.desired)):
-        # A time vector of another length belongs to other signals.
-        length = vectors[chosen[0]].size
-        names = [name for name in names if name in chosen or vectors[name].size == length]
+        names = [name for name in names if name in chosen or _may_time(vectors, name, chosen[0])]
     columns = [whole_vector(vectors[name], variables.struct + name) for name in names]
     table = ArrayTable(names, columns, "array")
     table.rate = variables.rate((chosen or names)[0])
     return table
+
+
+def _may_time(vectors: dict[str, Stored], name: str, signal: str) -> bool:
+    """A time vector of another length, or in another struct, belongs to other signals."""
+    struct = name[: name.rfind(".") + 1]
+    return signal.startswith(struct) and vectors[name].size == vectors[signal].size

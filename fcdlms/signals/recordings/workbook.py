@@ -30,11 +30,12 @@ class SheetTable(TextTable):
         head = text.read(4096)
         text.seek(start)
         with self._in_rows():
-            super().__init__(cast(Path, _SheetAsFile(path, text)), head, data, stack)
+            super().__init__(cast(Path, _SheetAsFile(text)), head, data, stack)
 
     def chunks(self, signals: Sequence[int], clock: int | None) -> Iterator[list[Array]]:
         with self._in_rows():
             yield from super().chunks(signals, clock)
+        self.doubts = [self._reworded(doubt) for doubt in self.doubts]
 
     def place(self, before: int, row: int) -> str:
         return super().place(before, row).replace("line", "row")
@@ -47,20 +48,19 @@ class SheetTable(TextTable):
         try:
             yield
         except InputError as error:
-            message = re.sub(r'(?<!")\bline(?=s?\b)', "row", str(error))
-            raise InputError(
-                message if self._sheet in message else f"{self._sheet}: {message}"
-            ) from None
+            raise InputError(self._reworded(str(error))) from None
+
+    def _reworded(self, message: str) -> str:
+        """With the sheet's name, and with "row" for each "line" that is not in a quoted name."""
+        message = re.sub(r'("[^"]*")|\bline(?=s?\b)', lambda found: found[1] or "row", message)
+        return message if self._sheet in message else f"{self._sheet}: {message}"
 
 
 class _SheetAsFile:
-    """Opens as the sheet's text, and goes by the name of the user's file in warnings."""
+    """Stands in for the path of a text file, which `TextTable` only opens."""
 
-    def __init__(self, path: Path, text: IO[bytes]) -> None:
-        self._path, self._text = path, text
-
-    def __str__(self) -> str:
-        return str(self._path)
+    def __init__(self, text: IO[bytes]) -> None:
+        self._text = text
 
     def open(self, **options: Any) -> IO[str]:
         return io.TextIOWrapper(self._text, **options)

@@ -34,7 +34,7 @@ def open_mat(path: Path, version: str, data: Data, stack: ExitStack) -> Table:
     items = convert(
         f"{__name__}.{converter}", path, outermost, VALUES, noun=noun, library=library, stack=stack
     )
-    return _table(path, read_items(items), data, numbered=False)
+    return _table(read_items(items), data, numbered=False)
 
 
 def open_octave_text(path: Path, head: bytes, data: Data, stack: ExitStack) -> Table:
@@ -45,16 +45,16 @@ def open_octave_text(path: Path, head: bytes, data: Data, stack: ExitStack) -> T
         if head.startswith(codecs.BOM_UTF8):
             file.read(len(codecs.BOM_UTF8))
         write_items(OctaveReader(file, VALUES).items(), items)
-    return _table(path, read_items(items), data, numbered=True)
+    return _table(read_items(items), data, numbered=True)
 
 
-def _table(path: Path, variables: Variables, data: Data, numbered: bool) -> Table:
+def _table(variables: Variables, data: Data, numbered: bool) -> Table:
     chosen = variables
     if data.variable is not None and (fields := _within(variables, data.variable)):
         chosen, data = fields, replace(data, variable=None)
     chosen.elements = {name for name in chosen.arrays if "(" in name or "{" in name}
-    table = simulink_table(path, chosen, data) if data.variable is None else None
-    table = table or choose_table(path, chosen, data, numbered=numbered)
+    table = simulink_table(chosen, data) if data.variable is None else None
+    table = table or choose_table(chosen, data, numbered=numbered)
     table.rate = table.rate or variables.rate(chosen.struct.removesuffix("."))
     return table
 

@@ -2,14 +2,13 @@
 
 import re
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from fcdlms.scenario.model import Data
 from fcdlms.signals.recordings.arrays import ArrayTable, Column, columns_of, whole_vector
 from fcdlms.signals.recordings.table import Table, matches
-from fcdlms.signals.recordings.variables import Variables, may_be_signal, names_in, warn_of_others
+from fcdlms.signals.recordings.variables import Variables, may_be_signal, names_in
 from fcdlms.signals.streams import Array
 
 _VALUES = re.compile(r"(.*\.|)(signals(?:\(\d+\))?)\.values")
@@ -22,7 +21,7 @@ class _Signal:
     column: Column
 
 
-def simulink_table(path: Path, variables: Variables, data: Data) -> Table | None:
+def simulink_table(variables: Variables, data: Data) -> Table | None:
     """The logged signals, if `data` means them. Time comes last, so that numbers count signals."""
     found = [match for name in variables.arrays if (match := _VALUES.fullmatch(name))]
     structs = {match[1] for match in found}
@@ -42,10 +41,9 @@ def simulink_table(path: Path, variables: Variables, data: Data) -> Table | None
         return None
     if wanted and not all(chosen) and all(matches(n, list(variables.arrays)) for n in wanted):
         return None
-    if not (data.input in wanted and all(chosen)):
-        if len(structs) > 1 or set(others) - variables.elements:
-            return None
-        warn_of_others(path, variables, variables.unread_signals() + others + unshaped)
+    is_named = data.input in wanted and all(chosen)
+    if not is_named and (len(structs) > 1 or set(others) - variables.elements):
+        return None
 
     names = [next((n for n in s.names if _is_wanted(n, wanted)), s.names[0]) for s in signals]
     columns = [signal.column for signal in signals]
@@ -56,6 +54,8 @@ def simulink_table(path: Path, variables: Variables, data: Data) -> Table | None
         columns.append(whole_vector(time, f"{variables.struct}{first.struct}time"))
     table = _LoggedSignals(names, columns, len(signals))
     table.rate = variables.rate(first.struct)
+    if not is_named:
+        table.doubts = variables.doubts(variables.unread_signals() + others + unshaped)
     return table
 
 

@@ -1,6 +1,5 @@
 """WAV and the other sound formats that libsndfile reads. Integer PCM is scaled to ±1."""
 
-import logging
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
@@ -22,24 +21,21 @@ _UNKNOWN_LENGTH = 2**63 - 1  # as libsndfile gives it
 _FLAC_BYTES = {"PCM_S8": 1, "PCM_16": 2, "PCM_24": 3}
 _CONVERT = "Convert it to WAV or FLAC."
 
-_log = logging.getLogger(__name__)
-
 
 def open_sound(path: Path, stack: ExitStack) -> Table:
+    doubts: list[str] = []
     try:
-        file = checked(path, stack)
-        mp3 = mp3_length_frame(file)
-    except EOFError:
-        raise InputError("the file is cut short or damaged. Copy or export it again.") from None
-    match headers.wave_format(file):
-        case (1, channels, rate, 8) if channels and rate:
-            return _Pcm64(path, file, channels, rate)
-    try:
-        if mp3:
+        file = checked(path, stack, doubts)
+        match headers.wave_format(file):
+            case (1, channels, rate, 8) if channels and rate:
+                return _Pcm64(file, channels, rate, doubts)
+        if mp3 := mp3_length_frame(file):
             length, frame = mp3
             with _Forwards(file) as guess:
                 file = copy_of(file, stack, header=frame) if guess.frames < length else file
-        return _Decoded(path, file, stack)
+        return _Decoded(file, stack, doubts)
+    except EOFError:
+        raise InputError("the file is cut short or damaged. Copy or export it again.") from None
     except soundfile.LibsndfileError as error:
         raise InputError(
             f"libsndfile cannot decode it: {error.error_string.removeprefix('Error : ')} Its "
@@ -72,8 +68,8 @@ class _Forwards(soundfile.SoundFile):  # type: ignore[misc]
 class _Channels(Table):
     noun = "channel"
 
-    def __init__(self, channels: int, rate: int) -> None:
-        self.rate = float(rate)
+    def __init__(self, channels: int, rate: int, doubts: list[str]) -> None:
+        self.rate, self.doubts = float(rate), doubts
         self.names = ["left", "right"] if channels == 2 else [""] * channels
         self._size = max(1, CHUNK // channels)  # samples that are read at once
 
@@ -85,14 +81,14 @@ class _Channels(Table):
 
 
 class _Decoded(_Channels):
-    def __init__(self, path: Path, file: IO[bytes], stack: ExitStack) -> None:
+    def __init__(self, file: IO[bytes], stack: ExitStack, doubts: list[str]) -> None:
         head = headers.read_at(file, 0, 1024)
         with _Forwards(file) as sound:
             self._length: int = sound.frames
         if sound.format == "FLAC" and _states_no_length(sound):
-            self._length = _count_flac(path, file, block=max(16, int.from_bytes(head[8:10])))
+            self._length = _count_flac(file, max(16, int.from_bytes(head[8:10])), doubts)
         self._sound = stack.enter_context(_Forwards(file))
-        super().__init__(self._sound.channels, self._sound.samplerate)
+        super().__init__(self._sound.channels, self._sound.samplerate, doubts)
         if self._sound.format == "SVX" and self._sound.channels > 1:  # libsndfile mixes them up
             raise InputError(f"an IFF file of several channels cannot be read. {_CONVERT}")
         if self._length < headers.stated_length(head):
@@ -118,11 +114,11 @@ class _Decoded(_Channels):
 class _Pcm64(_Channels):
     """What SciPy writes for an array of int64, and libsndfile does not read."""
 
-    def __init__(self, path: Path, file: IO[bytes], channels: int, rate: int) -> None:
-        super().__init__(channels, rate)
+    def __init__(self, file: IO[bytes], channels: int, rate: int, doubts: list[str]) -> None:
+        super().__init__(channels, rate, doubts)
         samples = headers.find_samples(file)
         assert samples is not None
-        self._path, self._file, self._samples = path, file, samples
+        self._file, self._samples = file, samples
 
     def chunks(self, signals: Sequence[int], clock: int | None) -> Iterator[list[Array]]:
         channels, dtype = len(self.names), np.dtype(f"{self._samples.size_format[0]}i8")
@@ -134,11 +130,11 @@ class _Pcm64(_Channels):
             peak = max(peak, float(np.max(np.abs(frames))))
             yield [frames[:, channel] for channel in signals]
         if 0 < peak <= 2.0**-32:
-            _log.warning(
-                "%s: it is 64-bit PCM, so on the scale of ±1 no sample is above 2^-32. If 16 or "
-                "32 bits were meant, save the array as int16 or int32",
-                self._path,
-            )
+            self.doubts = [
+                *self.doubts,
+                "it is 64-bit PCM, so on the scale of ±1 no sample is above 2^-32. If 16 or 32 "
+                "bits were meant, save the array as int16 or int32.",
+            ]
 
 
 def _states_no_length(flac: soundfile.SoundFile) -> bool:
@@ -147,7 +143,7 @@ def _states_no_length(flac: soundfile.SoundFile) -> bool:
     return flac.frames == _UNKNOWN_LENGTH or headers.is_placeholder(size)
 
 
-def _count_flac(path: Path, file: IO[bytes], block: int) -> int:
+def _count_flac(file: IO[bytes], block: int, doubts: list[str]) -> int:
     """The samples in its whole blocks. A recorder that crashed leaves the last one unfinished."""
     length = 0
     with suppress(soundfile.LibsndfileError), _Forwards(file) as flac:
@@ -160,9 +156,7 @@ def _count_flac(path: Path, file: IO[bytes], block: int) -> int:
     with suppress(soundfile.LibsndfileError), _Forwards(file) as flac:
         flac.seek(length + 2 * block)
         raise _cut_short(length)
-    _log.warning(
-        "%s: its length was never filled in, and it breaks off after sample %s", path, f"{length:,}"
-    )
+    doubts.append(f"its length was never filled in, and it breaks off after sample {length:,}.")
     return length
 
 

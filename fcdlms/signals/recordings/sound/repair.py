@@ -1,7 +1,6 @@
 """Checking that a sound file is whole, and making a copy that libsndfile reads rightly."""
 
 import io
-import logging
 import shutil
 import struct
 from contextlib import ExitStack
@@ -20,11 +19,12 @@ from fcdlms.signals.recordings.sound.streams import check_ogg, check_voc, id3_si
 
 _SLACK = 512  # bytes of padding or of a tag that may follow the samples
 
-_log = logging.getLogger(__name__)
 
+def checked(path: Path, stack: ExitStack, doubts: list[str]) -> IO[bytes]:
+    """The file, or a copy without tags in front and with its size filled in.
 
-def checked(path: Path, stack: ExitStack) -> IO[bytes]:
-    """The file, or a copy without tags in front and with its size filled in. EOFError if cut."""
+    What the user should be warned of is added to `doubts`. A file that was cut raises EOFError.
+    """
     file: IO[bytes] = stack.enter_context(path.open("rb"))
     if tags := id3_size(file):
         file = copy_of(file, stack, start=tags)
@@ -43,7 +43,7 @@ def checked(path: Path, stack: ExitStack) -> IO[bytes]:
         raise EOFError
     stop = samples.start + max(0, samples.size)
     if present > 0 and samples.size <= 0 and not only_chunks_follow(file, stop):
-        _log.warning("%s: its length was never filled in, so it is read to its end", path)
+        doubts.append("its length was never filled in, so it is read to its end.")
         return _with_size(file, samples, stack)
     if samples.is_placeholder and (samples.size > present or samples.stated == 2**32 - 1):
         return _with_size(file, samples, stack)
@@ -51,11 +51,9 @@ def checked(path: Path, stack: ExitStack) -> IO[bytes]:
         raise EOFError
     beyond = present - samples.size
     if beyond > _SLACK and not only_chunks_follow(file, stop) and _holds_sound(file, stop):
-        _log.warning(
-            "%s: %s bytes lie beyond the length that its header states, and are not read. If "
-            "the recorder crashed, they are samples",
-            path,
-            f"{beyond:,}",
+        doubts.append(
+            f"{beyond:,} bytes lie beyond the length that its header states, and are not read. "
+            "If the recorder crashed, they are samples."
         )
     return file
 
