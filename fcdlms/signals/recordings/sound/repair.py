@@ -45,12 +45,13 @@ def checked(path: Path, stack: ExitStack, doubts: list[str]) -> IO[bytes]:
     if present > 0 and samples.size <= 0 and not only_chunks_follow(file, stop):
         doubts.append("its length was never filled in, so it is read to its end.")
         return _with_size(file, samples, stack)
-    if samples.is_placeholder and (samples.size > present or samples.stated == 2**32 - 1):
-        return _with_size(file, samples, stack)
-    if present < samples.size:
-        raise EOFError
     beyond = present - samples.size
-    if beyond > _SLACK and not only_chunks_follow(file, stop) and _holds_sound(file, stop):
+    goes_on = beyond > _SLACK and not only_chunks_follow(file, stop)
+    if samples.is_placeholder and (beyond < 0 or goes_on):
+        return _with_size(file, samples, stack)
+    if beyond < 0:
+        raise EOFError
+    if goes_on and _holds_sound(file, stop):
         doubts.append(
             f"{beyond:,} bytes lie beyond the length that its header states, and are not read. "
             "If the recorder crashed, they are samples."
