@@ -155,14 +155,10 @@ def _table_of_vectors(variables: Variables, vectors: dict[str, Stored], data: Da
     found = [[names[place] for place in matches(wanted, names)] for wanted in names_in(data)]
     chosen = [name for matching in found for name in matching]
     if _is_name(data.input) and all(found) and (data.desired is None or _is_name(data.desired)):
-        names = [name for name in names if name in chosen or _may_time(vectors, name, chosen[0])]
+        # A time vector of another length belongs to other signals.
+        length = vectors[chosen[0]].size
+        names = [name for name in names if name in chosen or vectors[name].size == length]
     columns = [whole_vector(vectors[name], variables.struct + name) for name in names]
     table = ArrayTable(names, columns, "array")
     table.rate = variables.rate((chosen or names)[0])
     return table
-
-
-def _may_time(vectors: dict[str, Stored], name: str, signal: str) -> bool:
-    """A time vector of another length, or in another struct, belongs to other signals."""
-    struct = name[: name.rfind(".") + 1]
-    return signal.startswith(struct) and vectors[name].size == vectors[signal].size
