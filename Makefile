@@ -22,8 +22,8 @@ test-readers: $(VENV)/.has-test
 	  while read -r version python; do \
 	    echo "Python $$version"; \
 	    [ "$$version" = "$$own" ] && venv=$(VENV) || venv=.venv-$$version; \
-	    $(MAKE) PYTHON="$$python" VENV="$$venv" test ARGS="tests/recordings $(ARGS)" </dev/null || \
-	      failed="$$failed $$version"; \
+	    $(MAKE) PYTHON="$$python" VENV="$$venv" PIP_ARGS=--no-compile \
+	      ARGS="tests/recordings $(ARGS)" test </dev/null || failed="$$failed $$version"; \
 	  done; \
 	  [ -z "$$failed" ] || { echo "The readers' tests failed on Python$$failed" >&2; exit 1; }; \
 	}
@@ -49,5 +49,5 @@ $(VENV)/.has-base: pyproject.toml | $(BIN)/python
 	@touch $@
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(BIN)/python -m pip install --quiet $(PIP_ARGS) --editable '.[$*]'
 	@touch $@
