@@ -14,7 +14,8 @@ from fcdlms.theory.assumptions import finite, long_filter, perfect_links, plan_f
 from fcdlms.theory.curves import learning_curves
 from fcdlms.theory.limits import known_limits
 from fcdlms.theory.network import Network
-from fcdlms.theory.periodic import Period, stability_factor
+from fcdlms.theory.periodic import Period
+from fcdlms.theory.stability import stability_factor
 
 NOTHING_ADAPTS = "The estimate never adapts: no node that the center hears has any input power."
 

@@ -1,12 +1,13 @@
-"""The recursion over one period of the powers: steady state, rate of decay, limit of stability.
+"""The recursion over one period of the powers: its steady state and its rate of decay.
 
 A period maps K to T·K + b, so the steady state solves (I − T)·K = b, however long a run would take
 to reach it. T is never formed: GMRES needs only its action, which is one pass of the recursion.
+`pieces` says how much of the powers a period covers, and where a long one allows short cuts.
 """
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cache, cached_property, partial
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -20,6 +21,7 @@ SETTLED_DB = 0.1
 _FOLLOWED_STEPS = 4096  # of a transient; the rest is extrapolated
 _SLIGHT = 1e-7  # a period that changes K by a smaller share gets lost in rounding
 _FORGOTTEN = 1e-10  # two laps that differ by a smaller share have forgotten how they began
+_AS_GOOD_AS_ZERO = 1e-300  # a decay that underflows can stick just above 0
 _KEPT_VALUES = 2**24
 
 AnyStretch = Stretch | EvenStretch
@@ -186,7 +188,7 @@ class Period:
 
     def settling_time(self) -> int | None:
         """From which step on the MSD is within SETTLED_DB of a steady state above zero."""
-        if self.state is None or self.msd is None or not self.msd.all():
+        if self.state is None or self.msd is None or self.msd.min() < _AS_GOOD_AS_ZERO:
             return None
         allowed = (10 ** (SETTLED_DB / 10) - 1) * self.msd
         excess, settled, done = self.network.start - self.state, 0, 0
@@ -237,51 +239,3 @@ def _fixed_point(lap: Callable[[Array, bool], Array], taps: int) -> Array:
         return drive
     operator = LinearOperator((taps, taps), lambda state: state - lap(state, False), dtype=float)
     return np.asarray(size * gmres(operator, drive / size, rtol=1e-9, restart=60, maxiter=2)[0])
-
-
-def stability_factor(period: Period) -> float:
-    """By how much all step sizes can be multiplied before the recursion grows over a period."""
-    if not period.load:
-        return math.inf
-
-    @cache
-    def decay(share: float, *, full: bool) -> float:
-        """Where the largest load is `share`."""
-        scaled = period.scaled(share / period.load)
-        if full:
-            scaled = Period(scaled.network, period.pieces)
-        return float(np.clip(scaled.decay, -1e3, 1e3))
-
-    quick, full = partial(decay, full=False), partial(decay, full=True)
-    share = _falling_root(quick, 1.0)
-    if share and period.is_sketch:
-        share = _nearby_root(full, quick, share) or _falling_root(full, share)
-    return share / period.load
-
-
-def _falling_root(function: Callable[[float], float], guess: float) -> float:
-    """Where a function turns negative, sought from `guess`; 0 if it is never positive."""
-    from scipy.optimize import brentq
-
-    low = high = guess
-    while function(low) <= 0 and low > 1e-6:
-        low, high = low / 2, low
-    while function(high) > 0:
-        low, high = high, high * 1.5
-    return float(brentq(function, low, high, rtol=1e-7)) if function(low) > 0 else 0.0
-
-
-def _nearby_root(
-    costly: Callable[[float], float], similar: Callable[[float], float], root: float
-) -> float | None:
-    """The root of `costly` in two or three calls, from that of `similar`; None if it isn't near."""
-    from scipy.optimize import root_scalar
-
-    slope = similar(1.001 * root) / (0.001 * root)
-    if not abs(costly(root)) < -slope * root / 2:
-        return None
-    second = root - costly(root) / slope
-    if math.isclose(second, root, rel_tol=1e-5):
-        return second
-    found = root_scalar(costly, method="secant", x0=root, x1=second, rtol=3e-4, maxiter=6)
-    return float(found.root) if found.converged and root / 2 < found.root < 2 * root else None

@@ -68,3 +68,11 @@ def test_the_recursion_shrinks_below_the_periodic_bound_and_grows_above_it(algor
         steps = (factor * theory.periodic_bound(scenario)).tolist()
         curve = predicted(scenario.override({"nodes.step_size": steps})).theory
         assert (curve[4000] > curve[3000]) == grows
+
+
+def test_a_steady_state_that_underflows_between_pulses_has_no_settling_time():
+    powers = [pulses(4000, low=0, duty=0.1), 1.0]
+    scenario = network(taps=1, count=2, step_size=0.3, noise_variance=[1e-3, 0], power=powers)
+    steady = theory.steady_state(scenario)
+    assert steady.settling_time is None
+    assert steady.average > 1e-6

@@ -19,8 +19,9 @@ from fcdlms.theory.forecast import model_name
 from fcdlms.theory.general import NOTHING_ADAPTS, SteadyState
 from fcdlms.theory.limits import known_limits
 from fcdlms.theory.network import Network
-from fcdlms.theory.periodic import Period, stability_factor
+from fcdlms.theory.periodic import Period
 from fcdlms.theory.pieces import LONGEST_CYCLE
+from fcdlms.theory.stability import stability_factor
 from fcdlms.theory.stationary import Symbols
 from fcdlms.theory.tuning import Tuner, merit
 

@@ -36,7 +36,7 @@ class Stages:
         if self._thread.is_alive():
             self._thread.join()
         if self._shown and not error:
-            self._show("the design is done", 1.0, last=True)
+            self._show("the model's advice is ready", 1.0, last=True)
 
     def _report(self) -> None:
         pause = QUIET_SECONDS
