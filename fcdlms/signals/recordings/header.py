@@ -15,7 +15,7 @@ from fcdlms.signals.recordings.units import is_counter_name, is_plain_time, is_t
 _SPACED_NAMES = (
     re.compile(r"[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\])|\s+(?:/|in)\s+\S+)*"),  # t (s) x / V
     re.compile(r"[^\s,;]+(?: [^\s,;]+)*"),  # two spaces, a tab or a comma between the names
-    re.compile(r"[^\s()\[\]][^()\[\]]*(?:\([^)]*\)|\[[^\]]*\])|[^\s()\[\]]+"),  # Channel A (V)
+    re.compile(r"[^\s()\[\]][^()\[\]]{,60}(?:\([^)]*\)|\[[^\]]*\])|[^\s()\[\]]+"),  # Channel A (V)
     re.compile(r"\S+(?: (?:[A-Z]|\d{1,2}|#|time)(?!\S))?"),  # Elapsed time Channel 1 Channel 2
 )
 _LONGEST_SPACED = 5000  # characters
@@ -74,7 +74,7 @@ def _asked(data: Data) -> list[str]:
 def _readings(row: Row, shape: Shape, delimiter: str | None) -> Iterator[list[str]]:
     """The ways to divide a row into names, the likeliest first."""
     is_spaced = delimiter is None or (delimiter == "\t" and len(row.cells) == 1)
-    text = re.sub(r"\s(?:#|%|//) \w[^#%]*$", "", row.text[:_LONGEST_SPACED])
+    text = re.sub(r"\s(?:#|%|//) \w[^#%]{,200}$", "", row.text[:_LONGEST_SPACED])
     is_title = re.search(r"[:=]\s|\.$|\s[-+]?\d*[.,]\d+(?!\S)", text)
     if not is_spaced or is_title or not is_word(row.cells[0]) or shape.is_whole(row.cells):
         yield row.cells
