@@ -152,7 +152,7 @@ def test_rows_lost_far_into_uneven_times_are_mentioned(tmp_path, caplog):
         ),
         ("millis", [0, 1, 2, 3, 4, 5, "", 7, 8, 9, 10, 11], "missing or unreadable in 1 row"),
         ("time", range(12, 0, -1), "does not rise"),
-        ("time", [5] * 12, "does not rise"),
+        ("t", [5] * 12, "does not rise"),
     ],
 )
 def test_times_out_of_order_are_mentioned(tmp_path, caplog, name, times, warning):

@@ -10,7 +10,8 @@ from text_files import D, Reading, X, commas, read, rows
 
 from fcdlms import InputError
 from fcdlms.scenario.model import Data
-from fcdlms.signals.recordings import lines, open_recording
+from fcdlms.signals.recordings import open_recording
+from fcdlms.signals.recordings.text import lines
 
 XD, TXD = rows("{x},{d}"), rows("{t},{x},{d}")
 SPACED = rows("{t:.3f}   {x}   {d}")

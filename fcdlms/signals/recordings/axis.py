@@ -1,5 +1,6 @@
 """Telling a column of times or sample numbers from a signal, by its name and its first values."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,7 +65,8 @@ def looks_like_an_axis(table: Table, column: int) -> bool:
 def is_out_of_order(table: Table, column: int) -> bool:
     """Whether a column that must be time, by its name, falls, is shuffled or stands still."""
     name = table.names[column]
-    if not units.is_plain_time(name) or not name.casefold().startswith(("time", "t_", "t (s")):
+    # A capital T is as often a temperature.
+    if not units.is_plain_time(name) or not re.match(r"t\b|t_|(?i:time)", name):
         return False
     steps = first_steps(table, column)
     return len(steps) > 1 and not _rises(steps)

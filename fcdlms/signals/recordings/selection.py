@@ -9,10 +9,10 @@ import numpy as np
 from fcdlms.errors import InputError
 from fcdlms.scenario import limits
 from fcdlms.scenario.model import Data
-from fcdlms.signals.recordings.axis import Axis, find_axis, is_out_of_order, looks_like_an_axis
+from fcdlms.signals.recordings import doubts
+from fcdlms.signals.recordings.axis import Axis, find_axis
 from fcdlms.signals.recordings.clock import Clock
-from fcdlms.signals.recordings.table import Table, find, listing
-from fcdlms.signals.recordings.units import mentions_decibels
+from fcdlms.signals.recordings.table import Table, find, is_position, listing
 from fcdlms.signals.streams import Array
 
 _CHOOSE = "Say which is the `input`, and which is `desired` if that was recorded."
@@ -39,10 +39,10 @@ class Selection:
             self._signals.insert(0, self._only_signal(axes, remedy))
         self._axis = self._best([axis for axis in axes if axis.column not in self._signals])
         self._clock = Clock(table, self._axis) if self._axis else None
-        self._doubt_signals()
-        self._doubt_numbers(wanted)
+        self._doubts += doubts.of_signals(table, self._signals)
+        self._doubts += doubts.of_numbers(table, wanted, self._signals, self._axis)
         if not any(axis.is_time for axis in axes):
-            self._doubt_order([column for column in others if column not in self._signals])
+            self._doubts += doubts.of_order(table, self._signals)
 
     def chunks(self) -> Iterator[Array]:
         """The samples, with a column for each signal."""
@@ -71,7 +71,7 @@ class Selection:
     def _columns(self, wanted: list[str | int]) -> list[int]:
         """Numbers in quotes are names if all of them are, and else positions."""
         names = self._table.names
-        quoted = [name for name in wanted if isinstance(name, str) and _is_number(name)]
+        quoted = [name for name in wanted if isinstance(name, str) and is_position(name)]
         if set(quoted) <= set(names) or not all(0 < int(name) <= len(names) for name in quoted):
             return [self._column(name) for name in wanted]
         return [self._column(int(name) if name in quoted else name) for name in wanted]
@@ -101,7 +101,7 @@ class Selection:
         if self._table.noun == "array":
             axes = [axis for axis in axes if axis.is_plain or self._belongs(axis.column, signal)]
 
-        def merit(axis: Axis) -> tuple[bool, bool, bool, int]:
+        def merit(axis: Axis) -> tuple[bool, ...]:
             is_before_signal = axis.column == signal - 1 and not axis.is_plain
             return axis.is_time, not axis.repeats, axis.is_plain, is_before_signal
 
@@ -123,48 +123,10 @@ class Selection:
         struct, dot, _ = table.names[times].rpartition(".")
         return table.names[signal].startswith(struct + dot) and length(times) == length(signal)
 
-    def _doubt_signals(self) -> None:
-        table = self._table
-        for column in dict.fromkeys(self._signals):
-            if looks_like_an_axis(table, column):
-                self._doubts.append(
-                    f"{table.label(column)} is taken as a signal, but it rises like a time axis "
-                    f"or a counter. The {table.noun}s are {listing(table.names)}."
-                )
-            if mentions_decibels(f"{table.unit(column)} {table.names[column]}"):
-                self._doubts.append(
-                    f"{table.label(column)} is in dB, and is taken as it stands. If it is meant "
-                    "for a waveform, save that on a linear scale."
-                )
-
-    def _doubt_numbers(self, wanted: list[str | int]) -> None:
-        """Where columns are called 1 and 2, a number may mean a name or a position."""
-        names, noun = self._table.names, self._table.noun
-        numbers = [int(name) for name in wanted if _is_number(str(name))]
-        signals = [n + 1 for n in range(len(names)) if not self._axis or n != self._axis.column]
-        if not all(str(number) in names and number in signals for number in numbers):
-            return
-        for name, taken in zip(wanted[::-1], self._signals[::-1], strict=False):
-            named = names.index(str(name)) + 1 if _is_number(str(name)) else 0
-            if named and named != int(name):
-                self._doubts.append(
-                    f'{name} may mean {noun} {name}, or the one called "{name}", which is {noun} '
-                    f"{named}. {noun.capitalize()} {taken + 1} is taken: a number in quotes is a "
-                    "name, and one without is a position."
-                )
-
-    def _doubt_order(self, columns: list[int]) -> None:
-        for column in columns:
-            if is_out_of_order(self._table, column):
-                self._doubts.append(
-                    f"{self._table.label(column)} does not rise, so the rows may be out of order. "
-                    "The samples are taken as they stand."
-                )
-
     def _column(self, wanted: str | int) -> int:
         names, noun = self._table.names, self._table.noun
         if isinstance(wanted, str):
-            if wanted in names or not _is_number(wanted):
+            if wanted in names or not is_position(wanted):
                 return find(wanted, names, noun)
             wanted = int(wanted)
         if not 1 <= wanted <= len(names):
@@ -183,7 +145,3 @@ class Selection:
         )
         label = self._table.label(self._signals[column])
         raise InputError(f"{self._table.place(before, int(row))}, {label}: {problem}")
-
-
-def _is_number(name: str) -> bool:
-    return name.isdecimal() and len(name) < 8

@@ -59,6 +59,11 @@ def listing(names: Sequence[str]) -> str:
     return ", ".join(shown) + (", ..." if len(names) > _LISTED else "")
 
 
+def is_position(wanted: str | int) -> bool:
+    """Whether what a user asks for can be read as a column's number."""
+    return str(wanted).isdecimal() and len(str(wanted)) < 8
+
+
 def matches(wanted: str, names: Sequence[str]) -> list[int]:
     """Where `wanted` stands: as written, or in any letter case, or before a unit or a comment."""
 

@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 
 from fcdlms.errors import InputError
 from fcdlms.scenario.model import Data
-from fcdlms.signals.recordings.layout import Layout
-from fcdlms.signals.recordings.lines import Line, trimmed
 from fcdlms.signals.recordings.numbers import is_number, is_value, to_float
+from fcdlms.signals.recordings.text.layout import Layout
+from fcdlms.signals.recordings.text.lines import Line, trimmed
 
 _NAMES = "X_Value"
 _NAMES_LINE = re.compile(rf"{_NAMES}[\t,;]")

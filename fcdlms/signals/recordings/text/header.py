@@ -5,10 +5,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fcdlms.scenario.model import Data
-from fcdlms.signals.recordings.lines import trimmed
 from fcdlms.signals.recordings.numbers import is_date, is_number, is_value, to_float
-from fcdlms.signals.recordings.shape import Row, Shape, are_numbered, counted, is_integer, is_word
 from fcdlms.signals.recordings.table import matches
+from fcdlms.signals.recordings.text.lines import trimmed
+from fcdlms.signals.recordings.text.shape import (
+    Row,
+    Shape,
+    are_numbered,
+    counted,
+    is_integer,
+    is_word,
+)
 from fcdlms.signals.recordings.units import is_counter_name, is_plain_time, is_time_name, is_unit
 
 # Where spaces separate the columns, a name may hold spaces too. These are tried in turn.

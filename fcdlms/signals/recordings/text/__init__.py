@@ -1,4 +1,8 @@
-"""CSV and other text files, read a batch of lines at a time."""
+"""CSV and other text files, read a batch of lines at a time.
+
+The first lines tell the `layout`: the `delimiter`, the `shape` of a row of samples, and from that
+the `preamble` above them with its `header` and `titles`. LabVIEW's files state all this themselves.
+"""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -8,9 +12,11 @@ from pathlib import Path
 from fcdlms.errors import InputError
 from fcdlms.files import guess_encoding
 from fcdlms.scenario.model import Data
-from fcdlms.signals.recordings.labview import Segments, is_labview
-from fcdlms.signals.recordings.layout import read_layout
-from fcdlms.signals.recordings.lines import (
+from fcdlms.signals.recordings.numbers import BadCell, Numbers, is_date, is_value
+from fcdlms.signals.recordings.table import HEAD, Table
+from fcdlms.signals.recordings.text.labview import Segments, is_labview
+from fcdlms.signals.recordings.text.layout import read_layout
+from fcdlms.signals.recordings.text.lines import (
     LINE,
     Line,
     cut_comment,
@@ -20,9 +26,7 @@ from fcdlms.signals.recordings.lines import (
     split,
     too_long,
 )
-from fcdlms.signals.recordings.numbers import BadCell, Numbers, is_date, is_value
-from fcdlms.signals.recordings.stamps import Stamps
-from fcdlms.signals.recordings.table import HEAD, Table
+from fcdlms.signals.recordings.text.stamps import Stamps
 from fcdlms.signals.recordings.units import seconds_in
 from fcdlms.signals.streams import Array
 
@@ -42,7 +46,8 @@ class TextTable(Table):
         self._layout, self._numeric = layout, layout.numeric
         self.names, self.stated_rate, self.doubts = layout.names, layout.rate, layout.doubts
         self._broken = 0  # line breaks within quoted cells
-        self._lines, self._rows = self._split([x for x in start if x[0] >= layout.first_line])
+        samples = [line for line in start if line[0] >= layout.first_line]
+        self._lines, self._rows = self._split(samples)
         self._across = not layout.has_header and 0 < len(self._rows) < len(self._numeric)
         if self._across:
             if not is_whole:

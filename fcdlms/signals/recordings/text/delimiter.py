@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 from fcdlms.errors import InputError
 from fcdlms.scenario.model import Data
-from fcdlms.signals.recordings.lines import split
 from fcdlms.signals.recordings.numbers import is_date, is_number, is_value
 from fcdlms.signals.recordings.table import matches
+from fcdlms.signals.recordings.text.lines import split
 
 _DECIMAL_COMMA = r"[-+−]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?"
 _SPACED_DECIMAL_COMMAS = (

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from fcdlms.errors import InputError
 from fcdlms.scenario.model import Data
-from fcdlms.signals.recordings import titles
-from fcdlms.signals.recordings.delimiter import count_values, guess_delimiter
-from fcdlms.signals.recordings.header import choose
-from fcdlms.signals.recordings.lines import (
+from fcdlms.signals.recordings.numbers import is_damaged
+from fcdlms.signals.recordings.text import titles
+from fcdlms.signals.recordings.text.delimiter import count_values, guess_delimiter
+from fcdlms.signals.recordings.text.header import choose
+from fcdlms.signals.recordings.text.lines import (
     Line,
     cut_comment,
     is_comment,
@@ -16,9 +17,8 @@ from fcdlms.signals.recordings.lines import (
     trimmed,
     uncommented,
 )
-from fcdlms.signals.recordings.numbers import is_damaged
-from fcdlms.signals.recordings.preamble import Preamble
-from fcdlms.signals.recordings.shape import Row, Shape
+from fcdlms.signals.recordings.text.preamble import Preamble
+from fcdlms.signals.recordings.text.shape import Row, Shape
 
 
 @dataclass(frozen=True)
@@ -44,14 +44,15 @@ def read_layout(lines: Sequence[Line], data: Data) -> Layout:
     values = count_values(texts, delimiter, data)
     rows = [_row(line, delimiter, values, has_comments) for line in lines]
     shape = Shape([row for row in rows if not row.is_comment])
-    top = Preamble(rows, shape, delimiter, data)
-    above = [row for row in rows if row.number < top.first_line]
-    names, units = choose(top.headers, data) if top.headers else (None, None)
+    preamble = Preamble(rows, shape, delimiter, data)
+    above = [row for row in rows if row.number < preamble.first_line]
+    names, units = choose(preamble.headers, data) if preamble.headers else (None, None)
     if delimiter == "," and not names:
-        _check_commas(above, shape, top.first_line)
+        _check_commas(above, shape, preamble.first_line)
     named = trimmed(names.cells) if names else []
     unit_cells = units.cells if units else []
-    notes = [row.text for row in above if row.number not in (h.number for h in (names, units) if h)]
+    header_lines = [header.number for header in (names, units) if header]
+    notes = [row.text for row in above if row.number not in header_lines]
     # Rigol's and PhysioNet's headers give the sample interval in the row of units.
     stated = [*(row.text for row in above), *map(" ".join, zip(named, unit_cells, strict=False))]
     stated += [f"{row.remark.strip('#%/ ')} {row.text}" for row in above if row.remark]
@@ -60,13 +61,13 @@ def read_layout(lines: Sequence[Line], data: Data) -> Layout:
         decimal_mark="," if delimiter == ";" else ".",
         has_comments=has_comments,
         values=values,
-        first_line=top.first_line,
+        first_line=preamble.first_line,
         names=named + [""] * (shape.filled - len(named)),
         units=unit_cells,
         numeric=shape.numeric,
         has_header=bool(named),
         rate=titles.stated_rate(stated),
-        doubts=top.doubts + _doubts_of_titles(notes),
+        doubts=preamble.doubts + _doubts_of_titles(notes),
     )
 
 

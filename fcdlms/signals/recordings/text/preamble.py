@@ -1,12 +1,16 @@
 """Where a text file's samples begin, below titles, settings, names and units that hold numbers."""
 
 from fcdlms.scenario.model import Data
-from fcdlms.signals.recordings import titles
-from fcdlms.signals.recordings.first_row import count_settings, judge_first_row, stands_above_names
-from fcdlms.signals.recordings.header import Header, names_in
-from fcdlms.signals.recordings.lines import trimmed
 from fcdlms.signals.recordings.numbers import is_date, is_value
-from fcdlms.signals.recordings.shape import Row, Shape, are_numbered, is_integer, is_word
+from fcdlms.signals.recordings.text import titles
+from fcdlms.signals.recordings.text.first_row import (
+    count_settings,
+    judge_first_row,
+    stands_above_names,
+)
+from fcdlms.signals.recordings.text.header import Header, names_in
+from fcdlms.signals.recordings.text.lines import trimmed
+from fcdlms.signals.recordings.text.shape import Row, Shape, are_numbered, is_integer, is_word
 from fcdlms.signals.recordings.units import is_unit
 
 

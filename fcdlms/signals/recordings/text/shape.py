@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import dataclass
 
 from fcdlms.errors import InputError
-from fcdlms.signals.recordings.lines import trimmed
 from fcdlms.signals.recordings.numbers import is_damaged, is_date, is_value
+from fcdlms.signals.recordings.text.lines import trimmed
 from fcdlms.signals.recordings.units import is_unit
 
 

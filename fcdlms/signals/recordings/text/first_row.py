@@ -6,8 +6,8 @@ import re
 
 from fcdlms.scenario.model import Data
 from fcdlms.signals.recordings.numbers import is_number, is_value, to_float
-from fcdlms.signals.recordings.shape import Row, Shape, are_numbered, is_integer
-from fcdlms.signals.recordings.titles import names_a_size
+from fcdlms.signals.recordings.text.shape import Row, Shape, are_numbered, is_integer
+from fcdlms.signals.recordings.text.titles import names_a_size
 
 _MOST = 4  # lines of bare numbers in a header
 _TAKEN = "but is taken for a sample. If it is none, start the line with #."

@@ -1,0 +1,52 @@
+"""Warnings that the columns which were chosen may not be what the user meant."""
+
+from collections.abc import Iterator
+
+from fcdlms.signals.recordings.axis import Axis, is_out_of_order, looks_like_an_axis
+from fcdlms.signals.recordings.table import Table, is_position, listing
+from fcdlms.signals.recordings.units import mentions_decibels
+
+
+def of_signals(table: Table, signals: list[int]) -> Iterator[str]:
+    """A time axis and levels in dB are seldom meant for a signal."""
+    for column in dict.fromkeys(signals):
+        if looks_like_an_axis(table, column):
+            yield (
+                f"{table.label(column)} is taken as a signal, but it rises like a time axis or a "
+                f"counter. The {table.noun}s are {listing(table.names)}."
+            )
+        if mentions_decibels(f"{table.unit(column)} {table.names[column]}"):
+            yield (
+                f"{table.label(column)} is in dB, and is taken as it stands. If it is meant for a "
+                "waveform, save that on a linear scale."
+            )
+
+
+def of_numbers(
+    table: Table, wanted: list[str | int], signals: list[int], axis: Axis | None
+) -> Iterator[str]:
+    """Where columns are called 1 and 2, `wanted` may make sense as names and as positions."""
+    names, noun = table.names, table.noun
+    pairs = zip(wanted, signals[len(signals) - len(wanted) :], strict=True)
+    numbers = {int(name): column + 1 for name, column in pairs if is_position(name)}
+    positions = {n + 1 for n in range(len(names)) if not axis or n != axis.column}
+    if not all(str(number) in names and number in positions for number in numbers):
+        return
+    for number, taken in numbers.items():
+        named = names.index(str(number)) + 1
+        if named != number:
+            yield (
+                f'{number} may mean {noun} {number}, or the one called "{number}", which is {noun} '
+                f"{named}. {noun.capitalize()} {taken} is taken: a number in quotes is a name, and "
+                "one without is a position."
+            )
+
+
+def of_order(table: Table, signals: list[int]) -> Iterator[str]:
+    """For a table in which no column rises as time does."""
+    for column in range(len(table.names)):
+        if column not in signals and is_out_of_order(table, column):
+            yield (
+                f"{table.label(column)} does not rise, so the rows may be out of order. "
+                "The samples are taken as they stand."
+            )
