@@ -240,6 +240,8 @@ ALONE = {
         "0.001 // Sample interval (seconds)\n* Data start\n" + rows("{x}"),
         1000,
     ),
+    "a label and a decimal comma": (commas(rows("a {x}")), None),
+    "a time of day and a decimal comma": ("Zeit x\n" + commas(rows("10:00:{n:02} {x}")), 1),
     "a C array": (rows("{x}, // tap {n}"), None),
     "a year above the name": ("2024\nx\n" + rows("{x}"), None),
     "a comment on each tap": (rows("{x}  # tap {n}, of 12"), None),

@@ -13,7 +13,8 @@ from fcdlms.signals.recordings.text.lines import split
 _DECIMAL_COMMA = r"[-+−]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?"
 _SPACED_DECIMAL_COMMAS = (
     rf"^{_DECIMAL_COMMA}( +{_DECIMAL_COMMA})+( \S*)?$",
-    r"^[^,]* [-+−]?\d+,\d+([eE][-+]?\d+)? +[-+−]?\d+,\d",  # after a label or a time of day
+    r"^[^,]* [-+−]?\d+,\d+([eE][-+]?\d+)? +[-+−]?\d+,\d",  # two after a label
+    r"^[^,]*:\d\d +[-+−]?\d+,\d",  # one after a time of day
     r'^"0" +[^\s,]',  # after one of R's row names
 )
 _PEEK = 2000  # characters of a line that are enough to tell its delimiter
@@ -44,6 +45,8 @@ def guess_delimiter(lines: Sequence[str], data: Data) -> str | None:
         if mostly(pattern) and not (mostly(",") and _is_in_notes(delimiter, later)):
             return delimiter
     if not mostly(",") or mostly("|".join(_SPACED_DECIMAL_COMMAS)):
+        return None
+    if any(re.fullmatch(r"[^,]+ [-−]0,\d+", text) for text in later):  # no label ends in -0
         return None
     if not all(re.fullmatch(_DECIMAL_COMMA, text) for text in later):
         return ","
