@@ -196,6 +196,7 @@ def test_each_end_of_a_run():
     assert diverged.summary["advice"]
 
 
+@pytest.mark.system
 def test_recordings_in_files_equal_arrays(tmp_path):
     import scipy.io
     import soundfile
