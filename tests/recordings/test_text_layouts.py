@@ -164,6 +164,8 @@ PAIRS = {
         "x,d,note\n" + rows('{x},{d},"' + "word\n" * 30_000 + '"', 0, 1) + rows("{x},{d},", 1),
         *("x", "d", None),
     ),
+    "spaces, and a comment after a tab": (rows("{x} {d}\t# n = {n}"), 1, 2, None),
+    "spaces, and a comment after a semicolon": (rows("{x} {d} ; note"), 1, 2, None),
     "write.csv2": ('"";"x";"d"\n' + commas(rows('"{k}";{x};{d}')), "x", "d", None),
     "savetxt with commas in the header": ("# x,d\n" + rows("{x:e} {d:e}"), "x", "d", None),
     "date and time under one name": (
@@ -199,7 +201,7 @@ for units in (
     *("[s],[-],[1]", "s,µm/m,°C", "s,m/s^2,furlongs", "s,10^-3 m,‰", ",1,-", "sec,--,?"),
 ):
     PAIRS[f"units {units}"] = (f"time,x,d\n{units}\n{TXD}", "x", "d", 1000)
-for comment in (" # tap 1, or 2", "# a", " // 7", " % note", ",# note", " ! note"):
+for comment in (" # tap 1, or 2", "# a", " // 7", " % note", ",# note", " ; note", " ! note"):
     PAIRS[f"always{comment}"] = ("x,d\n" + rows("{x},{d}" + comment), "x", "d", None)
     once = rows("{x},{d}", 0, 5) + rows("{x},{d}" + comment, 5, 6) + rows("{x},{d}", 6)
     PAIRS[f"once{comment}"] = ("x,d\n" + once, "x", "d", None)
@@ -242,6 +244,7 @@ ALONE = {
     ),
     "a label and a decimal comma": (commas(rows("a {x}")), None),
     "a time of day and a decimal comma": ("Zeit x\n" + commas(rows("10:00:{n:02} {x}")), 1),
+    "notes after a tab": (commas(rows("{x}\t#{k}", 0, 9) + rows("{x}\ta b", 9)), None),
     "a C array": (rows("{x}, // tap {n}"), None),
     "a year above the name": ("2024\nx\n" + rows("{x}"), None),
     "a comment on each tap": (rows("{x}  # tap {n}, of 12"), None),

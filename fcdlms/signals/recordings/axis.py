@@ -96,7 +96,9 @@ def _keeps_pace(steps: Array) -> bool:
         return False
     mean, rises = np.mean(steps), steps[steps > 0]
     off_the_line = np.ptp(np.cumsum(steps - mean))
-    if len(rises) > 3 and off_the_line < max(mean, np.min(rises), 0.01 * np.sum(steps)):
+    last_digit = np.min(rises)  # of times so coarse that they repeat
+    rounding = 1.5 * last_digit if len(rises) < len(steps) else mean
+    if len(rises) > 3 and off_the_line < max(mean, rounding, 0.01 * np.sum(steps)):
         return True
     usual = np.sort(steps)[len(steps) // 2 - 1]
     if not usual:

@@ -42,7 +42,7 @@ def guess_delimiter(lines: Sequence[str], data: Data) -> str | None:
         return 2 * sum(bool(re.search(pattern, text)) for text in later) > len(later)
 
     for delimiter, pattern in ((";", ";"), ("|", r"\|"), ("\t", r"(?<!,)\t")):
-        if mostly(pattern) and not (mostly(",") and _is_in_notes(delimiter, later)):
+        if mostly(pattern) and not _is_in_notes(delimiter, later):
             return delimiter
     if not mostly(",") or mostly("|".join(_SPACED_DECIMAL_COMMAS)):
         return None
@@ -56,6 +56,8 @@ def guess_delimiter(lines: Sequence[str], data: Data) -> str | None:
 def count_values(lines: Sequence[str], delimiter: str | None, data: Data) -> int:
     """How many cells a row of samples has up to its last number or date."""
     texts = [_without_false_marks(line, delimiter) for line in _later(lines)[-_ENOUGH:]]
+    if delimiter != ";":  # only then can a semicolon start a comment
+        texts = [text.replace(" ; ", " # ") for text in texts]
     rows = [split(_PLAIN_COMMENT.sub(r"\1", text), delimiter) for text in texts]
     counts = Counter(
         column
@@ -84,7 +86,9 @@ def _without_false_marks(line: str, delimiter: str | None) -> str:
 def _plain(line: str) -> str:
     """The line without its comment, and with a number in the place of each quoted cell."""
     line = re.sub(r'"(?:[^"\\]|""|\\"(?![,;|\t]|$)|\\)*+"', '"0"', line)
-    return _PLAIN_COMMENT.sub(r"\1", line)
+    comment = _PLAIN_COMMENT.search(line)
+    fills_a_cell = comment and comment[0].startswith("\t")
+    return _PLAIN_COMMENT.sub("\tnote" if fills_a_cell else r"\1", line)
 
 
 def _later(lines: Sequence[str]) -> Sequence[str]:
