@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from fcdlms.errors import InputError
 from fcdlms.scenario import limits
-from fcdlms.scenario.spelling import nearest as nearest
+from fcdlms.scenario.spelling import nearest
 
 _REQUIRED: Any = object()
 

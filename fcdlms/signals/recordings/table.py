@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
 from fcdlms.errors import InputError
-from fcdlms.scenario.fields import nearest
+from fcdlms.scenario.spelling import nearest
 from fcdlms.signals.recordings.units import unit_in
 from fcdlms.signals.streams import Array
 
