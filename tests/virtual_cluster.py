@@ -25,6 +25,7 @@ class MemoryStore:
         self.journal = Journal("run", lambda: "noon")
         self.saved = Saved()
         self.result = None
+        self.unfinished = []
 
     def open(self, plan):
         if self.result is not None and self.result.status in ("finished", "diverged"):

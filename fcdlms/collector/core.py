@@ -39,6 +39,7 @@ class Saved:
 
 class Store(Protocol):
     journal: Journal
+    unfinished: list[str]  # the digests of the runs that it could take up
 
     def open(self, plan: Plan) -> m.Done | None:
         """Find or make the place for this run. If it is complete there, say how it ended."""
@@ -143,7 +144,7 @@ class CollectorCore(Guest):
         ended = self.done.status if self.done else ""
         hello = replace(self._greeting(m.COLLECTOR), running=self._run is not None, ended=ended)
         if self._plan is None:
-            return hello
+            return replace(hello, unfinished=self._store.unfinished)
         facts = [facts_to_wire(facts) for facts in self._plan.facts]
         return replace(hello, digest=self._plan.digest, facts=facts)
 

@@ -27,6 +27,7 @@ from fcdlms.scenario.experiment import compact_text
 log = logging.getLogger(__name__)
 
 COMPLETE = ("finished", "diverged")  # after any other end, the run can go on
+_MOST_UNFINISHED = 100  # the latest; their digests go into one message
 _LOCK_PATIENCE = 3.0  # a collector that was just killed may hold its lock for a moment
 
 
@@ -63,6 +64,8 @@ class FolderStore:
         self.folder, self._pictures = out, pictures
         self.journal = Journal(os.urandom(8).hex(), lambda: time.strftime("%Y-%m-%dT%H:%M:%S%z"))
         self._lock: BinaryIO | None = None
+        folders = [out] if out else checkpoints.unfinished_runs(RESULTS)[:_MOST_UNFINISHED]
+        self.unfinished = [run["digest"] for run in map(checkpoints.read_run, folders) if run]
 
     def open(self, plan: Plan) -> Done | None:
         check_memory(plan, cluster=False, without_nodes=True)

@@ -14,7 +14,7 @@ from dataclasses import replace
 
 from fcdlms.algorithms import fingerprints
 from fcdlms.algorithms.notices import announce
-from fcdlms.algorithms.plan import Plan, settle
+from fcdlms.algorithms.plan import Plan, settle, settle_by_mean_power
 from fcdlms.algorithms.plugins import Plugins
 from fcdlms.errors import FcdlmsError, InputError, RunError
 from fcdlms.fusion_center.epoch import Epoch, Stage
@@ -206,17 +206,29 @@ class CenterCore:
             return False
         try:
             facts = [self._facts.get(seat.number) for seat in self._roster.nodes]
-            self._plan = settle(self._scenario, facts)
+            self._plan = self._choose_plan(facts)
         except InputError as error:
             self.error = error
             self._abort("failed", str(error), now)
             return True
+        if self._plan is None:
+            return False
         announce(self._plan)
         self._assign()
         for seat in self._roster.nodes:
             if seat.ready:
                 self._set_up(seat, self._plan, now)
         return True
+
+    def _choose_plan(self, facts: list[Facts | None]) -> Plan | None:
+        """With the defaults that the collector's run began with. None until that is known."""
+        plan = settle(self._scenario, facts)
+        if not any(facts) or (earlier := settle_by_mean_power(self._scenario, facts)) == plan:
+            return plan
+        if (collector := self._roster.collector.holder) is None:
+            return None
+        begun = [collector.digest, *collector.unfinished]
+        return earlier if earlier.digest in begun and plan.digest not in begun else plan
 
     def _missing_nodes(self) -> list[Seat]:
         """Those that must join first. A run with a deadline is taken up again without them."""

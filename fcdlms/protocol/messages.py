@@ -49,6 +49,7 @@ class Hello(Message):
     ended: str = ""  # the status of the run that a collector has recorded already
     digest: str = ""  # of the run that a collector has open or recorded
     facts: list[Any] = field(default_factory=list)  # those of that run's nodes
+    unfinished: list[Any] = field(default_factory=list)  # digests of runs that it could take up
 
 
 @_message
