@@ -9,7 +9,7 @@ demo: $(VENV)/.has-base
 	$(BIN)/fcdlms run fig3a
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -n auto $(ARGS)
+	$(BIN)/python -m pytest -n auto --dist worksteal $(ARGS)
 
 test-all: $(VENV)/.has-test $(VENV)/.has-system
 	$(BIN)/python -m pytest -m "" $(ARGS)

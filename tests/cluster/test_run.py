@@ -122,6 +122,7 @@ def test_an_error_in_own_code_is_reported_alike(how, told):
         assert how != "raise" or ("own_code.py, line" in cause and "(1 / 0)" in cause)
 
 
+@pytest.mark.system
 def test_a_node_that_keeps_crashing_ends_the_run():
     scenario = small({"nodes.2.algorithm": {"kind": "own_code:Breaks", "how": "crash", "at": 0}})
     with pytest.raises(fcdlms.RunError, match="node 2 keeps dying"):

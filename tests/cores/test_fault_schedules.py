@@ -48,7 +48,10 @@ def misfortune(seed, scenario):
     return cluster.start_all()
 
 
-@pytest.mark.parametrize("first", range(0, 1000, 50))
+@pytest.mark.parametrize(
+    "first",
+    [0, 50, 100, *(pytest.param(n, marks=pytest.mark.system) for n in range(150, 1000, 50))],
+)
 def test_a_thousand_fault_schedules_change_nothing(first):
     for seed in range(first, first + 50):
         scenario, reference = case(seed % len(VARIANTS))
