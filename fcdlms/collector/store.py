@@ -153,11 +153,10 @@ class FolderStore:
         """Unlock, and if a complete run has `ended`, remove its checkpoint."""
         if self._lock is not None:
             if ended and completion(self._folder):
-                shutil.rmtree(self._folder / CHECKPOINT, ignore_errors=True)
+                checkpoint = self._folder / CHECKPOINT
+                shutil.rmtree(checkpoint, ignore_errors=True)
                 self._lock.close()
-                shutil.rmtree(
-                    self._folder / CHECKPOINT, ignore_errors=True
-                )  # Windows needs it closed
+                shutil.rmtree(checkpoint, ignore_errors=True)  # Windows needs it closed
             self._lock.close()
 
     @contextmanager

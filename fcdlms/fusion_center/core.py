@@ -59,6 +59,7 @@ class CenterCore:
         self._stopping: tuple[str, str] | None = None  # status and cause
         self._farewell: Farewell | None = None
         self._ticked = now
+        self.has_own_collector = False  # which the loop sets if it has started one
         self.out = self._roster.out
         self.is_over = False
         self.error: FcdlmsError | None = None
@@ -164,6 +165,9 @@ class CenterCore:
         """Refuse a collector that is left from another run, before it can say that all is over."""
         if hello.role != m.COLLECTOR or not hello.digest:
             return
+        holder = self._roster.collector.holder
+        if self.has_own_collector and (holder is None or holder.instance != hello.instance):
+            raise Refusal("it is left from another run, and the center has a collector of its own.")
         try:
             facts = [facts_from_wire(wire) for wire in hello.facts]
             is_same = hello.digest == (self._plan or settle(self._scenario, facts)).digest

@@ -44,7 +44,12 @@ class Center:
         self.address = self._hub.address
 
     def serve(
-        self, wait: float, stop_requested: Callable[[], bool] = bool, notice: str = SAVING
+        self,
+        wait: float,
+        stop_requested: Callable[[], bool] = bool,
+        notice: str = SAVING,
+        *,
+        has_own_collector: bool = False,
     ) -> None:
         """Run to the end, and raise unless that end was recorded. A stop logs `notice`."""
         log.info(
@@ -52,6 +57,7 @@ class Center:
             *(self.address, wait, len(self._scenario.nodes)),
         )
         core = CenterCore(self._scenario, self._plugins, this_process(), wait, time.monotonic())
+        core.has_own_collector = has_own_collector
         with Interrupt(notice, also=stop_requested) as interrupt, np.errstate(all="ignore"):
             self._turn(core, lambda: interrupt.requested)
         assert core.end is not None

@@ -95,5 +95,5 @@ def fusion_center(
             COLLECTOR, str(center.address.from_inside()), wait, asdict(own), path=str(absolute(out))
         )
         with Crew([job]) as crew:
-            center.serve(wait)
+            center.serve(wait, has_own_collector=True)
             crew.wait(_COLLECTOR_EXIT_SECONDS)

@@ -248,18 +248,19 @@ def test_an_edited_plug_in_is_refused_on_resuming(start, tmp_path):
 
 
 @slow
-def test_a_collector_left_from_another_run_saves_that_and_leaves(start, tmp_path):
+@pytest.mark.parametrize("seed", [3, 4], ids=["the same scenario", "another"])
+def test_a_collector_left_from_another_run_saves_that_and_leaves(start, tmp_path, seed):
+    scenario = small({"nodes": {"step_size": 0.1}, "fusion.weights": "uniform"}, iterations=1000)
+    scenario.override({"nodes.link.delay_ms": 5}).save(tmp_path / "s.toml")
     address = free_address()
-    old = start("fusion-center", *ENDLESS, "--set", "nodes.count=1", "--bind", address)
-    node = start("node", "--connect", address, "--wait", 300)
+    center = ("fusion-center", "s.toml", "--bind", address)
+    old = start(*center)
+    node = start("node", "--connect", address)
     collector = start("collector", "--connect", address, "--out", "old").says("a second")
     old.kill()
     old.wait()
-    scenario = small({"nodes": {"step_size": 0.1}, "fusion.weights": "uniform"})
-    scenario.save(tmp_path / "new.toml")
-    center = start("fusion-center", "new.toml", "--bind", address, "--out", "new")
-    center.ends()
-    collector.ends(2, "left from a run of another scenario")
-    node.ends(0, f"as process {center.pid}, started")
-    assert_identical(load_result(tmp_path / "new"), simulate(scenario))
+    new = start(*center, "--set", f"seed={seed}", "--out", "new").ends()
+    collector.ends(2, "it is left from another run")
+    node.ends(0, f"as process {new.pid}, started")
+    assert_identical(load_result(tmp_path / "new"), simulate(scenario.override({"seed": seed})))
     assert load_result(tmp_path / "old").summary["rounds"] > 0

@@ -117,6 +117,21 @@ def test_what_cannot_work_is_refused_before_anything_is_written(
     assert not (tmp_path / "out").exists()
 
 
+def test_a_node_with_two_files_gets_both(tmp_path, deploy):
+    for name in ("far.txt", "mic.csv"):
+        (tmp_path / name).write_text("0.5\n-1\n0.25\n")
+    data = '{ file = "far.txt", desired_file = "mic.csv" }'
+    (tmp_path / "s.toml").write_text(f"taps = 1\n[[nodes]]\nstep_size = 0.1\ndata = {data}\n")
+    deploy("compose", tmp_path / "s.toml", "--out", tmp_path / "out")
+    node = yaml.safe_load((tmp_path / "out/compose.yaml").read_text())["services"]["node-1"]
+    mounts = {volume["target"]: volume["source"] for volume in node["volumes"][1:]}
+    given = dict(zip(node["command"][-4::2], node["command"][-3::2], strict=True))
+    assert {option: Path(mounts[target]).name for option, target in given.items()} == {
+        "--data": "far.txt",
+        "--desired": "mic.csv",
+    }
+
+
 def test_an_installed_plugin_is_passed_by_name_with_a_warning(tmp_path, deploy):
     said = deploy(
         "compose", "fig3a", "--set", "nodes.2.algorithm=own_code:PlainLms", "--out", tmp_path

@@ -104,9 +104,8 @@ class _Project:
     def _node(self, name: str, node: Node) -> Document:
         service = self._role(name, [NODE, "--connect", CENTER], shared.node_modules(node))
         files = node.data.files if isinstance(node.data, Data) else []
-        for file, option, stem in zip(
-            files, ("--data", "--desired"), ("recording", "desired"), strict=False
-        ):
+        places = (("--data", "recording"), ("--desired", "desired"))
+        for file, (option, stem) in zip(files, places, strict=False):
             target = shared.recording_path(file, stem)
             service["command"] += [option, target]
             service["volumes"].append(_read_only(file, target))

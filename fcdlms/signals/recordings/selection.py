@@ -107,9 +107,7 @@ class Selection:
 
         best = max(axes, key=merit, default=None)
         rivals = [axis for axis in axes if axis.is_plain and axis.is_time]
-        if (
-            best and rivals and best != rivals[0]
-        ):  # of two kinds of time, either may be the true one
+        if best and rivals and best != rivals[0]:  # either may be the true time
             return replace(best, is_plain=False)
         return best
 
