@@ -7,6 +7,7 @@ twice, and a closing terminal may send two kinds.
 import logging
 import queue
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -90,13 +91,16 @@ class Interrupt:
         is_first, self.requested = not self.requested, True
         if self._at_once and is_first:
             raise KeyboardInterrupt
-        while frame is not None and self._is_overdue():
-            if frame.f_code is interruptible.__code__:
-                raise _Break
-            frame = frame.f_back
+        if self._must_break_off(frame):
+            raise _Break
 
-    def _is_overdue(self) -> bool:
-        return self._since is not None and time.monotonic() - self._since > _GRACE_SECONDS
+    def _must_break_off(self, frame: FrameType | None) -> bool:
+        """Whether the grace is over, and `frame` lies within a call of `interruptible`."""
+        if self._since is None or time.monotonic() - self._since < _GRACE_SECONDS:
+            return False
+        while frame is not None and frame.f_code is not interruptible.__code__:
+            frame = frame.f_back
+        return frame is not None
 
     def _watch(self) -> None:
         """In a thread of its own, since the main one may be stuck."""
@@ -108,19 +112,24 @@ class Interrupt:
             except queue.Empty:
                 if self._also():
                     self.requested = True
-                if self._earlier and self._is_overdue():
-                    _wake_main_thread()
+                # No signal without need: each one starts the timeout of a ZeroMQ call anew.
+                main = threading.main_thread().ident or 0
+                if self._since and self._earlier and self._must_break_off(_frame_of(main)):
+                    _wake(main)
             if self.requested and self._since is None:
                 self._since = time.monotonic()
                 if self._notice:
                     log.info("%s", self._notice, extra={"notable": True})
 
 
-def _wake_main_thread() -> None:
+def _frame_of(thread: int) -> FrameType | None:
+    return sys._current_frames().get(thread)
+
+
+def _wake(main_thread: int) -> None:
     """Have the signal handler run, even if the thread is in a blocking call."""
-    main = threading.main_thread().ident
-    if hasattr(signal, "pthread_kill") and main is not None:
-        signal.pthread_kill(main, signal.SIGINT)
+    if hasattr(signal, "pthread_kill"):
+        signal.pthread_kill(main_thread, signal.SIGINT)
     else:
         signal.raise_signal(signal.SIGINT)
 

@@ -121,9 +121,9 @@ def supervise(jobs: list[Job], start: Callable[[Job], Child], orphaned: Callable
                 del children[place]
                 if job.role == COLLECTOR and (status == 0 or status in GAVE_UP or _is_over(folder)):
                     return
-                if status == 0:
-                    continue
                 is_signalled_node = job.number and status == ON_PURPOSE + INTERRUPTED
+                if status == 0 or (is_signalled_node and os.path.exists(job.stop_file)):
+                    continue
                 if status in GAVE_UP and not is_signalled_node:
                     grace = _GRACE_SECONDS if (folder / "processes.json").exists() else 0.5
                     give_up = min(give_up, time.monotonic() + grace)

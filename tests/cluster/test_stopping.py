@@ -5,13 +5,18 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
+from contextlib import closing
 
 import numpy as np
 import pytest
 from processes import free_address, is_running, pids, wait_for
 from scenarios import PLUGINS, assert_identical, small
 
-from fcdlms import InputError, load_result, run, simulate
+from fcdlms import InputError, interrupts, load_result, run, simulate
+from fcdlms.protocol.addresses import Address
+from fcdlms.protocol.connection import Connection
+from fcdlms.protocol.keys import Security
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
@@ -49,6 +54,16 @@ def test_no_number_of_signals_cuts_saving_short(start, tmp_path, command, name):
     result = assert_kept(tmp_path / "out")
     rows = (tmp_path / "out/msd.csv").read_text().count("\n") - 1
     assert (rows, len(result.msd)) == (result.summary["rounds"] + 1, 1_000_001)
+
+
+def test_a_request_to_stop_leaves_timeouts_alone(monkeypatch):
+    monkeypatch.setattr(interrupts, "_GRACE_SECONDS", 0)
+    monkeypatch.setattr(interrupts, "_POLL_SECONDS", 0.01)
+    silent = Connection(Address.parse(free_address()), Security())
+    with closing(silent), interrupts.Interrupt(also=lambda: True):
+        with pytest.raises(interrupts.BrokenOff):
+            interrupts.interruptible(threading.Event().wait)
+        assert silent.receive() is None
 
 
 @slow
@@ -91,6 +106,7 @@ def test_ctrl_c_ends_a_run_whose_center_is_stuck(start, tmp_path):
     process.ends(130)
     assert_kept(tmp_path / "out")
     assert not is_running(center)
+    assert "exit status 130" not in process.output
 
 
 class Held:
