@@ -28,6 +28,7 @@ def address():
     return free_address()
 
 
+@pytest.mark.system
 def test_keyed_roles_start_in_any_order_and_say_who_joined(start, tmp_path, address):
     small().save(tmp_path / "small.toml")
     start("keys", "keys", "--nodes", 3).ends()
@@ -69,6 +70,7 @@ def test_a_missing_peer_is_named_and_waited_for_only_so_long(start, address):
     lost.ends(1, "nothing accepts connections there")
 
 
+@pytest.mark.system
 def test_each_mistake_gets_its_own_message(start, address):
     for folder in ("ours", "theirs"):
         start("keys", folder, "--nodes", 2).ends()

@@ -72,6 +72,7 @@ def test_frozen_roles_thaw_or_are_replaced(start, out, reference):
     assert restarts(result) == {"fusion-center"}
 
 
+@pytest.mark.system
 def test_resume_goes_on_after_the_loss_of_everything_and_after_ctrl_c(start, out, reference):
     first = start("run", "slow.toml", "--out", out, *OWN)
     roles = checkpointed(out)

@@ -56,6 +56,7 @@ def test_a_script_needs_no_main_guard(start, tmp_path):
     assert start(script="script.py").ends().output.strip() == "finished"
 
 
+@pytest.mark.system
 def test_two_runs_side_by_side_keep_apart(start, tmp_path):
     small().save(tmp_path / "small.toml")
     for command in [start("run", "small.toml", "--set", f"seed={seed}") for seed in (1, 2)]:
