@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -49,6 +50,11 @@ def absolute(path: str | os.PathLike[str]) -> Path:
         return Path(path).absolute()
     except FileNotFoundError:
         return Path(path)
+
+
+def module_path() -> str:
+    """The PYTHONPATH with which a child finds the modules and plug-ins that this process does."""
+    return os.pathsep.join(str(absolute(entry)) for entry in sys.path)
 
 
 def reachable(given: Path, place: Path) -> Path:

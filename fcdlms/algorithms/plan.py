@@ -7,7 +7,7 @@ from functools import cached_property
 from fcdlms.algorithms import rules
 from fcdlms.errors import InputError
 from fcdlms.scenario import Scenario, limits
-from fcdlms.scenario.digest import digest_of
+from fcdlms.scenario.digest import experiment_digest
 from fcdlms.scenario.model import Data, Exponential, Facts, Node, ResponseFile, System, rates_differ
 from fcdlms.scenario.part import Part
 from fcdlms.scenario.reading import DEFAULT_TRIALS
@@ -51,7 +51,7 @@ class Plan:
     @cached_property
     def digest(self) -> str:
         """Equal for equal experiments, wherever their recordings lie."""
-        return digest_of(self.scenario, self.facts)
+        return experiment_digest(self.scenario, self.facts)
 
     def system(self) -> DriftingSystem | None:
         if self.response is None:

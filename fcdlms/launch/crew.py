@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Self
 
 from fcdlms.errors import FcdlmsError, InputError, RunError
-from fcdlms.files import absolute
+from fcdlms.files import module_path
 from fcdlms.launch.roles import Job, parse_line
 from fcdlms.threads import ONE_THREAD
 
@@ -40,13 +40,11 @@ class Crew:
         self.errors: list[FcdlmsError] = []
 
     def __enter__(self) -> Self:
-        # The children find modules where this process does, be it a notebook or a script.
-        paths = os.pathsep.join(str(absolute(path)) for path in sys.path)
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "fcdlms.launch.supervisor"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**os.environ, **ONE_THREAD, **_KEEP_FREED_MEMORY, "PYTHONPATH": paths},
+            env={**os.environ, **ONE_THREAD, **_KEEP_FREED_MEMORY, "PYTHONPATH": module_path()},
             process_group=0,  # Ctrl-C is for the launcher, which stops the run in order
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )

@@ -30,6 +30,7 @@ from fcdlms.launch.roles import (
     read_line,
 )
 from fcdlms.protocol.messages import COLLECTOR
+from fcdlms.results.claims import CHECKPOINT
 from fcdlms.standard_streams import take_pipes
 
 log = logging.getLogger("fcdlms.launch.supervisor")
@@ -146,12 +147,12 @@ def supervise(jobs: list[Job], start: Callable[[Job], Child], orphaned: Callable
 
 
 def _is_over(folder: Path) -> bool:
-    return (folder / "summary.json").exists() and not (folder / "checkpoint").exists()
+    return (folder / "summary.json").exists() and not (folder / CHECKPOINT).exists()
 
 
 def _checkpoint_time(folder: Path) -> int:
     try:
-        return (folder / "checkpoint" / "state.npz").stat().st_mtime_ns
+        return (folder / CHECKPOINT / "state.npz").stat().st_mtime_ns
     except OSError:
         return 0
 

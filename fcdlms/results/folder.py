@@ -12,6 +12,7 @@ import numpy as np
 
 from fcdlms.errors import InputError
 from fcdlms.files import replacing
+from fcdlms.results.claims import CHECKPOINT
 from fcdlms.results.curves import Beginning, first_rows
 from fcdlms.results.result import Result
 from fcdlms.results.summary import NEWEST_FORMAT, curve_rows
@@ -122,7 +123,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
 
 def _read_summary(folder: Path) -> dict[str, Any]:
     if not (folder / "summary.json").exists():
-        if (folder / "checkpoint").is_dir() and (folder / "scenario.toml").exists():
+        if (folder / CHECKPOINT).is_dir() and (folder / "scenario.toml").exists():
             raise InputError(
                 f"{folder} holds a run that has not ended. Wait for it, or if it was stopped, "
                 f"continue it with `fcdlms run --resume --out {folder}`."

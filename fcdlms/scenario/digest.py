@@ -12,7 +12,7 @@ from fcdlms.scenario.model import Data, Facts
 from fcdlms.scenario.writing import as_document, group_table
 
 
-def digest_of(scenario: Scenario, facts: Sequence[Facts | None]) -> str:
+def experiment_digest(scenario: Scenario, facts: Sequence[Facts | None]) -> str:
     """SHA-256 of the JSON of [`to_dict()` without paths, the digests of the nodes' sources]."""
     digest = hashlib.sha256()
     top = _json(replace(scenario, nodes=()).to_dict())

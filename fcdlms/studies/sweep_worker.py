@@ -21,7 +21,7 @@ from typing import IO, Any
 
 import fcdlms
 from fcdlms.errors import FcdlmsError, RunError
-from fcdlms.files import absolute
+from fcdlms.files import module_path
 from fcdlms.standard_streams import take_pipes
 from fcdlms.threads import ONE_THREAD
 
@@ -69,12 +69,11 @@ class _Worker:
     """Each outcome goes to `replies`, and None when the process has ended."""
 
     def __init__(self, replies: "queue.SimpleQueue[tuple[_Worker, Outcome | None]]") -> None:
-        path = os.pathsep.join(str(absolute(entry)) for entry in sys.path)  # plug-ins may lie on it
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**os.environ, **ONE_THREAD, "PYTHONPATH": path},
+            env={**os.environ, **ONE_THREAD, "PYTHONPATH": module_path()},
             start_new_session=True,  # Ctrl-C is for the parent to act on
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # likewise on Windows
         )
