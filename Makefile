@@ -23,7 +23,7 @@ test-readers: $(VENV)/.has-test
 	    echo "Python $$version"; \
 	    [ "$$version" = "$$own" ] && venv=$(VENV) || venv=.venv-$$version; \
 	    $(MAKE) PYTHON="$$python" VENV="$$venv" PIP_ARGS=--no-compile \
-	      ARGS="tests/recordings $(ARGS)" test </dev/null || failed="$$failed $$version"; \
+	      ARGS="tests/signals/recordings $(ARGS)" test </dev/null || failed="$$failed $$version"; \
 	  done; \
 	  [ -z "$$failed" ] || { echo "The readers' tests failed on Python$$failed" >&2; exit 1; }; \
 	}

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from fcdlms.threads import ONE_THREAD
+from fcdlms.host.threads import ONE_THREAD
 
 os.environ.update(ONE_THREAD)
 

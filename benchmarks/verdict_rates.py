@@ -14,7 +14,7 @@ from dataclasses import replace
 from scipy.stats import binomtest
 
 from fcdlms import Scenario
-from fcdlms.algorithms.plan import settle
+from fcdlms.plan import make_plan
 from fcdlms.reference import play
 from fcdlms.results.measurement import Measurement
 from fcdlms.theory.forecast import forecast
@@ -70,7 +70,7 @@ class Several:
 
 def verdicts(scenario, seeds):
     """For each of STEP_FACTORS, how often each verdict came."""
-    plan = settle(scenario)
+    plan = make_plan(scenario)
     models = [
         replace(plan, step_sizes=tuple(step / factor for step in plan.step_sizes))
         for factor in STEP_FACTORS

@@ -8,26 +8,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fcdlms.algorithms.checks import check_memory, wants_least_squares
-from fcdlms.algorithms.filters import Filters, normal_equations
-from fcdlms.algorithms.fusion import Fusion
-from fcdlms.algorithms.notices import announce
-from fcdlms.algorithms.plan import Plan
-from fcdlms.algorithms.plugins import PluginNames, Plugins
-from fcdlms.algorithms.sources import LocalSources, Source
+from fcdlms.arithmetic import Array, Mask
+from fcdlms.diffusion.least_squares import normal_equations
+from fcdlms.diffusion.nodes import Nodes
+from fcdlms.diffusion.round import Rounds
 from fcdlms.errors import InputError, RunError
-from fcdlms.interrupts import SAVING, STOPPED, BrokenOff, Interrupt, interruptible
-from fcdlms.progress import Progress
+from fcdlms.host.interrupts import SAVING, STOPPED, BrokenOff, Interrupt, interruptible
+from fcdlms.host.progress import Progress
+from fcdlms.plan import Plan
+from fcdlms.plan.checks import check_memory, wants_least_squares
+from fcdlms.plan.local import LocalSources
+from fcdlms.plan.notices import announce
+from fcdlms.plugins.loading import PluginNames, Plugins
 from fcdlms.results.ending import Ending
 from fcdlms.results.folder import load_result
 from fcdlms.results.measurement import Measurement
 from fcdlms.results.result import Result
 from fcdlms.results.saving import reserved
 from fcdlms.scenario import ScenarioLike, as_scenario
-from fcdlms.signals.streams import BLOCK, Array, Mask
+from fcdlms.signals.sources import Source
 
 Folder = str | os.PathLike[str]
-_BATCH_VALUES = 2**15
 
 
 def simulate(
@@ -48,12 +49,12 @@ def simulate(
         plan = local.plan
         check_memory(plan, cluster=False)
         replayed = None if replay is None else Replay.of(plan, replay)
-        network = Network(plan, local.sources, code)
+        simulation = Simulation(plan, local.sources, code)
         with reserved(out, plan.scenario.name) as save:
             announce(plan)
             measurement = Measurement(plan)
             with Interrupt("" if out is None else SAVING) as interrupt:
-                ending = network.play(measurement, replayed, lambda: interrupt.requested)
+                ending = simulation.play(measurement, replayed, lambda: interrupt.requested)
                 result = measurement.result(ending)
                 save(result)
     return interrupt.pass_on(result)
@@ -92,50 +93,54 @@ def simulate_plan(plan: Plan) -> Result:
 
 def play(plan: Plan, measurement: Measurement) -> Ending:
     """Run the rounds of a plan whose inputs are all generated into `measurement`."""
-    return Network(plan, [Source()] * len(plan.nodes), Plugins(installed=True)).play(measurement)
+    return Simulation(plan, [Source()] * len(plan.nodes), Plugins(installed=True)).play(measurement)
 
 
-class Network:
-    """All nodes and the center, with function calls for messages."""
+class Simulation:
+    """All nodes and the center in this process, with function calls for messages."""
 
     def __init__(self, plan: Plan, sources: Sequence[Source], plugins: Plugins) -> None:
         self._plan, self._sources = plan, sources
-        self._parts = [plan.part(number) for number in range(1, len(sources) + 1)]
-        feeds = [source.feed(part) for source, part in zip(sources, self._parts, strict=True)]
-        self._filters = Filters(self._parts, feeds, plugins)
-        self._fusion = Fusion(plan, plugins)
+        self._settings = [plan.settings_of(number) for number in range(1, len(sources) + 1)]
+        feeds = [source.feed(own) for source, own in zip(sources, self._settings, strict=True)]
+        self._nodes = Nodes(self._settings, feeds, plugins)
+        self._rounds = Rounds(plan, plugins)
 
     def play(
         self,
         measurement: Measurement,
         replay: Replay | None = None,
-        interrupted: Callable[[], bool] = bool,
+        interrupted: Callable[[], bool] = lambda: False,
     ) -> Ending:
-        plan = self._plan
+        """Run the rounds into `measurement`, until they are done or `interrupted()` holds."""
+        plan, rounds = self._plan, self._rounds
         participation = replay.participation if replay else None
         last = plan.iterations if participation is None else len(participation)
-        ending = Ending("finished")
-        progress = Progress(plan.iterations)
-        started = time.perf_counter()
+        ending, started = Ending("finished"), time.perf_counter()
         try:
-            if plan.scenario.strategy == "cta":
-                self._fusion.open(np.zeros((len(plan.nodes), plan.trials, plan.taps)))
-            while self._fusion.round < last and not interrupted():
-                self._play_batch(measurement, participation, last, interrupted)
-                progress.update(measurement.rounds, measurement.latest)
-            if self._fusion.round < last:
+            with closing(Progress(plan.iterations)) as progress, np.errstate(all="ignore"):
+                play = rounds.play()
+                request = next(play)
+                while rounds.round < last and not interrupted():
+                    replies = self._nodes.answer(rounds.round, request, rounds.states)
+                    if participation is not None:
+                        replies.present = participation[rounds.round]
+                    request = play.send(replies)
+                    if rounds.batch_is_full:
+                        self._measure(measurement)
+                        progress.update(measurement.rounds, measurement.latest)
+            if rounds.round < last:
                 ending = Ending("interrupted", STOPPED)
             elif replay and last < plan.iterations:
                 ending = replay.ending
         except RunError as error:
             ending = Ending(error.status, str(error))
-        finally:
-            progress.close()
+        self._measure(measurement)
         ending = replace(
             ending,
             seconds=time.perf_counter() - started,
-            delivery=self._fusion.delivery,
-            participation=None if participation is None else participation[: self._fusion.round],
+            delivery=rounds.delivery,
+            participation=None if participation is None else participation[: rounds.round],
         )
         if ending.status == "finished" and wants_least_squares(plan):
             with suppress(BrokenOff):  # a stop then costs only the least-squares solution
@@ -143,40 +148,17 @@ class Network:
                 ending = replace(ending, gram=gram, cross=cross)
         return ending
 
+    @np.errstate(all="ignore")
+    def _measure(self, measurement: Measurement) -> None:
+        if batch := self._rounds.take_batch():
+            errors = np.where(batch.get("present", 1.0) > 0, batch["errors"], np.nan)
+            measurement.add(batch["estimates"], errors)
+
     def _normal_equations(self) -> tuple[Array, Array]:
         taps = self._plan.taps
         gram, cross = np.zeros((taps, taps)), np.zeros(taps)
-        for source, part in zip(self._sources, self._parts, strict=True):
-            own_gram, own_cross = normal_equations(part, source.feed(part))
+        for settings, source in zip(self._settings, self._sources, strict=True):
+            own_gram, own_cross = normal_equations(settings, source.feed(settings))
             gram += own_gram
             cross += own_cross
         return gram, cross
-
-    @np.errstate(all="ignore")
-    def _play_batch(
-        self,
-        measurement: Measurement,
-        participation: Mask | None,
-        last: int,
-        interrupted: Callable[[], bool],
-    ) -> None:
-        fusion = self._fusion
-        first = fusion.round
-        size = min(last - first, BLOCK, max(1, _BATCH_VALUES // fusion.estimate.size))
-        estimates = np.empty((size, *fusion.estimate.shape))
-        errors = np.empty((size, len(self._parts)))
-        try:
-            for row, n in enumerate(range(first, first + size)):
-                updates, errors[row], states = self._filters.adapt(
-                    n, fusion.starts(), fusion.states
-                )
-                present = None if participation is None else participation[n]
-                fusion.advance(updates, states, present)
-                estimates[row] = fusion.estimate
-                if interrupted():
-                    break
-        finally:
-            if done := fusion.round - first:
-                if participation is not None:
-                    errors[:done][~participation[first : fusion.round]] = np.nan
-                measurement.add(estimates[:done], errors[:done] / self._plan.trials)

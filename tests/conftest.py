@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
-from processes import Command
+from support.processes import Command
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")

@@ -16,10 +16,10 @@ os.environ["FLWR_DISABLE_UPDATE_CHECK"] = "1"
 
 import flwr
 import numpy as np
-from job import make_node, make_plan
+from job import fig3a_plan, make_node
 
 logging.getLogger("flwr").setLevel(logging.ERROR)
-plan = make_plan(int(sys.argv[1]))
+plan = fig3a_plan(int(sys.argv[1]))
 
 
 def node(number: int, address: str) -> None:

@@ -7,12 +7,12 @@ import sys
 import time
 
 import numpy as np
-from job import make_node, make_plan
+from job import fig3a_plan, make_node
 from mpi4py import MPI
 
-from fcdlms.algorithms.fusion import combine
+from fcdlms.algorithms.combiners.average import average
 
-world, plan = MPI.COMM_WORLD, make_plan(int(sys.argv[1]))
+world, plan = MPI.COMM_WORLD, fig3a_plan(int(sys.argv[1]))
 estimate = np.zeros((plan.trials, plan.taps))
 if world.rank:
     adapt = make_node(plan, world.rank)
@@ -29,7 +29,7 @@ else:
     for n in range(plan.iterations):
         world.Bcast(estimate)
         world.Gather(estimate, updates)
-        estimate = combine(updates[1:], weights)
+        estimate = average(updates[1:], weights)
         msd.append(np.square(estimate - system.between(n + 1, n + 2)).sum() / plan.trials)
     print(plan.iterations / (time.perf_counter() - started))
     assert msd[-1] < 1e-4

@@ -1,1 +1,1 @@
-"""What the network computes: filters, fusion, links, and the rules for weights and step sizes."""
+"""Filters, combiners and strategies: pure arithmetic, which knows no scenario and no socket."""

@@ -10,8 +10,8 @@ from fcdlms import __version__
 from fcdlms.cli import console
 from fcdlms.cli.arguments import expanded
 from fcdlms.errors import FcdlmsError
-from fcdlms.standard_streams import reopen_closed
-from fcdlms.threads import ONE_THREAD
+from fcdlms.host.standard_streams import reopen_closed
+from fcdlms.host.threads import ONE_THREAD
 
 # Each command, in the order of --help, and the module of this package that defines it.
 _COMMANDS = {

@@ -6,7 +6,7 @@ import shutil
 import sys
 import time
 
-from fcdlms.standard_streams import discard
+from fcdlms.host.standard_streams import discard
 
 _BAR = 12  # so that the line fits 80 columns
 _SECONDS_BETWEEN_LINES = 2.0

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from fcdlms.cli.options import load_scenario, plugin_option, set_option, show, wait_option
-from fcdlms.files import absolute, reachable
+from fcdlms.host.files import absolute, reachable
 from fcdlms.scenario.limits import NODES
 
 _PATH = click.Path(path_type=Path)

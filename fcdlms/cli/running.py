@@ -13,7 +13,7 @@ from fcdlms.cli.options import (
     set_option,
     wait_option,
 )
-from fcdlms.interrupts import even_if_interrupted
+from fcdlms.host.interrupts import even_if_interrupted
 
 
 @click.command()
@@ -108,7 +108,7 @@ def init(name: str, out: Path | None) -> None:
 
     NAME is a built-in scenario, by default fig3a.
     """
-    from fcdlms.files import create_text
+    from fcdlms.host.files import create_text
     from fcdlms.scenario import builtin
     from fcdlms.scenario.fields import Field
 

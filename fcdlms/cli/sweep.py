@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from fcdlms.cli.options import load_scenario, out_option, plugin_option, set_option
-from fcdlms.interrupts import even_if_interrupted
+from fcdlms.host.interrupts import even_if_interrupted
 
 
 @click.command()

@@ -16,10 +16,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from fcdlms import locks
 from fcdlms.collector.core import Saved
 from fcdlms.errors import InputError
-from fcdlms.files import replacing
+from fcdlms.host import locks
+from fcdlms.host.files import replacing
 from fcdlms.results.claims import CHECKPOINT
 
 FORMAT = 1

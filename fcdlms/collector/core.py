@@ -8,18 +8,18 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdlms.algorithms.plan import Plan, settle
 from fcdlms.collector.journal import Journal
 from fcdlms.errors import InputError
+from fcdlms.plan import Plan, make_plan
 from fcdlms.protocol import messages as m
+from fcdlms.protocol.client import ClientCore, Process
 from fcdlms.protocol.codec import ProtocolError
 from fcdlms.protocol.facts import facts_from_wire, facts_to_wire
-from fcdlms.protocol.guest import Guest, Process
 from fcdlms.results.ending import Ending
 from fcdlms.results.measurement import Measurement
 from fcdlms.results.result import Result
 from fcdlms.scenario import Scenario
-from fcdlms.scenario.model import ResponseFile
+from fcdlms.scenario.values import ResponseFile
 
 log = logging.getLogger(__name__)
 
@@ -117,7 +117,7 @@ class _Run:
         )
 
 
-class CollectorCore(Guest):
+class CollectorCore(ClientCore):
     """`new_epoch` gives a positive number that no earlier epoch had."""
 
     def __init__(self, process: Process, store: Store, new_epoch: Callable[[], int]) -> None:
@@ -163,7 +163,7 @@ class CollectorCore(Guest):
                 run.sequence += 1
             return self._status()
         if isinstance(message, m.Assign):
-            self.seated = True
+            self.joined = True
             self._note_center(message.center)
             return self._assigned(message)
         return self._handle_common(message)
@@ -216,4 +216,4 @@ def _plan_of(assign: m.Assign) -> Plan:
         raise ProtocolError("the facts don't fit the nodes")
     if scenario.system and isinstance(scenario.system.response, ResponseFile):
         raise ProtocolError("the center must send the response's taps, not a file to open")
-    return settle(scenario, facts)
+    return make_plan(scenario, facts)

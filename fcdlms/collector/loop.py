@@ -8,18 +8,18 @@ from contextlib import closing
 from fcdlms.collector.core import CollectorCore
 from fcdlms.collector.store import FolderStore
 from fcdlms.errors import InputError
-from fcdlms.interrupts import SAVING, STOPPED, Interrupt
-from fcdlms.progress import Progress
+from fcdlms.host.interrupts import SAVING, STOPPED, Interrupt
+from fcdlms.host.progress import Progress
 from fcdlms.protocol.addresses import Address
+from fcdlms.protocol.client_loop import CenterLost, conclude, run_client, this_process
 from fcdlms.protocol.codec import encode
 from fcdlms.protocol.connection import Connection
 from fcdlms.protocol.keys import Security
 from fcdlms.protocol.messages import Alive, Bye, End
-from fcdlms.protocol.visit import CenterLost, conclude, this_process, visit
 
-# With the result written, there is only the center's farewell to wait for.
-_FAREWELL_SECONDS = 15.0
-_HURRIED_FAREWELL_SECONDS = 1.0
+# With the result written, there is only the center's `end` message to wait for.
+_END_SECONDS = 15.0
+_HURRIED_END_SECONDS = 1.0
 
 
 def serve(
@@ -27,7 +27,7 @@ def serve(
     security: Security,
     wait: float,
     store: FolderStore,
-    stop_requested: Callable[[], bool] = bool,
+    stop_requested: Callable[[], bool] = lambda: False,
     notice: str = SAVING,
 ) -> None:
     """Be the collector until the run ends, and raise unless that end was recorded."""
@@ -37,9 +37,9 @@ def serve(
             closing(Connection(address, security)) as connection,
             Interrupt(notice, also=stop_requested) as interrupt,
         ):
-            watch = _Watch(core, connection, interrupt)
+            monitor = _Monitor(core, connection, interrupt)
             try:
-                visit(core, connection, wait, leave=watch.is_over)
+                run_client(core, connection, wait, monitor.is_over)
             except CenterLost as error:
                 core.abandon("failed", str(error))
                 if core.done is None and core.error is None:
@@ -57,7 +57,7 @@ def serve(
     conclude(core)
 
 
-class _Watch:
+class _Monitor:
     """Between messages: shows progress, and acts on Ctrl-C."""
 
     def __init__(self, core: CollectorCore, connection: Connection, interrupt: Interrupt) -> None:
@@ -83,5 +83,5 @@ class _Watch:
         if core.done is None:
             return False
         self._done_at = self._done_at or time.monotonic()
-        patience = _HURRIED_FAREWELL_SECONDS if self._interrupt.requested else _FAREWELL_SECONDS
+        patience = _HURRIED_END_SECONDS if self._interrupt.requested else _END_SECONDS
         return time.monotonic() - self._done_at > patience

@@ -10,14 +10,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from fcdlms.algorithms.checks import check_memory
-from fcdlms.algorithms.plan import Plan
 from fcdlms.collector import checkpoints
 from fcdlms.collector.checkpoints import Checkpoints
 from fcdlms.collector.core import Saved
 from fcdlms.collector.journal import Journal
 from fcdlms.errors import InputError, RunError
-from fcdlms.files import absolute, reachable, replacing
+from fcdlms.host.files import absolute, reachable, replacing
+from fcdlms.plan import Plan
+from fcdlms.plan.checks import check_memory
 from fcdlms.protocol.messages import Done
 from fcdlms.results.claims import CHECKPOINT, RESULTS, claim_folder, in_use, is_held
 from fcdlms.results.folder import write_result

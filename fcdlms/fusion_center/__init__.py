@@ -1,1 +1,1 @@
-"""The fusion center: it admits the others, sequences the rounds and combines."""
+"""The fusion center: the coordinator plus the star's rounds."""

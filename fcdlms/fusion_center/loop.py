@@ -4,23 +4,25 @@ import logging
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from fcdlms.algorithms.checks import check_memory
-from fcdlms.algorithms.filters import MAX_LEAST_SQUARES_TAPS
-from fcdlms.algorithms.plan import read_response_file, settle
-from fcdlms.algorithms.plugins import Plugins
+from fcdlms.coordinator.core import TICK_SECONDS, Coordinator
 from fcdlms.errors import InputError
-from fcdlms.fusion_center.core import TICK_SECONDS, CenterCore
-from fcdlms.interrupts import SAVING, Interrupt
+from fcdlms.fusion_center.rounds import StarSequencer
+from fcdlms.host.interrupts import SAVING, Interrupt
+from fcdlms.plan import make_plan
+from fcdlms.plan.checks import check_memory
+from fcdlms.plan.making import read_response_file
+from fcdlms.plugins.loading import Plugins, plugins_in
 from fcdlms.protocol.addresses import Address
-from fcdlms.protocol.hub import Hub
+from fcdlms.protocol.client_loop import this_process
 from fcdlms.protocol.keys import Security
 from fcdlms.protocol.messages import COLLECTOR, NODE
-from fcdlms.protocol.visit import this_process
+from fcdlms.protocol.server import Server
 from fcdlms.scenario import Scenario, limits
-from fcdlms.scenario.model import Plugin
+from fcdlms.scenario.limits import LEAST_SQUARES_TAPS
 from fcdlms.scenario.reading import DEFAULT_TRIALS
 
 log = logging.getLogger(__name__)
@@ -34,19 +36,18 @@ class Center:
     ) -> None:
         self._scenario, self._plugins = read_response_file(scenario), plugins
         if all(node.is_generated for node in scenario.nodes):
-            check_memory(settle(self._scenario), cluster=False, without_nodes=True)
-        if scenario.fusion.combiner is not None:
-            plugins.make(scenario.fusion.combiner, "combine")
+            check_memory(make_plan(self._scenario), cluster=False, without_nodes=True)
+        plugins.check(use for use in plugins_in(scenario) if not use.role)
         if security.key is not None:
             _check_keys(set(security.key.admitted.values()), len(scenario.nodes))
         allow_connections(len(scenario.nodes))
-        self._hub = Hub(address, security, largest_message(scenario))
-        self.address = self._hub.address
+        self._server = Server(address, security, largest_message(scenario))
+        self.address = self._server.address
 
     def serve(
         self,
         wait: float,
-        stop_requested: Callable[[], bool] = bool,
+        stop_requested: Callable[[], bool] = lambda: False,
         notice: str = SAVING,
         *,
         has_own_collector: bool = False,
@@ -56,7 +57,10 @@ class Center:
             "listening on %s, and waiting up to %g s for %d nodes and the collector",
             *(self.address, wait, len(self._scenario.nodes)),
         )
-        core = CenterCore(self._scenario, self._plugins, this_process(), wait, time.monotonic())
+        star = partial(StarSequencer, self._plugins)
+        core = Coordinator(
+            self._scenario, self._plugins, star, this_process(), wait, time.monotonic()
+        )
         core.has_own_collector = has_own_collector
         with Interrupt(notice, also=stop_requested) as interrupt, np.errstate(all="ignore"):
             self._turn(core, lambda: interrupt.requested)
@@ -68,13 +72,13 @@ class Center:
         else:
             raise core.error or KeyboardInterrupt
 
-    def _turn(self, core: CenterCore, stop_requested: Callable[[], bool]) -> None:
-        hub, out, clock = self._hub, core.out, time.monotonic
+    def _turn(self, core: Coordinator, stop_requested: Callable[[], bool]) -> None:
+        server, out, clock = self._server, core.out, time.monotonic
         links = [node.link for node in self._scenario.nodes]
         timed = self._scenario.fusion.deadline_ms or any(k.delay_ms or k.jitter_ms for k in links)
         timeout, wake = int(1000 * TICK_SECONDS), 0.0
         while not core.is_over:
-            received = hub.receive(timeout)
+            received = server.receive(timeout)
             now = clock()
             if received is not None:
                 core.receive(*received, now)
@@ -86,23 +90,23 @@ class Center:
                 wake = core.wake
             if out:
                 for route, frame in out:
-                    if not hub.send(route, frame):
+                    if not server.send(route, frame):
                         core.lost(route, now)
                 out.clear()
             if timed:
                 timeout = max(0, math.ceil(1000 * (wake - clock())))
 
     def close(self) -> None:
-        self._hub.close()
+        self._server.close()
 
 
 def largest_message(scenario: Scenario) -> int:
     """The size of a checkpoint or of a node's answer, whichever is larger, with room to spare."""
     nodes, trials = scenario.nodes, scenario.trials or DEFAULT_TRIALS
     blocks = 1 + max(node.link.lag for node in nodes) + sum(n.link.alters_weights for n in nodes)
-    stateful = sum(isinstance(node.algorithm, Plugin) for node in nodes)
+    stateful = sum(node.filter.has_state for node in nodes)
     stateful += scenario.fusion.combiner is not None
-    gram = 0 if scenario.system else min(scenario.taps, MAX_LEAST_SQUARES_TAPS) ** 2
+    gram = 0 if scenario.system else min(scenario.taps, LEAST_SQUARES_TAPS) ** 2
     values = blocks * trials * scenario.taps + len(nodes) * (trials + 1024) + gram
     return 2**18 + 8 * values + stateful * limits.STATE_BYTES
 

@@ -6,9 +6,9 @@ from contextlib import closing
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from fcdlms.algorithms.plugins import Plugins
 from fcdlms.errors import InputError
-from fcdlms.files import absolute
+from fcdlms.host.files import absolute
+from fcdlms.plugins.loading import Plugins
 from fcdlms.protocol.addresses import Address
 from fcdlms.protocol.keys import Security, read_key
 from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
@@ -44,8 +44,11 @@ def node(
             raise InputError(f"--key {key} is a folder. Give --id too, or name the node's own key.")
         key = key / f"{NODE}-{number}.key"
     security = _security(NODE, key, insecure)
-    number, shelf = loop.choose_number(number, security), loop.Shelf(data_dir, data, desired)
-    loop.serve(Address.parse(connect), security, wait, number, shelf, Plugins(plugins))
+    number, data_files = (
+        loop.choose_number(number, security),
+        loop.DataFiles(data_dir, data, desired),
+    )
+    loop.serve(Address.parse(connect), security, wait, number, data_files, Plugins(plugins))
 
 
 def collector(

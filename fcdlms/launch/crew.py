@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Self
 
 from fcdlms.errors import FcdlmsError, InputError, RunError
-from fcdlms.files import module_path
+from fcdlms.host.files import module_path
+from fcdlms.host.threads import ONE_THREAD
 from fcdlms.launch.roles import Job, parse_line
-from fcdlms.threads import ONE_THREAD
 
 log = logging.getLogger("fcdlms.launch")
 

@@ -13,20 +13,20 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from fcdlms.algorithms import fingerprints
-from fcdlms.algorithms.checks import check_memory
-from fcdlms.algorithms.notices import announce
-from fcdlms.algorithms.plan import Plan, settle_by_mean_power
-from fcdlms.algorithms.plugins import PluginNames, Plugins
-from fcdlms.algorithms.sources import LocalSources, plan_locally
 from fcdlms.collector import checkpoints
 from fcdlms.collector.store import check_same_scenario, completion
 from fcdlms.errors import InputError, RunError
-from fcdlms.files import absolute, reachable
 from fcdlms.fusion_center.loop import allow_connections
-from fcdlms.interrupts import SAVING, Interrupt
+from fcdlms.host.files import absolute, reachable
+from fcdlms.host.interrupts import SAVING, Interrupt
 from fcdlms.launch.crew import CAN_FORK, Crew
 from fcdlms.launch.roles import Job
+from fcdlms.plan import Plan, make_plan
+from fcdlms.plan.checks import check_memory
+from fcdlms.plan.local import LocalSources, plan_locally
+from fcdlms.plan.notices import announce
+from fcdlms.plugins import fingerprints
+from fcdlms.plugins.loading import PluginNames, Plugins, plugins_in
 from fcdlms.protocol.keys import Security, make_keys
 from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
 from fcdlms.results.claims import CHECKPOINT, RESULTS, holding, locked, never_began
@@ -35,7 +35,7 @@ from fcdlms.results.result import Result
 from fcdlms.scenario import Scenario, ScenarioLike, as_scenario
 from fcdlms.scenario.experiment import compact_document
 from fcdlms.scenario.limits import DEFAULT_WAIT
-from fcdlms.scenario.model import Data, Plugin
+from fcdlms.scenario.values import Data
 
 log = logging.getLogger(__name__)
 
@@ -113,14 +113,9 @@ def _check(scenario: Scenario, code: Plugins) -> tuple[Plan, list[str]]:
         plan = local.plan
     check_memory(plan, cluster=True)
     allow_connections(len(plan.nodes))
-    uses: list[tuple[object, str]] = [(scenario.fusion.combiner, "combine")]
-    for node in scenario.nodes:
-        uses += [(node.algorithm, "adapt"), (node.source, "samples")]
-    modules = set()
-    for plugin, method in uses:
-        if isinstance(plugin, Plugin):
-            code.make(plugin, method)
-            modules.add(plugin.kind.partition(":")[0])
+    uses = plugins_in(scenario)
+    code.check(uses)
+    modules = {use.plugin.module for use in uses}
     if "__main__" in modules:
         raise InputError(
             "other processes cannot load a class from this script or notebook. Move it to a file "
@@ -146,7 +141,7 @@ def _as_begun(scenario: Scenario, plan: Plan, folder: Path) -> Plan:
     begun = load_result(folder).summary if run is None and completion(folder) else run
     if begun is None or begun["digest"] == plan.digest:
         return plan
-    return settle_by_mean_power(scenario, plan.facts)
+    return make_plan(scenario, plan.facts, by_mean_power=True)
 
 
 def _is_complete(folder: Path, plan: Plan) -> bool:
@@ -235,7 +230,7 @@ def latest_unfinished(scenario: Scenario | None = None, plugins: PluginNames = (
     digests = []
     if scenario is not None:
         plan = plan_locally(scenario, plugins)
-        digests = [plan.digest, settle_by_mean_power(scenario, plan.facts).digest]
+        digests = [plan.digest, make_plan(scenario, plan.facts, by_mean_power=True).digest]
     for folder in checkpoints.unfinished_runs(RESULTS, *digests):
         return folder
     which = "" if scenario is None else " of this scenario"

@@ -17,15 +17,15 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
-from fcdlms.algorithms.plugins import Plugins
 from fcdlms.errors import FcdlmsError
 from fcdlms.fusion_center.loop import Center
+from fcdlms.host.standard_streams import take_pipes
 from fcdlms.node import loop as node_loop
+from fcdlms.plugins.loading import Plugins
 from fcdlms.protocol.addresses import Address
 from fcdlms.protocol.keys import Key, Security
 from fcdlms.protocol.messages import CENTER, NODE
 from fcdlms.scenario import Scenario
-from fcdlms.standard_streams import take_pipes
 
 # A child that ends on purpose exits with 0, or with this plus its command's exit status.
 ON_PURPOSE = 100
@@ -116,10 +116,10 @@ def _serve(job: Job) -> None:
     address, path = Address.parse(job.address), job.path and Path(job.path)
     plugins = Plugins(job.plugins)
     if job.role == NODE:
-        shelf = node_loop.Shelf(
+        data_files = node_loop.DataFiles(
             Path(), path or None, Path(job.desired_path) if job.desired_path else None
         )
-        node_loop.serve(address, security, job.wait, job.number, shelf, plugins)
+        node_loop.serve(address, security, job.wait, job.number, data_files, plugins)
     elif job.role == CENTER:
         document = json.loads(Path(path or "").read_bytes())
         scenario = Scenario.from_dict(document, name=job.name)

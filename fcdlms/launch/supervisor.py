@@ -19,7 +19,8 @@ from pathlib import Path
 from typing import Any
 
 from fcdlms.fusion_center.loop import allow_connections
-from fcdlms.interrupts import HANG_UP
+from fcdlms.host.interrupts import HANG_UP
+from fcdlms.host.standard_streams import take_pipes
 from fcdlms.launch.roles import (
     GAVE_UP,
     INTERRUPTED,
@@ -31,7 +32,6 @@ from fcdlms.launch.roles import (
 )
 from fcdlms.protocol.messages import COLLECTOR
 from fcdlms.results.claims import CHECKPOINT
-from fcdlms.standard_streams import take_pipes
 
 log = logging.getLogger("fcdlms.launch.supervisor")
 

@@ -4,33 +4,35 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from fcdlms.algorithms.filters import MAX_LEAST_SQUARES_TAPS, Filters, normal_equations
-from fcdlms.algorithms.notices import describe_facts
-from fcdlms.algorithms.plugins import Plugins
-from fcdlms.algorithms.sources import Source
+from fcdlms.diffusion.least_squares import normal_equations
+from fcdlms.diffusion.nodes import Nodes
 from fcdlms.errors import InputError
+from fcdlms.plan.notices import describe_facts
+from fcdlms.plugins.loading import Plugins
 from fcdlms.protocol import messages as m
-from fcdlms.protocol.codec import ProtocolError
+from fcdlms.protocol.client import ClientCore, Process
+from fcdlms.protocol.codec import ProtocolError, array_in
 from fcdlms.protocol.facts import facts_to_wire
-from fcdlms.protocol.guest import Guest, Process
-from fcdlms.scenario.model import Plugin
-from fcdlms.scenario.part import Part
+from fcdlms.scenario.limits import LEAST_SQUARES_TAPS
+from fcdlms.scenario.node_settings import NodeSettings
+from fcdlms.scenario.values import Plugin
+from fcdlms.signals.sources import Source
 
 log = logging.getLogger(__name__)
 
 
 @dataclass
-class _Job:
-    settings: m.Json
-    part: Part
-    filters: Filters
-    moments: m.Arrays | None = None
+class _Assignment:
+    """What the center's `setup` told this node to be."""
+
+    document: m.Json
+    settings: NodeSettings
+    node: Nodes
+    normal_equations: m.Arrays | None = None
 
 
-class NodeCore(Guest):
-    """With `number` None, the node takes whichever place is free."""
+class NodeCore(ClientCore):
+    """Answers the center's requests. With `number` None, it takes whichever number is free."""
 
     def __init__(
         self,
@@ -44,7 +46,7 @@ class NodeCore(Guest):
         self._welcome: m.Welcome | None = None
         self._source = Source()
         self._code = ""  # a hash of the node's plug-ins
-        self._job: _Job | None = None
+        self._assignment: _Assignment | None = None
         self._is_set_up = False  # by the present center, on the present connection
 
     def _hello(self) -> m.Hello:
@@ -57,29 +59,31 @@ class NodeCore(Guest):
         return m.Ready(facts_to_wire(self._source.facts), self._code)
 
     def _handle(self, message: m.Message) -> m.Message | None:
-        job = self._job if self._is_set_up else None
+        assigned = self._assignment if self._is_set_up else None
         match message:
-            case m.Adapt() if job:
-                return self._adapt(job, message)
-            case m.Open(epoch) if job:
-                return m.Initial(epoch, {"weights": np.zeros((job.part.trials, job.part.taps))})
-            case m.Summarize(epoch) if job and job.part.taps <= MAX_LEAST_SQUARES_TAPS:
-                if job.moments is None:
-                    gram, cross = normal_equations(job.part, self._source.feed(job.part))
-                    job.moments = {"gram": gram, "cross": cross}
-                return m.Moments(epoch, job.moments)
+            case m.Adapt() if assigned:
+                return self._adapt(assigned, message)
+            case m.Open(epoch) if assigned:
+                return m.Initial(epoch, {"weights": assigned.node.answer(0, None, [{}]).vectors[0]})
+            case m.Summarize(epoch) if assigned and assigned.settings.taps <= LEAST_SQUARES_TAPS:
+                if assigned.normal_equations is None:
+                    gram, cross = normal_equations(
+                        assigned.settings, self._source.feed(assigned.settings)
+                    )
+                    assigned.normal_equations = {"gram": gram, "cross": cross}
+                return m.NormalEquations(epoch, assigned.normal_equations)
             case m.Adapt() | m.Open() | m.Summarize():
                 return self.idle()
             case m.Welcome():
                 self._take_place(message)
                 return self.idle()
-            case m.Setup(settings) if self._welcome and self.seated:
+            case m.Setup(settings) if self._welcome and self.joined:
                 self._set_up(self._welcome.id, settings)
                 return None
         return self._handle_common(message)
 
     def _take_place(self, welcome: m.Welcome) -> None:
-        self.seated, self._is_set_up = True, False
+        self.joined, self._is_set_up = True, False
         self._note_center(welcome.center)
         self._code = self._fingerprint(welcome)
         old = self._welcome
@@ -87,7 +91,7 @@ class NodeCore(Guest):
             return
         log.info("joined as node %d", welcome.id)
         self._source.close()
-        self._welcome, self._job, self._source = welcome, None, Source()
+        self._welcome, self._assignment, self._source = welcome, None, Source()
         self._source = self._open_source(welcome)
         if (facts := self._source.facts) and facts.length:
             log.info("its recording has %s", describe_facts(facts))
@@ -99,21 +103,20 @@ class NodeCore(Guest):
         except InputError:  # it comes again, and is reported, when the class is needed
             return ""
 
-    def _set_up(self, number: int, settings: m.Json) -> None:
-        if self._job is None or self._job.settings != settings:
-            part = Part.from_dict(number, settings)
-            filters = Filters([part], [self._source.feed(part)], self._plugins)
-            self._job = _Job(settings, part, filters)
+    def _set_up(self, number: int, document: m.Json) -> None:
+        if self._assignment is None or self._assignment.document != document:
+            settings = NodeSettings.from_dict(number, document)
+            node = Nodes([settings], [self._source.feed(settings)], self._plugins)
+            self._assignment = _Assignment(document, settings, node)
         self._is_set_up = True
 
-    def _adapt(self, job: _Job, request: m.Adapt) -> m.Update:
-        part, arrays = job.part, request.arrays
-        weights = arrays.get("weights")
-        if weights is None or weights.shape != (part.trials, part.taps):
-            raise ProtocolError("the weights have the wrong shape")
-        if not 0 <= request.round < part.iterations:
+    def _adapt(self, assigned: _Assignment, request: m.Adapt) -> m.Update:
+        settings, arrays = assigned.settings, request.arrays
+        weights = array_in(arrays, "weights", (settings.trials, settings.taps))
+        if not 0 <= request.round < settings.iterations:
             raise ProtocolError("there is no such round")
         state = m.state_in(arrays) if len(arrays) > 1 else {}
-        updates, squares, (state,) = job.filters.adapt(request.round, weights[None], [state])
-        arrays = m.with_state(updates[0], state) if state else {"weights": updates[0]}
-        return m.Update(request.epoch, request.round, squares.item() / part.trials, arrays)
+        replies = assigned.node.answer(request.round, weights, [state])
+        update, state = replies.vectors[0], replies.states[0]
+        arrays = m.with_state(update, state) if state else {"weights": update}
+        return m.Update(request.epoch, request.round, replies.error_powers.item(), arrays)

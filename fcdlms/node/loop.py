@@ -8,20 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
-from fcdlms.algorithms.plugins import Plugins
-from fcdlms.algorithms.sources import Source, open_source
 from fcdlms.errors import InputError
-from fcdlms.interrupts import Interrupt
+from fcdlms.host.interrupts import Interrupt
 from fcdlms.node.core import NodeCore
+from fcdlms.plugins.loading import Plugins
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.addresses import Address
+from fcdlms.protocol.client_loop import conclude, run_client, this_process
 from fcdlms.protocol.codec import encode
 from fcdlms.protocol.connection import Connection
 from fcdlms.protocol.keys import Security
-from fcdlms.protocol.visit import conclude, this_process, visit
 from fcdlms.scenario.fields import Field
-from fcdlms.scenario.model import Data
-from fcdlms.scenario.parts import read_node
+from fcdlms.scenario.sections import read_node
+from fcdlms.scenario.values import Data
+from fcdlms.signals.sources import Source, open_source
 
 # Innermost launcher first: mpirun inside a Slurm job sees both. All count from 0.
 RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "SLURM_PROCID", "JOB_COMPLETION_INDEX")
@@ -29,7 +29,7 @@ _LAST_SLURM_STEP = 0xFFFFFFEF  # higher numbers stand for a batch script or an i
 
 
 @dataclass(frozen=True)
-class Shelf:
+class DataFiles:
     """What the center can make a node open: the files that are given, or what is under `folder`."""
 
     folder: Path = Path()
@@ -85,17 +85,17 @@ def serve(
     security: Security,
     wait: float,
     number: int | None,
-    shelf: Shelf,
+    data_files: DataFiles,
     plugins: Plugins,
 ) -> None:
     """Be a node until the run ends."""
 
     def open_own(welcome: m.Welcome) -> Source:
         asked = {"step_size": 1, "data": welcome.data, "source": welcome.source}
-        node = read_node(Field(asked, "welcome"), "lms")
-        if (shelf.file or shelf.desired_file) and node.data is None:
+        node = read_node(Field(asked, "welcome"))
+        if (data_files.file or data_files.desired_file) and node.data is None:
             raise InputError(f"--data was given, but node {welcome.id} has no `data` to read.")
-        data = shelf.find(node.data) if isinstance(node.data, Data) else node.data
+        data = data_files.find(node.data) if isinstance(node.data, Data) else node.data
         return open_source(data, None, node.source, plugins)
 
     core = NodeCore(this_process(), number, open_own, plugins)
@@ -106,7 +106,7 @@ def serve(
         np.errstate(all="ignore"),
     ):
         try:
-            visit(core, connection, wait, leave=bool)
+            run_client(core, connection, wait)
         except KeyboardInterrupt:
             connection.send(encode(m.Bye()))
             raise

@@ -8,6 +8,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
+from fcdlms.arithmetic import Array
 from fcdlms.protocol.messages import TYPES, Arrays, Message
 
 MAX_HEADER = 16 * 2**20
@@ -26,7 +27,7 @@ def _allowed(annotation: Any) -> tuple[type, ...]:
     return tuple(typing.get_origin(option) or option for option in options)
 
 
-class _Layout:
+class _MessageFormat:
     """What the codec knows of one type of message."""
 
     def __init__(self, name: str, cls: Any) -> None:
@@ -36,7 +37,7 @@ class _Layout:
         self.fields = [(field.name, _allowed(field.type), field) for field in fields]
 
 
-_BY_NAME = {name: _Layout(name, cls) for name, cls in TYPES.items()}
+_BY_NAME = {name: _MessageFormat(name, cls) for name, cls in TYPES.items()}
 _BY_CLASS = {layout.cls: layout for layout in _BY_NAME.values()}
 _pack = msgpack.Packer().pack  # making a packer costs more than using it
 
@@ -51,6 +52,8 @@ def encode(message: Message) -> bytes:
         header["arrays"] = shapes = {}
         for name, array in message.arrays.items():  # type: ignore[attr-defined]
             shapes[name] = array.shape
+            if array.dtype.kind == "c":  # NumPy would drop the imaginary parts, with a mere warning
+                raise TypeError(f"`{name}` is complex, and the protocol carries only real arrays")
             pieces.append(np.ascontiguousarray(array, _FLOAT64))
     packed = _pack(header)
     size = len(packed)
@@ -76,6 +79,14 @@ def decode(frame: bytes) -> Message:
         values.append(_arrays(header.get("arrays", {}), frame, end + -end % 8))
     message: Message = layout.cls(*values)
     return message
+
+
+def array_in(arrays: Arrays, name: str, shape: tuple[int, ...]) -> Array:
+    """The array that a message must hold under this name, in this shape."""
+    array = arrays.get(name)
+    if array is None or array.shape != shape:
+        raise ProtocolError(f"`{name}` must have the shape {shape}")
+    return array
 
 
 def _stand_in(value: Any, field: "dataclasses.Field[Any]") -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 
 from fcdlms.protocol.codec import ProtocolError
 from fcdlms.protocol.messages import Json
-from fcdlms.scenario.model import Facts
+from fcdlms.scenario.values import Facts
 
 
 def facts_to_wire(facts: Facts | None) -> Json | None:

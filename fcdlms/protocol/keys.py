@@ -10,7 +10,7 @@ import zmq
 from zmq.utils import z85
 
 from fcdlms.errors import InputError
-from fcdlms.files import all_or_none, create_text, read_text
+from fcdlms.host.files import all_or_none, create_text, read_text
 from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
 
 log = logging.getLogger(__name__)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, dataclass_transform
 
-from fcdlms.signals.streams import Array
+from fcdlms.arithmetic import Array
 
 VERSION = 1
 NODE, COLLECTOR, CENTER = "node", "collector", "fusion-center"
@@ -14,7 +14,7 @@ Json = dict[str, Any]
 
 
 class Message:
-    """Its `type` on the wire is the class name in lower case. Only some carry arrays."""
+    """Its `type` on the wire is `wire_type`, or else the class name in lower case."""
 
     __slots__ = ()
 
@@ -26,7 +26,7 @@ _M = TypeVar("_M", bound=Message)
 @dataclass_transform(frozen_default=True)
 def _message(cls: type[_M]) -> type[_M]:
     made = dataclass(frozen=True, slots=True, eq=False)(cls)
-    TYPES[cls.__name__.lower()] = made
+    TYPES[getattr(cls, "wire_type", cls.__name__.lower())] = made
     return made
 
 
@@ -50,6 +50,7 @@ class Hello(Message):
     digest: str = ""  # of the run that a collector has open or recorded
     facts: list[Any] = field(default_factory=list)  # those of that run's nodes
     unfinished: list[Any] = field(default_factory=list)  # digests of runs that it could take up
+    features: list[Any] = field(default_factory=list)  # what it can do beyond release 0.1.0
 
 
 @_message
@@ -121,7 +122,7 @@ class Ready(Message):
 
 @_message
 class Setup(Message):
-    """A node's part of the scenario."""
+    """A node's settings."""
 
     settings: Json
 
@@ -168,8 +169,10 @@ class Summarize(Message):
 
 
 @_message
-class Moments(Message):
+class NormalEquations(Message):
     """X'X and X'd."""
+
+    wire_type = "moments"
 
     epoch: int
     arrays: Arrays

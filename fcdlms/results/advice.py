@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from fcdlms.algorithms.checks import share_of_bound
-from fcdlms.algorithms.plan import Plan
+from fcdlms.plan import Plan
+from fcdlms.plan.checks import share_of_bound
 from fcdlms.results.windows import adaptation_rates
 
 # A first guess, as a share of the paper's bound. It is lower than `design`'s share, because it

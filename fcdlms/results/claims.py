@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from fcdlms import locks
 from fcdlms.errors import InputError
-from fcdlms.files import absolute
+from fcdlms.host import locks
+from fcdlms.host.files import absolute
 
 RESULTS = Path("results")
 CHECKPOINT = "checkpoint"

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fcdlms.arithmetic import Array
 from fcdlms.errors import InputError
 from fcdlms.results.result import Result
-from fcdlms.signals.streams import Array
 
 MODEL_TOLERANCE = 1e-9  # the models' last bits depend on BLAS, which no measured number does
 

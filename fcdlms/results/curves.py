@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fcdlms.signals.streams import Array
+from fcdlms.arithmetic import Array
 
 
 @dataclass(frozen=True)

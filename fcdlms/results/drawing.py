@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from fcdlms.arithmetic import Array
 from fcdlms.errors import InputError
-from fcdlms.files import replacing
-from fcdlms.signals.streams import Array
+from fcdlms.host.files import replacing
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f")

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fcdlms.signals.streams import Array, Mask
+from fcdlms.arithmetic import Array, Mask
 
 
 @dataclass(frozen=True)

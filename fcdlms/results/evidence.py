@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from fcdlms.algorithms.plan import Plan
+from fcdlms.arithmetic import Array
+from fcdlms.plan import Plan
 from fcdlms.results.windows import Windows
-from fcdlms.signals.streams import Array
 from fcdlms.theory.forecast import Forecast
 
 

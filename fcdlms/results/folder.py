@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from fcdlms.arithmetic import Array
 from fcdlms.errors import InputError
-from fcdlms.files import replacing
+from fcdlms.host.files import replacing
 from fcdlms.results.claims import CHECKPOINT
 from fcdlms.results.curves import Beginning, first_rows
 from fcdlms.results.result import Result
@@ -19,7 +20,6 @@ from fcdlms.results.summary import NEWEST_FORMAT, curve_rows
 from fcdlms.results.tables import read_table, write_table
 from fcdlms.scenario import Scenario
 from fcdlms.scenario.experiment import compact_text
-from fcdlms.signals.streams import Array
 
 MSD_COLUMNS = ["iteration", "msd", "msd_stderr", "theory", "paper"]
 MEAN_COLUMNS = ["iteration", "mean_error", "mean_theory"]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fcdlms.arithmetic import Array
 from fcdlms.results.evidence import Evidence
 from fcdlms.results.windows import Windows, adaptation_rates
-from fcdlms.signals.streams import Array
 
 DECAY, APPROACH, STEADY, PART = "first decay", "approach", "steady state", "part of steady state"
 

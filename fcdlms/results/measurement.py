@@ -9,15 +9,15 @@ import math
 
 import numpy as np
 
-from fcdlms.algorithms.links import DIVERGENCE
-from fcdlms.algorithms.plan import Plan
+from fcdlms.arithmetic import Array
+from fcdlms.diffusion.links import DIVERGENCE
+from fcdlms.plan import Plan
 from fcdlms.results.curves import Beginning
 from fcdlms.results.ending import Ending
 from fcdlms.results.evidence import Evidence
 from fcdlms.results.result import Result
 from fcdlms.results.summary import curve_rows, least_squares, summarize
 from fcdlms.results.windows import Windows
-from fcdlms.signals.streams import Array
 from fcdlms.theory.forecast import Forecast, forecast
 
 GROUPS = 256  # more trials than this are judged in groups, which keeps a checkpoint small

@@ -9,13 +9,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fcdlms.arithmetic import Array
 from fcdlms.errors import InputError
 from fcdlms.results import drawing
 from fcdlms.results.drawing import COLOURS, band, curve, decibels
 from fcdlms.results.folder import load_result
 from fcdlms.results.result import Result
 from fcdlms.results.wording import counted
-from fcdlms.signals.streams import Array
 
 Entries = list[tuple[Any, str]]
 

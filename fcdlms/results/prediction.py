@@ -4,8 +4,8 @@ import os
 
 import numpy as np
 
-from fcdlms.algorithms.plugins import PluginNames
-from fcdlms.algorithms.sources import plan_locally
+from fcdlms.plan.local import plan_locally
+from fcdlms.plugins.loading import PluginNames
 from fcdlms.results.ending import Ending
 from fcdlms.results.measurement import Measurement
 from fcdlms.results.result import Result

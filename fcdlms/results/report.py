@@ -5,12 +5,12 @@ from html import escape
 from pathlib import Path, PurePath
 from typing import Any
 
-from fcdlms.files import replacing
+from fcdlms.host.files import replacing
 from fcdlms.results import drawing, pages, wording
 from fcdlms.results.charts import charts
 from fcdlms.results.pages import number
 from fcdlms.results.result import Result
-from fcdlms.scenario.model import Data, Node
+from fcdlms.scenario.values import Data, Node
 
 Row = dict[str, str]
 

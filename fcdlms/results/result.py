@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdlms.arithmetic import Array, Mask
 from fcdlms.results import wording
 from fcdlms.results.curves import Curve
 from fcdlms.scenario import Scenario
-from fcdlms.signals.streams import Array, Mask
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

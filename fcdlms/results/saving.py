@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from fcdlms.errors import RunError
-from fcdlms.files import absolute, all_or_none, reachable
+from fcdlms.host.files import absolute, all_or_none, reachable
 from fcdlms.results.claims import holding, new_folder
 from fcdlms.results.folder import FILES, write_result
 from fcdlms.results.result import Result

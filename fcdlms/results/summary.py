@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 import fcdlms
+from fcdlms.arithmetic import Array
 from fcdlms.results.advice import explain_divergence, explain_runaways
 from fcdlms.results.ending import Ending
 from fcdlms.results.evidence import Evidence
 from fcdlms.results.verdict import judge
 from fcdlms.results.windows import steady_window
-from fcdlms.signals.streams import Array
 
 NEWEST_FORMAT = 2  # whose curves end at the last round; all other results have format 1
 MOST_UNMEASURED_ROWS = 100_000  # that a result of format 1 is written with

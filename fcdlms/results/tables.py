@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdlms.files import replacing
-from fcdlms.signals.streams import Array
+from fcdlms.arithmetic import Array
+from fcdlms.host.files import replacing
 
 _CHUNK_VALUES = 2**16
 

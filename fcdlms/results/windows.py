@@ -8,9 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fcdlms.algorithms import rules
-from fcdlms.algorithms.plan import Plan
-from fcdlms.signals.streams import Array
+from fcdlms.arithmetic import Array
+from fcdlms.plan import Plan, rules
 from fcdlms.theory.forecast import Forecast
 
 FIRST_DECAY_DB = 15.0

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from fcdlms.scenario import Scenario
-from fcdlms.scenario.model import Node
+from fcdlms.scenario.values import Node
 
 
 def counted(number: int, noun: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 from fcdlms.scenario import limits
 from fcdlms.scenario.fields import Field
-from fcdlms.scenario.model import Samples
+from fcdlms.scenario.values import Samples
 
 _TURNS = r"(\.cycle|\.each)*"
 _SAMPLES_KEY = re.compile(rf"nodes(\.\d+)?\.data{_TURNS}(?P<signal>\.input|\.desired)?{_TURNS}")

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from fcdlms.scenario.model import Node, Plugin, Samples, Table
+from fcdlms.scenario.values import Choice, Node, PowerTable, Samples
 from fcdlms.scenario.writing import as_document, group_documents, group_table
 
 Document = dict[str, Any]
@@ -20,12 +20,15 @@ class _NoRule(Exception):
 
 
 def compact_groups(
-    nodes: Sequence[Node], algorithm: str | Plugin, pattern: Sequence[Node]
+    nodes: Sequence[Node], algorithm: str | Choice, pattern: Sequence[Node]
 ) -> list[Document]:
     """`pattern` has the nodes that their group's cycles give in two turns, if that is known."""
     if any(isinstance(node.data, Samples) for node in nodes):
         return group_documents(nodes, algorithm)
-    powers = {power: as_document(power) for power in {node.power for node in (*nodes, *pattern)}}
+    powers = {
+        power: as_document(power, "nodes.power")
+        for power in {node.power for node in (*nodes, *pattern)}
+    }
 
     def table_of(node: Node) -> Document:
         table = group_table(replace(node, power=1.0), algorithm)
@@ -41,7 +44,7 @@ def compact_groups(
 
     def likeness(place: int) -> object:
         node = nodes[place]
-        return (node.power, list(tables[place])) if isinstance(node.power, Table) else node
+        return (node.power, list(tables[place])) if isinstance(node.power, PowerTable) else node
 
     groups = (list(places) for _, places in itertools.groupby(range(len(nodes)), likeness))
     return [_group_of_lists([tables[place] for place in places]) for places in groups]

@@ -8,14 +8,22 @@ from pathlib import Path
 from typing import Any
 
 from fcdlms.errors import InputError
-from fcdlms.files import absolute, create_text, read_text, replacing
+from fcdlms.host.files import absolute, create_text, read_text, replacing
 from fcdlms.scenario import builtin, limits
 from fcdlms.scenario.arrays import plain
 from fcdlms.scenario.compact import compact_groups
-from fcdlms.scenario.model import Data, Fusion, Node, Plugin, ResponseFile, Samples, System
 from fcdlms.scenario.overrides import Override
 from fcdlms.scenario.reading import FORMAT, parse_toml, read_values, repeating_nodes
 from fcdlms.scenario.spelling import nearest
+from fcdlms.scenario.values import (
+    Choice,
+    Data,
+    Fusion,
+    Node,
+    ResponseFile,
+    Samples,
+    System,
+)
 from fcdlms.scenario.writing import as_document, group_documents
 
 log = logging.getLogger(__name__)
@@ -43,7 +51,7 @@ class Scenario:
     10
     """
 
-    algorithm: str | Plugin
+    algorithm: str | Choice
     strategy: str
     taps: int
     iterations: int | None
@@ -118,22 +126,7 @@ class Scenario:
         return self._document(group_documents(self.nodes, self.algorithm))
 
     def _document(self, groups: list[dict[str, Any]]) -> dict[str, Any]:
-        names = (
-            "algorithm",
-            "strategy",
-            "taps",
-            "iterations",
-            "trials",
-            "seed",
-            "system",
-            "fusion",
-        )
-        values = {name: as_document(getattr(self, name)) for name in names}
-        return {
-            "format": FORMAT,
-            **{name: value for name, value in values.items() if value is not None},
-            "nodes": groups,
-        }
+        return {"format": FORMAT, **as_document(replace(self, nodes=()), ""), "nodes": groups}
 
     def to_toml(self) -> str:
         """The text of `to_dict`. Paths stand as they were written."""

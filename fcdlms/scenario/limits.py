@@ -7,6 +7,7 @@ TRIALS = 1_000_000
 ITERATIONS = 100_000_000
 BLOCK_VALUES = 2**25  # trials x taps: the weights in one message, 256 MiB
 STATE_BYTES = 256 * 2**20  # of one plug-in's state
+LEAST_SQUARES_TAPS = 2048  # X'X of more taps would outgrow every other message
 KEY_PARTS = 64  # in one dotted key; reading TOML takes memory as the square of this
 LAG = 10_000
 PERIOD = 10**9

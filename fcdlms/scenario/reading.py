@@ -5,13 +5,13 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from fcdlms.algorithms.strategies import STRATEGIES
 from fcdlms.errors import InputError
 from fcdlms.scenario import limits
 from fcdlms.scenario.fields import BACKSLASH_HINT, Field
 from fcdlms.scenario.groups import Group
-from fcdlms.scenario.model import Node, Plugin, System
 from fcdlms.scenario.overrides import Override, assign, check_key_length
-from fcdlms.scenario.parts import (
+from fcdlms.scenario.sections import (
     NODE_KEYS,
     Shared,
     read_algorithm,
@@ -19,6 +19,7 @@ from fcdlms.scenario.parts import (
     read_node,
     read_system,
 )
+from fcdlms.scenario.values import DEFAULT_ALGORITHM, Choice, Node, System
 
 FORMAT = 1
 DEFAULT_TRIALS = 100
@@ -64,7 +65,7 @@ def read_values(
         top.get("format").refuse("was written by a newer fcdlms. Upgrade to read it.")
     top.table(*_TOP_KEYS)
     taps = top.get("taps").integer(1, limits.TAPS)
-    algorithm = read_algorithm(top.get("algorithm", "lms"))
+    algorithm = read_algorithm(top.get("algorithm", DEFAULT_ALGORITHM))
     nodes = _read_nodes(top, for_nodes, algorithm, warnings)
     generated = all(node.is_generated for node in nodes)
     iterations = trials = None
@@ -80,7 +81,7 @@ def read_values(
     default_system = System() if generated else None
     return {
         "algorithm": algorithm,
-        "strategy": top.get("strategy", "atc").choice("atc", "cta"),
+        "strategy": top.get("strategy", "atc").choice(*STRATEGIES),
         "taps": taps,
         "iterations": iterations,
         "trials": trials,
@@ -101,7 +102,7 @@ def repeating_nodes(
     top, for_nodes = _overridden(document, overrides)
     for_all = [(key, value) for key, value in for_nodes if not key.split(".")[1].isdecimal()]
     longest = _longest_cycle([top.value["nodes"], *(value for _, value in for_all)])
-    algorithm = read_algorithm(top.get("algorithm", "lms"))
+    algorithm = read_algorithm(top.get("algorithm", DEFAULT_ALGORITHM))
     other_count = 2 * longest + (2 * longest == count)
     try:
         return _read_nodes(top, [*for_all, ("nodes.count", other_count)], algorithm, [])
@@ -135,7 +136,7 @@ def _overridden(
 
 
 def _read_nodes(
-    top: Field, overrides: list[Override], algorithm: str | Plugin, warnings: list[str]
+    top: Field, overrides: list[Override], algorithm: str | Choice, warnings: list[str]
 ) -> tuple[Node, ...]:
     tables = _expand_groups(top, dict(overrides).get("nodes.count"), warnings)
     for key, value in overrides:

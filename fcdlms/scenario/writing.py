@@ -5,17 +5,24 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fcdlms.scenario.model import Distribution, Node, Plugin, Samples, Table
+from fcdlms.scenario.features import settings_in
+from fcdlms.scenario.values import (
+    Choice,
+    Distribution,
+    Node,
+    PowerTable,
+    Samples,
+)
 
 
-def as_document(value: Any) -> Any:
-    """Any part of a scenario in TOML's types. What is None is left out."""
+def as_document(value: Any, key: str) -> Any:
+    """The part of a scenario that stands under the dotted `key`, in TOML's types."""
     match value:
         case Distribution(kind) if kind != "three-point":
             return kind
-        case Plugin(kind, arguments):
+        case Choice(kind, arguments):
             return {"kind": kind, **arguments}
-        case Table(values):
+        case PowerTable(values):
             return {"kind": value.kind, "values": list(values)}
         case Samples():
             import numpy as np
@@ -23,23 +30,22 @@ def as_document(value: Any) -> Any:
             signals = {"input": value.input, "desired": value.desired}
             return {name: np.frombuffer(raw, "<f8") for name, raw in signals.items() if raw}
         case tuple():
-            return [as_document(item) for item in value]
+            return [as_document(item, key) for item in value]
     if not dataclasses.is_dataclass(value):
         return value
-    names = ["kind"] * hasattr(value, "kind") + [field.name for field in dataclasses.fields(value)]
-    entries = {name: getattr(value, name) for name in names}
-    return {name: as_document(entry) for name, entry in entries.items() if entry is not None}
+    table = {name: as_document(own, dotted) for name, dotted, own in settings_in(value, key)}
+    return {"kind": value.kind, **table} if hasattr(value, "kind") else table
 
 
 def node_document(node: Node) -> dict[str, Any]:
     """One node's table, without the keys that its kind of input ignores."""
-    table: dict[str, Any] = as_document(node)
+    table: dict[str, Any] = as_document(node, "nodes")
     if node.data is not None:
         del table["distribution"], table["power"]
     return table
 
 
-def group_documents(nodes: Sequence[Node], algorithm: str | Plugin) -> list[dict[str, Any]]:
+def group_documents(nodes: Sequence[Node], algorithm: str | Choice) -> list[dict[str, Any]]:
     """The `[[nodes]]` groups, with equal neighbours merged. Digests depend on this very form."""
     return [
         {"count": len(list(equals)), **group_table(node, algorithm)}
@@ -47,7 +53,7 @@ def group_documents(nodes: Sequence[Node], algorithm: str | Plugin) -> list[dict
     ]
 
 
-def group_table(node: Node, algorithm: str | Plugin) -> dict[str, Any]:
+def group_table(node: Node, algorithm: str | Choice) -> dict[str, Any]:
     """A node's table as it stands in a group, in a scenario whose default is `algorithm`."""
     table = node_document(node)
     if node.algorithm == algorithm:

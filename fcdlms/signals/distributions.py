@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from fcdlms.scenario.model import Distribution
-from fcdlms.signals.streams import Array
+from fcdlms.arithmetic import Array
+from fcdlms.scenario.values import Distribution
 
 
 def draw(

@@ -6,10 +6,11 @@ from typing import Protocol
 
 import numpy as np
 
-from fcdlms.scenario.part import Part
+from fcdlms.arithmetic import Array
+from fcdlms.scenario.node_settings import NodeSettings
 from fcdlms.signals.distributions import draw
 from fcdlms.signals.powers import power_at
-from fcdlms.signals.streams import BLOCK, Array, Purpose, stream
+from fcdlms.signals.streams import BLOCK, Purpose, stream
 
 
 @dataclass(frozen=True)
@@ -36,15 +37,17 @@ SILENCE = Drawn(np.zeros(BLOCK))
 class GeneratedFeed:
     """The paper's cyclostationary white input (7). It has run since long before n = 0."""
 
-    def __init__(self, part: Part) -> None:
-        self._part = part
+    def __init__(self, settings: NodeSettings) -> None:
+        self._settings = settings
 
     def block(self, index: int) -> Drawn:
-        part = self._part
+        settings = self._settings
         purpose = Purpose.INPUT if index >= 0 else Purpose.PAST_INPUT
-        generator = stream(part.seed, purpose, part.number, abs(index))
-        samples = draw(part.node.distribution, generator, (part.trials, BLOCK))
-        samples *= np.sqrt(power_at(part.node.power, np.arange(index * BLOCK, (index + 1) * BLOCK)))
+        generator = stream(settings.seed, purpose, settings.number, abs(index))
+        samples = draw(settings.node.distribution, generator, (settings.trials, BLOCK))
+        samples *= np.sqrt(
+            power_at(settings.node.power, np.arange(index * BLOCK, (index + 1) * BLOCK))
+        )
         return Drawn(samples)
 
 
@@ -66,7 +69,9 @@ class RecordedFeed:
         return Drawn(*self._recording.read(index * BLOCK, stop))
 
 
-def measurement_noise(part: Part, index: int) -> Array:
+def measurement_noise(settings: NodeSettings, index: int) -> Array:
     """n_j(n) of (1) for one block."""
-    generator = stream(part.seed, Purpose.NOISE, part.number, index)
-    return generator.standard_normal((part.trials, BLOCK)) * math.sqrt(part.node.noise_variance)
+    generator = stream(settings.seed, Purpose.NOISE, settings.number, index)
+    return generator.standard_normal((settings.trials, BLOCK)) * math.sqrt(
+        settings.node.noise_variance
+    )

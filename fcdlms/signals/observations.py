@@ -5,35 +5,36 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fcdlms.scenario.part import Part
+from fcdlms.arithmetic import Array
+from fcdlms.arithmetic.products import dot
+from fcdlms.scenario.node_settings import NodeSettings
 from fcdlms.signals.feeds import Drawn, Feed, measurement_noise
-from fcdlms.signals.products import dot
-from fcdlms.signals.streams import BLOCK, Array
+from fcdlms.signals.streams import BLOCK
 from fcdlms.signals.system import DriftingSystem
 
 
 class Observations:
-    """What some nodes see in any round: one node in a node process, all of them in the reference.
+    """X(n) and d(n) of the nodes in this process: all of them in the reference, or a cluster's one.
 
     A node's values don't depend on which others are here, nor on which rounds were asked before.
     """
 
-    def __init__(self, parts: Sequence[Part], feeds: Sequence[Feed]) -> None:
-        self._parts, self._feeds = parts, feeds
-        part = parts[0]
+    def __init__(self, nodes: Sequence[NodeSettings], feeds: Sequence[Feed]) -> None:
+        self._nodes, self._feeds = nodes, feeds
+        shared = nodes[0]
         self._system = None
-        if part.response is not None:
+        if shared.response is not None:
             self._system = DriftingSystem(
-                part.response, part.drift_variance, part.trials, part.seed
+                shared.response, shared.drift_variance, shared.trials, shared.seed
             )
         self._stretch = self._system.stretch if self._system else BLOCK
-        self._past = -((1 - part.taps) // BLOCK)  # blocks that a delay line reaches back
+        self._past = -((1 - shared.taps) // BLOCK)  # blocks that a delay line reaches back
         # Newest sample first, so that each X(n) is a contiguous window.
-        self._line = np.zeros((len(parts), part.trials, (self._past + 1) * BLOCK))
-        windows = sliding_window_view(self._line, part.taps, axis=2)
+        self._line = np.zeros((len(nodes), shared.trials, (self._past + 1) * BLOCK))
+        windows = sliding_window_view(self._line, shared.taps, axis=2)
         self._inputs = windows[:, :, BLOCK - 1 :: -1].transpose(2, 0, 1, 3)
-        self._added = np.zeros((BLOCK, len(parts), part.trials))  # the noise, or all of d
-        self._recorded = np.zeros(len(parts), dtype=bool)
+        self._added = np.zeros((BLOCK, len(nodes), shared.trials))  # the noise, or all of d
+        self._recorded = np.zeros(len(nodes), dtype=bool)
         self._block: int | None = None
         self._first = -BLOCK  # the round at which `_desired` starts
         self._desired = self._added
@@ -74,5 +75,5 @@ class Observations:
         self._recorded[place] = drawn.desired is not None
         added = drawn.noise if drawn.desired is None else drawn.desired
         if added is None:
-            added = measurement_noise(self._parts[place], block)
+            added = measurement_noise(self._nodes[place], block)
         self._added[: added.shape[-1], place] = np.atleast_2d(added).T

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdlms.scenario.model import Power, Pulsed, Sinusoidal, Table
-from fcdlms.signals.streams import Array
+from fcdlms.arithmetic import Array
+from fcdlms.scenario.values import Power, PowerTable, Pulsed, Sinusoidal
 
 
 def power_at(power: Power, times: NDArray[np.int64]) -> Array:
@@ -16,7 +16,7 @@ def power_at(power: Power, times: NDArray[np.int64]) -> Array:
             return mean * (1 + swing)
         case Pulsed(high, low, _, period):
             return np.where((times - 1) % period < pulse_length(power), high, low)
-        case Table(values):
+        case PowerTable(values):
             return np.frombuffer(power.packed)[times % len(values)]
     return np.full(times.shape, power)
 
@@ -24,7 +24,7 @@ def power_at(power: Power, times: NDArray[np.int64]) -> Array:
 def mean_power(power: Power) -> float:
     """The average over time: β of (9)."""
     match power:
-        case Sinusoidal(mean=mean) | Table(mean=mean):
+        case Sinusoidal(mean=mean) | PowerTable(mean=mean):
             return mean
         case Pulsed(high, low, _, period):
             duty = pulse_length(power) / period

@@ -6,10 +6,6 @@ docs/protocol.md specifies them: a change here changes every stored scenario's r
 from enum import IntEnum
 
 import numpy as np
-from numpy.typing import NDArray
-
-Array = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 
 BLOCK = 64  # iterations in a block; also the bits in one raw draw, which the walk relies on
 

@@ -10,7 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fcdlms.signals.streams import BLOCK, Array, Purpose, stream
+from fcdlms.arithmetic import Array
+from fcdlms.signals.streams import BLOCK, Purpose, stream
 
 _STRETCH_VALUES = 2**16  # small enough to stay in the processor's cache
 _FIRST_BITS = (np.uint64(1) << np.arange(BLOCK, dtype=np.uint64)) - np.uint64(1)

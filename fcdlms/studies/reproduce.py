@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from fcdlms import reference
-from fcdlms.algorithms.sources import plan_locally
-from fcdlms.files import replacing
+from fcdlms.host.files import replacing
 from fcdlms.launch import local
+from fcdlms.plan.local import plan_locally
 from fcdlms.results import drawing, pages, wording
 from fcdlms.results.charts import LEARNING_CURVE
 from fcdlms.results.claims import claim_folder

@@ -14,13 +14,13 @@ from pathlib import Path
 from typing import Any
 
 import fcdlms
-from fcdlms.algorithms.checks import memory_available
-from fcdlms.algorithms.plugins import PluginNames, Plugins
 from fcdlms.errors import InputError, RunError
-from fcdlms.interrupts import SAVING, Interrupt
+from fcdlms.host.interrupts import SAVING, Interrupt
+from fcdlms.plan.checks import memory_available
+from fcdlms.plugins.loading import PluginNames, Plugins
 from fcdlms.scenario import ScenarioLike, as_scenario
 from fcdlms.scenario.experiment import compact_document
-from fcdlms.scenario.model import Data, Samples
+from fcdlms.scenario.values import Data, Samples
 from fcdlms.studies.sweep_dask import check_scheduler, run_on_dask
 from fcdlms.studies.sweep_folder import Journal, stored_digest, write_csv
 from fcdlms.studies.sweep_grid import Checker, Point, combinations, describe

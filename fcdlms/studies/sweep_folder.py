@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from fcdlms import locks
 from fcdlms.errors import InputError
-from fcdlms.files import absolute, reachable, replacing
+from fcdlms.host import locks
+from fcdlms.host.files import absolute, reachable, replacing
 from fcdlms.results.claims import claim_folder
 from fcdlms.studies.sweep_grid import show
 from fcdlms.studies.sweep_worker import Outcome

@@ -5,21 +5,21 @@ import itertools
 import json
 import logging
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
-from fcdlms.algorithms.checks import check_memory, memory_needed
-from fcdlms.algorithms.notices import describe_recordings
-from fcdlms.algorithms.plan import Plan, settle, settle_by_mean_power
-from fcdlms.algorithms.plugins import Plugins
-from fcdlms.algorithms.sources import open_source
 from fcdlms.errors import InputError
+from fcdlms.plan import Plan, make_plan
+from fcdlms.plan.checks import check_memory, memory_needed
+from fcdlms.plan.notices import describe_recordings
+from fcdlms.plugins.loading import Plugins, plugins_in
 from fcdlms.scenario import Scenario
 from fcdlms.scenario.arrays import plain
-from fcdlms.scenario.model import Facts, Node, Plugin
 from fcdlms.scenario.overrides import parse_value
+from fcdlms.scenario.values import Facts, Node
+from fcdlms.signals.sources import open_source
 
 log = logging.getLogger(__name__)
 
@@ -133,11 +133,11 @@ class Checker:
         self._described: set[str] = set()
 
     def point(self, values: dict[str, Any], *, by_mean_power: bool = False) -> Point:
-        """`by_mean_power` is as in `settle_by_mean_power`."""
+        """`by_mean_power` is as in `make_plan`."""
         try:
             scenario = self._scenario.override(values)
             facts = [self._facts_of(node) for node in scenario.nodes]
-            plan = (settle_by_mean_power if by_mean_power else settle)(scenario, facts)
+            plan = make_plan(scenario, facts, by_mean_power=by_mean_power)
             self._check(plan)
         except InputError as error:
             raise InputError(f"at {describe(values)}: {error}") from None
@@ -162,9 +162,4 @@ class Checker:
         if plan.is_live:
             raise InputError("a live source cannot be read again for each point. Record it first.")
         check_memory(plan, cluster=self._cluster)
-        filters: Sequence[str | Plugin] = list(dict.fromkeys(n.algorithm for n in plan.nodes))
-        for algorithm in filters:
-            if isinstance(algorithm, Plugin):
-                self._plugins.make(algorithm, "adapt")
-        if plan.scenario.fusion.combiner:
-            self._plugins.make(plan.scenario.fusion.combiner, "combine")
+        self._plugins.check(plugins_in(plan.scenario))

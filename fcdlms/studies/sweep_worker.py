@@ -21,9 +21,9 @@ from typing import IO, Any
 
 import fcdlms
 from fcdlms.errors import FcdlmsError, RunError
-from fcdlms.files import module_path
-from fcdlms.standard_streams import take_pipes
-from fcdlms.threads import ONE_THREAD
+from fcdlms.host.files import module_path
+from fcdlms.host.standard_streams import take_pipes
+from fcdlms.host.threads import ONE_THREAD
 
 Task = dict[str, Any]
 Outcome = dict[str, Any]
@@ -115,7 +115,7 @@ def _failure(cause: str) -> Outcome:
 
 
 def _run(task: Task) -> Outcome:
-    from fcdlms.algorithms.plugins import Plugins
+    from fcdlms.plugins.loading import Plugins
     from fcdlms.studies.sweep_grid import digest_of
 
     if task["version"] != fcdlms.__version__:

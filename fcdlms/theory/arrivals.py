@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fcdlms.signals.streams import Array
+from fcdlms.arithmetic import Array
 
 _SPACING = 0.35  # of the trapezoid rule in log t, which is then good to about 1e-10
 

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from fcdlms.algorithms.plan import Plan
-from fcdlms.algorithms.sources import plan_locally
+from fcdlms.arithmetic import Array
 from fcdlms.errors import InputError
+from fcdlms.plan import Plan
+from fcdlms.plan.local import plan_locally
 from fcdlms.scenario import ScenarioLike, as_scenario
-from fcdlms.scenario.model import Power
-from fcdlms.signals.streams import Array
+from fcdlms.scenario.values import Power
 from fcdlms.theory import coverage
 from fcdlms.theory.moments import Regressor
 from fcdlms.theory.network import regressor

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from fcdlms.algorithms.plan import Plan
-from fcdlms.scenario.model import Link, Node, Plugin, Pulsed, Sinusoidal
+from fcdlms.plan import Plan
+from fcdlms.scenario.values import Link, Node, Plugin, Pulsed, Sinusoidal
 from fcdlms.signals.powers import pulse_length
 from fcdlms.theory.moments import Regressor
 from fcdlms.theory.network import regressor

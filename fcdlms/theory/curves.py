@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fcdlms.signals.streams import Array
+from fcdlms.arithmetic import Array
 from fcdlms.theory.network import Network
 
 _SHORTEST_LAP = 512

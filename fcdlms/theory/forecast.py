@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from fcdlms.algorithms.plan import Plan
-from fcdlms.signals.streams import Array
+from fcdlms.arithmetic import Array
+from fcdlms.plan import Plan
 from fcdlms.theory import coverage
 from fcdlms.theory.curves import learning_curves
 from fcdlms.theory.limits import Limit, known_limits

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fcdlms.algorithms.plan import Plan
+from fcdlms.arithmetic import Array
 from fcdlms.errors import InputError
+from fcdlms.plan import Plan
 from fcdlms.scenario import ScenarioLike
-from fcdlms.signals.streams import Array
 from fcdlms.theory import coverage, safety
 from fcdlms.theory.assumptions import finite, long_filter, perfect_links, plan_for, warn
 from fcdlms.theory.curves import learning_curves

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fcdlms.algorithms.plan import Plan
-from fcdlms.signals.streams import Array
+from fcdlms.arithmetic import Array
+from fcdlms.plan import Plan
 from fcdlms.theory import coverage, safety
 from fcdlms.theory.network import Network
 from fcdlms.theory.sensitivity import Sensitivity

@@ -16,9 +16,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from fcdlms.scenario.model import Distribution, Power, Pulsed, Sinusoidal, Table
+from fcdlms.arithmetic import Array, Mask
+from fcdlms.scenario.values import Distribution, Power, PowerTable, Pulsed, Sinusoidal
 from fcdlms.signals.powers import mean_power, power_at
-from fcdlms.signals.streams import Array, Mask
 from fcdlms.theory.transforms import small_value_exponent, tilted
 
 _SPACING = 0.6  # of the trapezoid rule in log t, which is then good to about 1e-5
@@ -111,7 +111,7 @@ class Regressor:
                 return ratio.numerator if math.isclose(ratio, period, rel_tol=1e-15) else None
             case Pulsed(period=period):
                 return period
-            case Table(values):
+            case PowerTable(values):
                 return len(values)
         return 1
 

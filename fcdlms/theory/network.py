@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdlms.algorithms.plan import Plan
-from fcdlms.scenario.model import Node
-from fcdlms.signals.streams import Array
+from fcdlms.arithmetic import Array
+from fcdlms.plan import Plan
+from fcdlms.scenario.values import Node
 from fcdlms.theory.arrivals import Arrivals
 from fcdlms.theory.moments import Moments, Regressor, window_sums, windows
 from fcdlms.theory.stretches import Stretch

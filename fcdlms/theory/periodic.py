@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from fcdlms.signals.streams import Array
+from fcdlms.arithmetic import Array
 from fcdlms.theory.network import Network
 from fcdlms.theory.pieces import Piece, Pieces
 from fcdlms.theory.stretches import EvenStretch, Stretch, peak_load

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fcdlms.signals.streams import Array, Mask
+from fcdlms.arithmetic import Array, Mask
 from fcdlms.theory.arrivals import Arrivals
 from fcdlms.theory.network import Network
 from fcdlms.theory.sensitivity import Sensitivity

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from fcdlms.scenario.model import Power, Pulsed, Sinusoidal, Table
-from fcdlms.signals.streams import Array
+from fcdlms.arithmetic import Array
+from fcdlms.scenario.values import Power, PowerTable, Pulsed, Sinusoidal
 from fcdlms.theory.network import Network
 from fcdlms.theory.transforms import exceeded_square
 
@@ -51,6 +51,6 @@ def _peak(power: Power) -> float:
             return 2 * mean
         case Pulsed(high, low):
             return max(high, low)
-        case Table(values):
+        case PowerTable(values):
             return max(values)
     return power

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fcdlms.signals.streams import Array
+from fcdlms.arithmetic import Array
 from fcdlms.theory.moments import Moments
 from fcdlms.theory.network import Network
 from fcdlms.theory.periodic import Period

@@ -7,12 +7,12 @@ import itertools
 
 import numpy as np
 
-from fcdlms.algorithms.plan import Plan
+from fcdlms.arithmetic import Array
 from fcdlms.errors import InputError
+from fcdlms.plan import Plan
 from fcdlms.scenario import ScenarioLike
-from fcdlms.scenario.model import Node, Power
+from fcdlms.scenario.values import Node, Power
 from fcdlms.signals.powers import power_at
-from fcdlms.signals.streams import Array
 from fcdlms.theory.assumptions import (
     finite,
     long_filter,

@@ -9,10 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fcdlms.algorithms import rules
-from fcdlms.algorithms.plan import Plan
+from fcdlms.arithmetic import Array
+from fcdlms.plan import Plan, rules
 from fcdlms.scenario import ScenarioLike
-from fcdlms.signals.streams import Array
 from fcdlms.theory.assumptions import (
     MUCH,
     constant_powers,

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fcdlms.signals.streams import Array
+from fcdlms.arithmetic import Array
 
 _STEPS_IN_RANGE = 32  # K is rescaled this often while it decays freely, lest it leave float64
 

@@ -9,8 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from fcdlms.scenario.model import Distribution
-from fcdlms.signals.streams import Array
+from fcdlms.arithmetic import Array
+from fcdlms.scenario.values import Distribution
 
 _REACH = 40.0  # tables cover |log u| up to this; beyond it the asymptotes are exact enough
 _FLOOR = 700.0  # exp(−700) is as good as 0, and sums of such terms keep their precision

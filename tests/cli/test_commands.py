@@ -1,15 +1,13 @@
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
+from support import ROOT
 
 import fcdlms
 from fcdlms import Scenario
 from fcdlms.cli import cli
-
-ROOT = Path(__file__).parents[2]
 
 
 def modules_after(code):

@@ -7,11 +7,12 @@ import sys
 from types import SimpleNamespace
 
 import pytest
-from scenarios import small
+from support.scenarios import small
 
 import fcdlms
-from fcdlms import cli, files
-from fcdlms.algorithms.cgroups import memory_limit
+from fcdlms import cli
+from fcdlms.host import files
+from fcdlms.host.cgroups import memory_limit
 from fcdlms.launch import by_hand
 from fcdlms.launch.roles import Job
 from fcdlms.launch.supervisor import supervise
@@ -161,7 +162,7 @@ def test_the_memory_limit_is_the_least_of_all_enclosing_groups(
 
 
 def test_a_run_beyond_its_groups_limit_is_refused(monkeypatch):
-    monkeypatch.setattr("fcdlms.algorithms.cgroups.memory_limit", lambda: 2**20)
+    monkeypatch.setattr("fcdlms.host.cgroups.memory_limit", lambda: 2**20)
     with pytest.raises(fcdlms.InputError, match="GiB of memory"):
         fcdlms.simulate("fig3a")
 

@@ -10,10 +10,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support import ROOT
 
 import fcdlms
 
-EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+EXAMPLES = ROOT / "examples"
 SECTIONS = (EXAMPLES / "README.md").read_text(encoding="utf-8").split("\n## ")
 
 needs_shell = pytest.mark.skipif(sys.platform == "win32", reason="the commands are for sh")

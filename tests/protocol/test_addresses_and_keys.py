@@ -1,6 +1,5 @@
-from pathlib import Path
-
 import pytest
+from support import FIXTURES
 
 from fcdlms import InputError
 from fcdlms.node.loop import choose_number
@@ -8,7 +7,7 @@ from fcdlms.protocol.addresses import Address
 from fcdlms.protocol.connection import Connection
 from fcdlms.protocol.keys import Security, read_key
 
-KEYS = Path(__file__).parents[1] / "fixtures/keys-1"
+KEYS = FIXTURES / "keys-1"
 
 
 @pytest.mark.parametrize(

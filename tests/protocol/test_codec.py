@@ -1,6 +1,5 @@
 import dataclasses
 import re
-from pathlib import Path
 
 import msgpack
 import numpy as np
@@ -8,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
+from support import ROOT
 
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.codec import ProtocolError, decode, encode
@@ -110,6 +110,6 @@ def test_unknown_fields_are_tolerated_and_wrong_types_are_not():
 
 
 def test_the_specification_names_every_message_and_field():
-    page = (Path(__file__).parents[2] / "docs/protocol.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/protocol.md").read_text(encoding="utf-8")
     names = {*m.TYPES, *(f.name for cls in m.TYPES.values() for f in dataclasses.fields(cls))}
     assert names <= set(re.findall(r"`(\w+)`", page))

@@ -1,11 +1,11 @@
-"""How a guest's loop counts the center's silence, on a made-up clock."""
+"""How a client's loop counts the center's silence, on a made-up clock."""
 
 from types import SimpleNamespace
 
 import pytest
 
+from fcdlms.protocol import client_loop
 from fcdlms.protocol import messages as m
-from fcdlms.protocol import visit
 from fcdlms.protocol.connection import PAUSE
 
 
@@ -35,10 +35,10 @@ class DeadLine:
     [(0, 0, 30, 31), (10, 0, 30, 41), (0, 500, 529, 531)],
     ids=["plain", "a slow name server counts", "being frozen doesn't"],
 )
-def test_a_guest_gives_up_after_its_wait(monkeypatch, lookup, frozen, earliest, latest):
+def test_a_client_gives_up_after_its_wait(monkeypatch, lookup, frozen, earliest, latest):
     line = DeadLine(lookup, frozen)
-    monkeypatch.setattr(visit, "time", SimpleNamespace(monotonic=lambda: line.now))
-    guest = SimpleNamespace(end=None, seated=False, idle=m.Alive)
-    with pytest.raises(visit.CenterLost, match="for 30 s: the name lab-1 is unknown"):
-        visit.visit(guest, line, wait=30, leave=bool)
+    monkeypatch.setattr(client_loop, "time", SimpleNamespace(monotonic=lambda: line.now))
+    client = SimpleNamespace(end=None, joined=False, idle=m.Alive)
+    with pytest.raises(client_loop.CenterLost, match="for 30 s: the name lab-1 is unknown"):
+        client_loop.run_client(client, line, wait=30)
     assert earliest <= line.now <= latest

@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from processes import free_address, pids, wait_for
 from release import cases, pinned
+from support.processes import free_address, pids, wait_for
 
 import fcdlms
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from processes import free_address, wait_for
 from release import cases, history, pinned
+from support.processes import free_address, wait_for
 
 import fcdlms
 

@@ -1,16 +1,16 @@
 import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
+from support import FIXTURES
 
 from fcdlms import InputError, Scenario, load_result, predict, simulate
 from fcdlms.results.claims import claim_folder, default_folder, new_folder
 from fcdlms.results.folder import write_result
 
-STORED = Path(__file__).parents[1] / "fixtures" / "result-1"
+STORED = FIXTURES / "result-1"
 ARRAYS = (
     "iteration", "msd", "msd_stderr", "theory", "paper", "mean_error", "mean_theory", "errors",
     "error_iteration", "estimate", "response", "least_squares", "participation", "timing",

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fcdlms import Scenario, simulate
-from fcdlms.algorithms.plan import settle
+from fcdlms.plan import make_plan
 from fcdlms.results.ending import Ending
 from fcdlms.results.measurement import Measurement
 
@@ -19,7 +19,7 @@ STEPS = st.tuples(
 
 
 def plan_of(**changes):
-    return settle(Scenario.load("fig3a", {"nodes.count": 3, **changes}))
+    return make_plan(Scenario.load("fig3a", {"nodes.count": 3, **changes}))
 
 
 def made_up_rounds(plan):

@@ -5,19 +5,19 @@ import re
 import shutil
 import subprocess
 from dataclasses import replace
-from pathlib import Path
 
 import matplotlib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from support import FIXTURES
 
 from fcdlms import Scenario, load_result, predict, simulate
 from fcdlms.results.drawing import render
 from fcdlms.results.plots import overlay
 from fcdlms.results.report import write_pictures
 
-STORED = Path(__file__).parents[1] / "fixtures" / "result-1"
+STORED = FIXTURES / "result-1"
 AWKWARD = '_a $\\b{$ <script>alert("x")</script> & ' + "long" * 20
 
 

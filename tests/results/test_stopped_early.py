@@ -1,14 +1,14 @@
 """Results of runs that ended long before their last round, or in which one node diverged."""
 
 import warnings
-from pathlib import Path
 
 import numpy as np
-from scenarios import assert_identical, small
+from support import FIXTURES
+from support.scenarios import assert_identical, small
 
 from fcdlms import Scenario, load_result, simulate
 
-STORED = Path(__file__).parents[1] / "fixtures" / "result-2"
+STORED = FIXTURES / "result-2"
 
 
 def test_the_files_end_at_the_last_round_where_very_many_are_left(tmp_path):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from fcdlms import Scenario, simulate
-from fcdlms.algorithms.plan import settle
+from fcdlms.plan import make_plan
 from fcdlms.reference import play, simulate_plan
 from fcdlms.results.ending import Ending
 from fcdlms.results.measurement import Measurement
@@ -18,7 +18,7 @@ SILENT = {"nodes.noise_variance": 0.0, "system.drift_variance": 0.0}
 
 
 def plan_of(name="fig3a", changes=SHORT):
-    return settle(Scenario.load(name, changes))
+    return make_plan(Scenario.load(name, changes))
 
 
 def judged(plan, *, run=None, known=None):

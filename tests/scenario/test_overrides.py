@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenarios import FAULTS, STATEFUL, small
+from support.scenarios import FAULTS, STATEFUL, small
 
 from fcdlms import InputError, Scenario, load_result, simulate
 from fcdlms.results.folder import write_result

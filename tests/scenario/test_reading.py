@@ -1,18 +1,18 @@
 import dataclasses
 import tomllib
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scenarios import FAULTS, STATEFUL, small
+from support import FIXTURES
+from support.scenarios import FAULTS, STATEFUL, small
 
 from fcdlms import InputError, Scenario, simulate
-from fcdlms.algorithms.plan import settle
+from fcdlms.plan import make_plan
 from fcdlms.scenario import builtin, limits
-from fcdlms.scenario.model import Link, Table
 from fcdlms.scenario.overrides import parse_assignments
+from fcdlms.scenario.values import Link, PowerTable
 
 TEXT = """\
 algorithm = "nlms"  # µ is fine in a comment
@@ -128,7 +128,7 @@ def test_lists_and_cycles_work_at_any_depth(load):
         + "link.outages = [[], [[1, 2]], []]\n"
     )
     assert [node.power for node in scenario.nodes] == [
-        Table(values) for values in [(1, 2), (1, 2), (1,), (2,), (3, 4)]
+        PowerTable(values) for values in [(1, 2), (1, 2), (1,), (2,), (3, 4)]
     ]
     assert [len(node.link.outages) for node in scenario.nodes] == [2, 2, 0, 1, 0]
     assert [node.step_size.fraction for node in scenario.nodes[2:]] == [1, 2, 1]
@@ -153,7 +153,7 @@ def test_set_reaches_every_node_or_one(load):
 
 
 def test_set_comes_before_step_sizes_are_worked_out():
-    plan = settle(Scenario.load("fig3a", {"taps": 8, "nodes.count": 12}))
+    plan = make_plan(Scenario.load("fig3a", {"taps": 8, "nodes.count": 12}))
     assert plan.step_sizes == pytest.approx([1 / (8 + 1.8 - 1)] * 12)
     assert [node.power.period for node in plan.nodes[9:]] == [1024, 2, 4]
 
@@ -179,13 +179,13 @@ def test_an_override_keeps_a_replaced_field():
     ],
 )
 def test_built_ins_have_the_step_sizes_of_the_papers_captions(name, steps):
-    assert settle(Scenario.load(name)).step_sizes == pytest.approx(steps, rel=2e-3)
+    assert make_plan(Scenario.load(name)).step_sizes == pytest.approx(steps, rel=2e-3)
 
 
 def test_step_size_forms():
     def step(form, algorithm):
         changes = {"nodes.step_size": form, "algorithm": algorithm, "nodes.power.mean": 4}
-        return settle(Scenario.load("fig3a", changes)).step_sizes[0]
+        return make_plan(Scenario.load("fig3a", changes)).step_sizes[0]
 
     network = 2 * 10 / (10 + 32 + 1.8 - 2)  # (53)
     assert step({"normalized": 0.02}, "lms") == pytest.approx(0.02 / 4)
@@ -207,7 +207,7 @@ def test_the_written_form_reads_as_the_same(scenario):
 
 
 def test_a_stored_scenario_of_format_1_gives_its_stored_result():
-    result = simulate(Path(__file__).parents[1] / "fixtures/scenario-1.toml")
+    result = simulate(FIXTURES / "scenario-1.toml")
     stored = [1.0014533740152514, 0.6433374884962012, 0.3109895732751606]
     np.testing.assert_allclose(result.msd[[1, 70, 200]], stored, rtol=1e-9)
 

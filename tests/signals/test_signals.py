@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scenarios import small
 from scipy import stats
+from support.scenarios import small
 
-from fcdlms.algorithms.filters import Filters
-from fcdlms.algorithms.plan import settle
-from fcdlms.algorithms.plugins import Plugins
-from fcdlms.scenario.model import KURTOSIS, Distribution, Pulsed, Sinusoidal, Table
+from fcdlms.diffusion.nodes import Nodes
+from fcdlms.plan import make_plan
+from fcdlms.plugins.loading import Plugins
+from fcdlms.scenario.values import KURTOSIS, Distribution, PowerTable, Pulsed, Sinusoidal
 from fcdlms.signals.distributions import draw
 from fcdlms.signals.feeds import GeneratedFeed
 from fcdlms.signals.observations import Observations
@@ -43,7 +43,7 @@ def test_powers_extend_to_every_integer():
     times = np.arange(-4, 5)
     pulses = Pulsed(high=3, low=1, duty=0.5, period=4)
     assert power_at(pulses, times).tolist() == [1, 3, 3, 1, 1, 3, 3, 1, 1]
-    assert power_at(Table((5, 6, 7)), times).tolist() == [7, 5, 6, 7, 5, 6, 7, 5, 6]
+    assert power_at(PowerTable((5, 6, 7)), times).tolist() == [7, 5, 6, 7, 5, 6, 7, 5, 6]
     waves = power_at(Sinusoidal(2, 2.5), times)
     np.testing.assert_allclose(waves, 2 * (1 + np.sin(2 * np.pi * times / 2.5)), atol=1e-14)
     assert mean_power(Pulsed(3, 1, 0.29, 100)) == pytest.approx(1.58)
@@ -64,7 +64,7 @@ def test_the_walk_has_white_steps_within_and_across_blocks():
 
 
 def observe(scenario, numbers):
-    parts = [settle(scenario).part(number) for number in numbers]
+    parts = [make_plan(scenario).settings_of(number) for number in numbers]
     return Observations(parts, [GeneratedFeed(part) for part in parts])
 
 
@@ -107,12 +107,13 @@ def test_changing_one_node_leaves_the_others_alone():
     ("trials", "taps"), [(1, 1), (1, 2), (3, 1), (100, 32), (1, 9001), (2, 20_000), (9001, 2)]
 )
 def test_a_node_alone_computes_the_same_bits_as_in_a_stack(algorithm, trials, taps):
-    plan = settle(small(algorithm=algorithm, trials=trials, taps=taps))
+    plan = make_plan(small(algorithm=algorithm, trials=trials, taps=taps))
 
     def adapt(numbers, start):
-        parts = [plan.part(number) for number in numbers]
-        filters = Filters(parts, [GeneratedFeed(part) for part in parts], Plugins())
-        return filters.adapt(67, start, [{}] * len(parts))[:2]
+        parts = [plan.settings_of(number) for number in numbers]
+        nodes = Nodes(parts, [GeneratedFeed(part) for part in parts], Plugins())
+        replies = nodes.answer(67, start, [{}] * len(parts))
+        return replies.vectors, replies.error_powers
 
     start = np.random.default_rng(0).standard_normal((trials, taps))
     for stacked in (adapt([1, 2, 3], start), adapt([1, 2, 3], np.array([start] * 3))):

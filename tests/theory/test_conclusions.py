@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from theory.networks import db, network, pulses, sinusoid, steady_db, three_point
+from support.networks import db, network, pulses, sinusoid, steady_db, three_point
 
 from fcdlms import simulate, theory
 

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from theory.networks import network, predicted, pulses, sinusoid, three_point
+from support.networks import network, predicted, pulses, sinusoid, three_point
 
 from fcdlms import Scenario
-from fcdlms.algorithms.plan import settle
-from fcdlms.algorithms.sources import plan_locally
-from fcdlms.scenario.model import Facts
+from fcdlms.plan import make_plan
+from fcdlms.plan.local import plan_locally
+from fcdlms.scenario.values import Facts
 from fcdlms.theory.forecast import forecast
 
 
@@ -59,9 +59,9 @@ def test_plug_ins_and_recordings_have_no_model():
         "nodes": [{"step_size": 0.1, "data": {"input": samples, "desired": samples}}],
     }
     for plan, word in [
-        (settle(network(algorithm="mine:Filter")), "mine:Filter"),
-        (settle(network().override({"fusion.combiner": "mine:Median"})), "mine:Median"),
-        (settle(network(source="mine:Source"), [Facts()]), "mine:Source"),
+        (make_plan(network(algorithm="mine:Filter")), "mine:Filter"),
+        (make_plan(network().override({"fusion.combiner": "mine:Median"})), "mine:Median"),
+        (make_plan(network(source="mine:Source"), [Facts()]), "mine:Source"),
         (plan_locally(Scenario.from_dict(recorded)), "a recording"),
         (plan_locally(Scenario.from_dict(measured)), "no true system"),
     ]:

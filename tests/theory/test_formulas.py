@@ -5,10 +5,10 @@ import warnings
 
 import numpy as np
 import pytest
-from theory.networks import db, network, sinusoid
+from support.networks import db, network, sinusoid
 
 from fcdlms import InputError, Scenario, theory
-from fcdlms.algorithms.plan import settle
+from fcdlms.plan import make_plan
 
 quietly = pytest.mark.filterwarnings("ignore::fcdlms.theory.AssumptionWarning")
 both = pytest.mark.parametrize("algorithm", ["lms", "nlms"])
@@ -97,7 +97,7 @@ def test_step_size_rules_are_shares_of_these_bounds(algorithm):
     scenario = network(algorithm=algorithm, weights=[3, 1, 2], **UNEQUAL)
     for of, bound in (("node", theory.lone_node_bound), ("network", theory.network_bound)):
         ruled = scenario.override({"nodes.step_size": {"fraction": 0.3, "of": of}})
-        np.testing.assert_allclose(settle(ruled).step_sizes, 0.3 * bound(scenario))
+        np.testing.assert_allclose(make_plan(ruled).step_sizes, 0.3 * bound(scenario))
 
 
 @both
@@ -111,7 +111,7 @@ def test_step_size_rules_are_shares_of_these_bounds(algorithm):
 def test_the_best_weights_beat_all_their_neighbours(algorithm, rule, weights, cost):
     scenario = network(algorithm=algorithm, weights=rule, **UNEQUAL)
     best = weights(scenario)
-    np.testing.assert_allclose(settle(scenario).weights, best)
+    np.testing.assert_allclose(make_plan(scenario).weights, best)
     for shift in np.vstack([np.eye(3), -np.eye(3)]):
         nearby = scenario.override({"fusion.weights": (best * (1 + 0.02 * shift)).tolist()})
         assert cost(nearby) > cost(scenario)

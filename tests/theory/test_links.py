@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 import pytest
-from theory.networks import db, network, predicted, sinusoid, steady_db
+from support.networks import db, network, predicted, sinusoid, steady_db
 
 from fcdlms import Scenario, design, simulate
 from fcdlms.theory.arrivals import Arrivals

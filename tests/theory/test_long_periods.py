@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from theory.networks import db, network, predicted, pulses, sinusoid, table
+from support.networks import db, network, predicted, pulses, sinusoid, table
 
 from fcdlms import theory
-from fcdlms.algorithms.plan import settle
+from fcdlms.plan import make_plan
 from fcdlms.theory import moments, slow
 from fcdlms.theory.network import Network
 from fcdlms.theory.periodic import Period
@@ -62,13 +62,13 @@ def test_the_recursion_shrinks_below_the_periodic_bound_and_grows_above_it(power
 @pytest.mark.parametrize("algorithm", ["lms", "nlms"])
 def test_few_steps_of_a_slow_power_are_followed_tap_by_tap(algorithm, power, period):
     scenario = network(taps=32, algorithm=algorithm, power=power(period))
-    pieces = Pieces(Network.of(settle(scenario)))
+    pieces = Pieces(Network.of(make_plan(scenario)))
     assert sum(piece.steps for piece in pieces.all) == min(period, 2**18)
     assert sum(piece.steps for piece in pieces.all if not piece.is_even) < 3000
 
 
 def test_a_sketch_has_the_true_load_and_scales_as_if_worked_out_afresh():
-    whole = Network.of(settle(network(count=4, drift=1e-7, power=ROUGH)))
+    whole = Network.of(make_plan(network(count=4, drift=1e-7, power=ROUGH)))
     sketch = Period.quick(whole)
     assert sketch.is_sketch
     assert sketch.load == pytest.approx(Period(whole).load, rel=1e-12)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from theory.networks import db, network, predicted, pulses, sinusoid, steady_db, three_point
+from support.networks import db, network, predicted, pulses, sinusoid, steady_db, three_point
 
 from fcdlms import Scenario, simulate
 from fcdlms.signals.distributions import draw

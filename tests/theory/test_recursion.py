@@ -2,14 +2,14 @@
 
 import csv
 import itertools
-from pathlib import Path
 
 import numpy as np
 import pytest
-from theory.networks import network, predicted, pulses, sinusoid
+from support import FIXTURES
+from support.networks import network, predicted, pulses, sinusoid
 
 from fcdlms import Scenario, theory
-from fcdlms.algorithms.plan import settle
+from fcdlms.plan import make_plan
 from fcdlms.signals.powers import power_at
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcdlms.theory.AssumptionWarning")
@@ -40,7 +40,7 @@ def weight_moments(plan):
 
 def literal(scenario):
     """The MSD by (25)-(29) and the mean by (15), with (63) for NLMS nodes."""
-    plan = settle(scenario)
+    plan = make_plan(scenario)
     c, cc = weight_moments(plan)
     nodes, taps = range(len(plan.nodes)), range(plan.taps)
     psi = [node.distribution.kurtosis for node in plan.nodes]
@@ -73,7 +73,7 @@ def literal(scenario):
 
 @pytest.mark.parametrize("name", ["fig3a", "fig5", "fig6a", "fig10"])
 def test_the_papers_model_matches_values_that_were_computed_independently(name):
-    with Path(__file__).with_name("paper-theory.csv").open(encoding="utf-8") as file:
+    with (FIXTURES / "paper-theory.csv").open(encoding="utf-8") as file:
         rows = [row for row in csv.DictReader(file) if row["scenario"] == name]
     curve = predicted(Scenario.load(name)).paper
     assert len(rows) == 8
@@ -95,7 +95,7 @@ def test_faulty_links_equal_a_literal_loop_over_every_set_of_arrivals(missing, l
     link = {"loss": losses, "noise_variance": [1e-3, 2e-3, 0]}
     scenario = network(taps=5, iterations=60, missing=missing, link=link, **UNEQUAL)
     msd, means = literal(scenario)
-    forecast, response = predicted(scenario), np.array(settle(scenario).response)
+    forecast, response = predicted(scenario), np.array(make_plan(scenario).response)
     np.testing.assert_allclose(forecast.theory, msd, rtol=1e-8)
     np.testing.assert_allclose(forecast.mean, -means @ response, rtol=1e-8)
     np.testing.assert_allclose(theory.mean_deviation(scenario), means, rtol=1e-8)

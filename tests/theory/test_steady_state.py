@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from theory.networks import db, network, predicted, pulses, sinusoid
+from support.networks import db, network, predicted, pulses, sinusoid
 
 from fcdlms import theory
 

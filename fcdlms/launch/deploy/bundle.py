@@ -9,13 +9,13 @@ from typing import Any
 
 import yaml
 
-from fcdlms.algorithms.plan import read_response_file
-from fcdlms.algorithms.plugins import Plugins
 from fcdlms.errors import InputError
-from fcdlms.files import all_or_none
+from fcdlms.host.files import all_or_none
+from fcdlms.plan.making import read_response_file
+from fcdlms.plugins.loading import Plugins, plugins_in
 from fcdlms.scenario import Scenario
 from fcdlms.scenario.experiment import compact_text
-from fcdlms.scenario.model import Node, Plugin
+from fcdlms.scenario.values import Node, Plugin
 
 log = logging.getLogger(__name__)
 
@@ -44,14 +44,7 @@ class Bundle:
         self.plugin_files = {
             module: path.read_bytes() for module, path in code.files.items() if module in used
         }
-        for method, parts in (
-            ("combine", [scenario.fusion.combiner]),
-            ("adapt", [node.algorithm for node in scenario.nodes]),
-            ("samples", [node.source for node in scenario.nodes]),
-        ):
-            for part in parts:
-                if isinstance(part, Plugin):
-                    code.make(part, method)
+        code.check(plugins_in(scenario))
         for module in sorted(used - set(self.plugin_files)):
             log.warning("the image lacks the module %s. Add it to requirements.txt.", module)
 

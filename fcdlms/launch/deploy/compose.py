@@ -5,14 +5,14 @@ import stat
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from fcdlms.algorithms.sources import plan_locally
 from fcdlms.errors import InputError
 from fcdlms.launch.deploy import bundle as shared
 from fcdlms.launch.deploy.bundle import Bundle, Document
 from fcdlms.launch.deploy.image import USER, image_files
+from fcdlms.plan.local import plan_locally
 from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
 from fcdlms.scenario import Scenario
-from fcdlms.scenario.model import Data, Node
+from fcdlms.scenario.values import Data, Node
 
 NODES = 1000  # a Linux bridge has 1,023 ports
 

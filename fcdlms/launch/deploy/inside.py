@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from fcdlms.errors import InputError
-from fcdlms.files import replacing
+from fcdlms.host.files import replacing
 from fcdlms.launch.deploy.image import USER
 
 log = logging.getLogger(__name__)

@@ -5,16 +5,16 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
-from fcdlms.algorithms.sources import plan_locally
 from fcdlms.errors import InputError
 from fcdlms.launch.deploy import bundle as shared
 from fcdlms.launch.deploy.bundle import Bundle, Document
 from fcdlms.launch.deploy.image import USER, image_files
+from fcdlms.plan.local import plan_locally
 from fcdlms.protocol.addresses import DEFAULT_PORT
 from fcdlms.protocol.keys import make_keys
 from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
 from fcdlms.scenario import Scenario
-from fcdlms.scenario.model import Data
+from fcdlms.scenario.values import Data
 
 CONFIG_BYTES = 2**20  # the API server's limit for one ConfigMap or Secret
 

@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
+from fcdlms.arithmetic import Array
 from fcdlms.errors import InputError
 from fcdlms.scenario import limits
-from fcdlms.scenario.model import Data, Samples, rates_differ
+from fcdlms.scenario.values import Data, Samples, rates_differ
 from fcdlms.signals.recordings.formats import open_table
 from fcdlms.signals.recordings.recording import Recording
 from fcdlms.signals.recordings.selection import Selection
 from fcdlms.signals.recordings.table import CHUNK
-from fcdlms.signals.streams import Array
 
 __all__ = ["Recording", "open_recording", "read_response"]
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdlms.signals.streams import Array
+from fcdlms.arithmetic import Array
 
 _FRAME = 64  # samples
 _MARGIN_DB = 16.0  # a frame this far below the active level is a pause; P.56 has 15.9

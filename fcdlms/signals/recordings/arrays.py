@@ -10,9 +10,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdlms.arithmetic import Array
 from fcdlms.errors import InputError
 from fcdlms.signals.recordings.table import CHUNK, HEAD, Table, shorten
-from fcdlms.signals.streams import Array
 
 
 @dataclass(frozen=True)

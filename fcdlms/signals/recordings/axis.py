@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fcdlms.arithmetic import Array
 from fcdlms.signals.recordings import units
 from fcdlms.signals.recordings.table import Table
-from fcdlms.signals.streams import Array
 
 LATEST = 1e100  # a larger time is unreadable
 _ENOUGH = 8  # values, for a rise that is no accident

@@ -5,11 +5,11 @@ from collections import Counter
 
 import numpy as np
 
+from fcdlms.arithmetic import Array, Mask
 from fcdlms.errors import InputError
 from fcdlms.signals.recordings.axis import LATEST, Axis, even_step
 from fcdlms.signals.recordings.table import Table
 from fcdlms.signals.recordings.units import is_unit, seconds_in
-from fcdlms.signals.streams import Array, Mask
 
 _GAP = 1.75  # in usual steps: more than rounding explains, and less than one missing sample
 _RATE_ERROR = 5e-4  # half of what the rates of two nodes may differ by

@@ -8,8 +8,8 @@ from pathlib import Path
 from stat import S_ISREG
 
 from fcdlms.errors import InputError
-from fcdlms.files import guess_encoding
-from fcdlms.scenario.model import Data
+from fcdlms.host.files import guess_encoding
+from fcdlms.scenario.values import Data
 from fcdlms.signals.recordings.table import Table
 
 _SOUND = re.compile(

@@ -17,7 +17,7 @@ from typing import IO, Any
 from numpy.typing import NDArray
 
 from fcdlms.errors import InputError
-from fcdlms.scenario.model import Data
+from fcdlms.scenario.values import Data
 from fcdlms.signals.recordings.arrays import Stored, damaged, read_npy
 from fcdlms.signals.recordings.scratch import scratch_file
 from fcdlms.signals.recordings.table import HEAD, Table

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fcdlms.signals.streams import Array
+from fcdlms.arithmetic import Array
 
 _UNSIGNED = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+−]?\d+)?"
 _NUMBER = re.compile(rf"[-+−]?{_UNSIGNED}")

@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from fcdlms.arithmetic import Array
 from fcdlms.errors import RunError
-from fcdlms.scenario.model import Facts
+from fcdlms.scenario.values import Facts
 from fcdlms.signals.recordings.activity import active_power
-from fcdlms.signals.streams import Array
 
 _IN_MEMORY = 2**20  # bytes; a shorter recording needs no file
 _SUMMED = 2**16  # samples in a partial sum; fixed, so that no sum depends on the format

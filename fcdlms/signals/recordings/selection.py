@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from fcdlms.arithmetic import Array
 from fcdlms.errors import InputError
 from fcdlms.scenario import limits
-from fcdlms.scenario.model import Data
+from fcdlms.scenario.values import Data
 from fcdlms.signals.recordings import doubts
 from fcdlms.signals.recordings.axis import Axis, find_axis
 from fcdlms.signals.recordings.clock import Clock
 from fcdlms.signals.recordings.table import Table, find, is_position, listing
-from fcdlms.signals.streams import Array
 
 _CHOOSE = "Say which is the `input`, and which is `desired` if that was recorded."
 

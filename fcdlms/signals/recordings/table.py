@@ -4,10 +4,10 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
+from fcdlms.arithmetic import Array
 from fcdlms.errors import InputError
 from fcdlms.scenario.spelling import nearest
 from fcdlms.signals.recordings.units import unit_in
-from fcdlms.signals.streams import Array
 
 CHUNK = 2**16  # values that are read at once
 HEAD = 1000  # rows from which a file's layout is told

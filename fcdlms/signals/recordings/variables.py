@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fcdlms.errors import InputError
-from fcdlms.scenario.model import Data
+from fcdlms.scenario.values import Data
 from fcdlms.signals.recordings.arrays import ArrayTable, Stored, table_of_one, whole_vector
 from fcdlms.signals.recordings.table import HEAD, Table, find, listing, matches, shorten
 

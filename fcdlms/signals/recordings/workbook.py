@@ -7,12 +7,12 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any, cast
 
+from fcdlms.arithmetic import Array
 from fcdlms.errors import InputError
-from fcdlms.scenario.model import Data
+from fcdlms.scenario.values import Data
 from fcdlms.signals.recordings.isolation import convert
 from fcdlms.signals.recordings.table import shorten
 from fcdlms.signals.recordings.text import TextTable
-from fcdlms.signals.streams import Array
 
 _CONVERTER = "fcdlms.signals.recordings.sheets:convert_sheet"
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fcdlms.algorithms.plan import Plan
-from fcdlms.algorithms.plugins import PluginNames
-from fcdlms.algorithms.sources import plan_locally
+from fcdlms.arithmetic import Array
+from fcdlms.plan import Plan
+from fcdlms.plan.local import plan_locally
+from fcdlms.plugins.loading import PluginNames
 from fcdlms.scenario import Scenario, ScenarioLike, as_scenario, limits
-from fcdlms.signals.streams import Array
 from fcdlms.studies.design.findings import Design, Limits, Setting, decibels, per_node
 from fcdlms.studies.design.stages import Stages
 from fcdlms.theory import coverage, safety

@@ -1,10 +1,10 @@
-"""Progress of a design, as the log records that `fcdlms.progress` gives for a run."""
+"""Progress of a design, as the log records that `fcdlms.host.progress` gives for a run."""
 
 import threading
 import time
 from typing import Self
 
-from fcdlms.progress import log
+from fcdlms.host.progress import log
 
 QUIET_SECONDS = 1.0  # a design that takes less shows nothing
 _INTERVAL = 0.5

@@ -9,16 +9,16 @@ from dataclasses import replace
 import numpy as np
 
 from fcdlms import reference
-from fcdlms.algorithms.checks import check_memory
-from fcdlms.algorithms.plan import Plan
-from fcdlms.algorithms.plugins import PluginNames, Plugins
-from fcdlms.algorithms.sources import LocalSources
+from fcdlms.arithmetic import Array
 from fcdlms.errors import InputError
+from fcdlms.plan import Plan
+from fcdlms.plan.checks import check_memory
+from fcdlms.plan.local import LocalSources
+from fcdlms.plugins.loading import PluginNames, Plugins
 from fcdlms.results.measurement import Measurement
 from fcdlms.results.result import Result
 from fcdlms.results.windows import rounding_floor, steady_window
 from fcdlms.scenario import Scenario, limits
-from fcdlms.signals.streams import Array
 from fcdlms.studies.design.advice import with_setting
 from fcdlms.studies.design.findings import Design, Probe, Setting, decibels, per_node
 
@@ -83,7 +83,7 @@ def _simulate(scenario: Scenario, code: Plugins) -> Result:
     """Like `simulate`, but with no warning about step sizes that are too large on purpose."""
     with closing(LocalSources(scenario, code)) as local:
         measurement = Measurement(local.plan)
-        network = reference.Network(local.plan, local.sources, code)
+        network = reference.Simulation(local.plan, local.sources, code)
         return measurement.result(network.play(measurement))
 
 

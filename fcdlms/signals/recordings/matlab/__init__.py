@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from fcdlms.files import guess_encoding
-from fcdlms.scenario.model import Data
+from fcdlms.host.files import guess_encoding
+from fcdlms.scenario.values import Data
 from fcdlms.signals.recordings.isolation import convert
 from fcdlms.signals.recordings.matlab.contents import LABEL, read_items, write_items
 from fcdlms.signals.recordings.matlab.octave import OctaveReader

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fcdlms.scenario.model import Data
+from fcdlms.arithmetic import Array
+from fcdlms.scenario.values import Data
 from fcdlms.signals.recordings.arrays import ArrayTable, Column, columns_of, whole_vector
 from fcdlms.signals.recordings.table import Table, matches
 from fcdlms.signals.recordings.variables import Variables, may_be_signal, names_in
-from fcdlms.signals.streams import Array
 
 _VALUES = re.compile(r"(.*\.|)(signals(?:\(\d+\))?)\.values")
 

@@ -9,13 +9,13 @@ from typing import IO
 import numpy as np
 import soundfile
 
+from fcdlms.arithmetic import Array
 from fcdlms.errors import InputError
 from fcdlms.signals.recordings.arrays import read_values
 from fcdlms.signals.recordings.sound import headers
 from fcdlms.signals.recordings.sound.repair import checked, copy_of
 from fcdlms.signals.recordings.sound.streams import mp3_length_frame
 from fcdlms.signals.recordings.table import CHUNK, Table
-from fcdlms.signals.streams import Array
 
 _UNKNOWN_LENGTH = 2**63 - 1  # as libsndfile gives it
 _FLAC_BYTES = {"PCM_S8": 1, "PCM_16": 2, "PCM_24": 3}

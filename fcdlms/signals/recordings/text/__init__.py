@@ -9,9 +9,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
+from fcdlms.arithmetic import Array
 from fcdlms.errors import InputError
-from fcdlms.files import guess_encoding
-from fcdlms.scenario.model import Data
+from fcdlms.host.files import guess_encoding
+from fcdlms.scenario.values import Data
 from fcdlms.signals.recordings.numbers import BadCell, Numbers, is_date, is_value
 from fcdlms.signals.recordings.table import HEAD, Table
 from fcdlms.signals.recordings.text.labview import Segments, is_labview
@@ -28,7 +29,6 @@ from fcdlms.signals.recordings.text.lines import (
 )
 from fcdlms.signals.recordings.text.stamps import Stamps
 from fcdlms.signals.recordings.units import seconds_in
-from fcdlms.signals.streams import Array
 
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from fcdlms.errors import InputError
-from fcdlms.scenario.model import Data
+from fcdlms.scenario.values import Data
 from fcdlms.signals.recordings.numbers import is_date, is_number, is_value
 from fcdlms.signals.recordings.table import matches
 from fcdlms.signals.recordings.text.lines import split

@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 
-from fcdlms.scenario.model import Data
+from fcdlms.scenario.values import Data
 from fcdlms.signals.recordings.numbers import is_number, is_value, to_float
 from fcdlms.signals.recordings.text.shape import Row, Shape, are_numbered, is_integer
 from fcdlms.signals.recordings.text.titles import names_a_size

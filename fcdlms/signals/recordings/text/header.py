@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from fcdlms.scenario.model import Data
+from fcdlms.scenario.values import Data
 from fcdlms.signals.recordings.numbers import is_date, is_number, is_value, to_float
 from fcdlms.signals.recordings.table import matches
 from fcdlms.signals.recordings.text.lines import trimmed

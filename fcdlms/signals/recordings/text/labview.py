@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from fcdlms.errors import InputError
-from fcdlms.scenario.model import Data
+from fcdlms.scenario.values import Data
 from fcdlms.signals.recordings.numbers import is_number, is_value, to_float
 from fcdlms.signals.recordings.text.layout import Layout
 from fcdlms.signals.recordings.text.lines import Line, trimmed

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fcdlms.errors import InputError
-from fcdlms.scenario.model import Data
+from fcdlms.scenario.values import Data
 from fcdlms.signals.recordings.numbers import is_damaged
 from fcdlms.signals.recordings.text import titles
 from fcdlms.signals.recordings.text.delimiter import count_values, guess_delimiter

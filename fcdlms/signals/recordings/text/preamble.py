@@ -1,6 +1,6 @@
 """Where a text file's samples begin, below titles, settings, names and units that hold numbers."""
 
-from fcdlms.scenario.model import Data
+from fcdlms.scenario.values import Data
 from fcdlms.signals.recordings.numbers import is_date, is_value
 from fcdlms.signals.recordings.text import titles
 from fcdlms.signals.recordings.text.first_row import (

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from fcdlms.arithmetic import Array
 from fcdlms.signals.recordings.numbers import is_number, to_float
-from fcdlms.signals.streams import Array
 
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):(\d\d)([.,]\d+)?")
 _TURNS = (3600, 12 * 3600, 24 * 3600)  # seconds after which a clock may start again

@@ -1,0 +1,1 @@
+"""The rules by which several weight vectors become one."""

@@ -1,0 +1,43 @@
+"""The weighted average: equations (2) and (6) of the paper."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fcdlms.arithmetic import Array, Mask, State
+from fcdlms.arithmetic.products import einsum
+
+
+def average(vectors: Array, weights: Array) -> Array:
+    """Σ c_j·θ_j, added in node order."""
+    return einsum("j,jti->ti", weights, vectors)
+
+
+@dataclass(frozen=True)
+class Average:
+    """W = Σ c_j·θ_j. A trial in which nothing arrives keeps its estimate.
+
+    Where `missing` is "hold", the receiver's own vector takes a lost vector's weight. Where it is
+    "renormalize", the weights of the vectors that did arrive are scaled to sum to 1.
+    """
+
+    missing: str
+
+    def combine(
+        self,
+        own: Array,
+        received: Array,
+        arrived: Mask | None,
+        weights: Array,
+        state: State,
+        n: int,
+    ) -> tuple[Array, State]:
+        if arrived is None or arrived.all():
+            return average(received, weights), state
+        shares = weights[:, None] * arrived
+        total = shares.sum(axis=0)
+        if self.missing == "hold":
+            estimate = average(received, weights)
+        else:
+            estimate = einsum("jt,jti->ti", shares / np.where(total > 0, total, 1), received)
+        return np.where(total[:, None] > 0, estimate, own), state

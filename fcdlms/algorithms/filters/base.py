@@ -1,0 +1,54 @@
+"""What every adaptive filter offers, and what it says about itself."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+from numpy.typing import DTypeLike
+
+from fcdlms.arithmetic import Array, State
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A number that a scenario may give in the filter's table. An int `default` makes it whole."""
+
+    default: float
+    low: float
+    high: float
+
+
+@dataclass
+class Filter(ABC):
+    """An update rule, applied to many nodes and trials at once.
+
+    Vectors end in an axis of taps. The axes before it, nodes and trials, must never mix.
+    `step_size` and `regularization` have those leading axes. `arguments` has a value for each of
+    the `parameters`.
+    """
+
+    step_size: Array
+    regularization: Array
+    arguments: Mapping[str, float]
+
+    parameters: ClassVar[Mapping[str, Parameter]] = {}
+    title: ClassVar[str] = ""  # its name in messages
+    has_state: ClassVar[bool] = True
+    uses_regularization: ClassVar[bool] = True
+    normalizes: ClassVar[bool] = False  # the step is divided by X·X, so the input's scale cancels
+    has_paper_bound: ClassVar[bool] = False  # the paper's stability bound (52) holds for it
+
+    def init(self, shape: tuple[int, int], dtype: DTypeLike) -> State:
+        """One node's state before its first update. `shape` is trials x taps."""
+        return {}
+
+    @abstractmethod
+    def update(
+        self, w: Array, x: Array, d: Array, state: State, n: int
+    ) -> tuple[Array, Array, State]:
+        """Adapt `w` to the regressor `x` and the desired sample `d` of round `n`.
+
+        Returns the new weights, the error before the update, and the new state. The arguments
+        must stay as they are: other nodes may share them.
+        """

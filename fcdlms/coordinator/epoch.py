@@ -1,0 +1,195 @@
+"""A run from one checkpoint onwards: its records, its checkpoints and its end.
+
+How a round goes is left to a `Sequencer`, so nothing here depends on the topology.
+"""
+
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import Protocol
+
+import numpy as np
+
+from fcdlms.coordinator.collector_stream import CollectorStream
+from fcdlms.coordinator.membership import TAKEOVER_SECONDS, Membership
+from fcdlms.coordinator.poll import SUMMARY, Poll
+from fcdlms.coordinator.traffic import Traffic
+from fcdlms.errors import RunError
+from fcdlms.plan import Plan
+from fcdlms.plan.checks import wants_least_squares
+from fcdlms.protocol import messages as m
+from fcdlms.protocol.codec import ProtocolError, array_in, encode
+
+CHECKPOINT_SECONDS = 2.0
+_CHECKPOINT_BYTES_PER_SECOND = 20e6  # a very large state is saved less often
+_RECORD_SECONDS = 0.2
+
+
+class Progression(Protocol):
+    """How far the rounds have come, and what they have yielded. See `diffusion.round.Rounds`."""
+
+    round: int
+
+    @property
+    def delivery(self) -> list[float]: ...
+
+    @property
+    def batch_is_full(self) -> bool: ...
+
+    def take_batch(self) -> m.Arrays: ...
+
+    def state(self) -> m.Arrays: ...
+
+
+class Sequencer(Protocol):
+    """Leads the nodes through their rounds, by questions that it puts through a `Poll`."""
+
+    due: float  # when `complete` is to be called even if no answer comes
+
+    @property
+    def rounds(self) -> Progression: ...
+
+    @property
+    def waits_for_all(self) -> bool:
+        """Whether the open question has no deadline."""
+
+    def begin(self, now: float) -> None:
+        """Put the next question to the nodes."""
+
+    def take(self, j: int, message: m.Message, size: int, now: float) -> bool:
+        """Take a message of node j + 1, and say whether it answers the open question."""
+
+    def complete(self, now: float) -> bool:
+        """Work out what follows from the answers, if all have come or the rest are too late."""
+
+
+Topology = Callable[[Plan, m.Resume, Poll], Sequencer]
+
+
+class Stage(Enum):
+    ROUND = auto()
+    PAUSED = auto()  # until the collector catches up
+    SUMMARY = auto()  # gathering X'X and X'd
+    FINISHED = auto()
+
+
+class Epoch:
+    """The run from the checkpoint in `resume`. Messages of other epochs change nothing."""
+
+    def __init__(
+        self, plan: Plan, topology: Topology, resume: m.Resume, membership: Membership, now: float
+    ) -> None:
+        self.number, self._plan, self._membership = resume.epoch, plan, membership
+        try:
+            self._traffic = Traffic(len(plan.nodes), resume.arrays)
+            self.poll = Poll(membership, self._traffic)
+            self._sequencer = topology(plan, resume, self.poll)
+            self._began = now - float(resume.arrays.get("clock.seconds", 0.0))
+        except (KeyError, ValueError, TypeError):
+            raise ProtocolError("the checkpoint doesn't fit the scenario") from None
+        self.rounds = self._sequencer.rounds
+        self.stream = CollectorStream(
+            resume.epoch, lambda frame: membership.send(membership.collector, frame), now
+        )
+        self.stage = Stage.PAUSED
+        self._normal_equations: dict[int, m.Arrays] = {}
+        self._seconds = now - self._began
+        self._recorded, self._next_checkpoint = now, now + CHECKPOINT_SECONDS
+        self._checkpointed = resume.round
+
+    @property
+    def due(self) -> float:
+        """When `proceed` is to be called even if no message comes."""
+        return self._sequencer.due if self.stage is Stage.ROUND else np.inf
+
+    @property
+    def waits_for_all(self) -> bool:
+        return self.stage is not Stage.ROUND or self._sequencer.waits_for_all
+
+    def take(self, j: int, message: m.Message, size: int, now: float) -> None:
+        """Take an answer of node j + 1. Stale and repeated ones change nothing."""
+        if type(message) is not m.NormalEquations:
+            is_wanted = self._sequencer.take(j, message, size, now)
+        elif is_wanted := message.epoch == self.number:
+            taps = self._plan.taps
+            array_in(message.arrays, "gram", (taps, taps))
+            array_in(message.arrays, "cross", (taps,))
+            if is_wanted := self.poll.answered(j, SUMMARY, size, 0.0, now):
+                self._normal_equations[j] = message.arrays
+        if is_wanted and not self.poll.awaited:
+            self.proceed(now)
+
+    def proceed(self, now: float) -> None:
+        """Move on, if all that the present stage waits for has come or is too late."""
+        try:
+            match self.stage:
+                case Stage.ROUND if self._sequencer.complete(now):
+                    self._end_round(now)
+                case Stage.PAUSED:
+                    self._next(now)
+                case Stage.SUMMARY:
+                    self._end_summary(now)
+        except RunError as error:
+            self._finish(error.status, str(error), now)
+
+    def stop(self, status: str, cause: str, now: float) -> None:
+        """End early, between two rounds, from where a later run can go on."""
+        if self.stage is not Stage.FINISHED:
+            self._checkpoint(now)
+            self._finish(status, cause, now)
+
+    def _next(self, now: float) -> None:
+        if self.stream.is_full:
+            self.stage = Stage.PAUSED
+        elif self.rounds.round < self._plan.iterations:
+            self.stage = Stage.ROUND
+            self._sequencer.begin(now)
+        elif wants_least_squares(self._plan):
+            self._checkpoint(now)
+            self.stage = Stage.SUMMARY
+            self.poll.open(SUMMARY, [encode(m.Summarize(self.number))] * len(self._plan.nodes), now)
+        else:
+            self._finish("finished", "", now)
+
+    def _end_round(self, now: float) -> None:
+        self._seconds = now - self._began
+        if self.rounds.batch_is_full or now - self._recorded > _RECORD_SECONDS:
+            self._record(now)
+            if now >= self._next_checkpoint:
+                self._checkpoint(now)
+        self._next(now)
+
+    def _end_summary(self, now: float) -> None:
+        missing = [self._membership.nodes[j] for j in self.poll.awaited]
+        has_deadline = self._plan.scenario.fusion.deadline_ms
+        if not missing:
+            own = [self._normal_equations[j] for j in sorted(self._normal_equations)]
+            totals = {name: np.sum([a[name] for a in own], axis=0) for name in ("gram", "cross")}
+            self._finish("finished", "", now, totals)
+        elif has_deadline and any(now - member.heard > TAKEOVER_SECONDS for member in missing):
+            self._finish("finished", "", now)  # a dead node costs only the least-squares solution
+
+    def _record(self, now: float) -> None:
+        if batch := self.rounds.take_batch():
+            first = self.rounds.round - len(batch["errors"])
+            self.stream.put(m.Record, now, first, self._seconds, batch)
+            self._recorded = now
+
+    def _checkpoint(self, now: float) -> None:
+        self._record(now)
+        if self.rounds.round > self._checkpointed:
+            clock = {"clock.seconds": np.array(self._seconds)}
+            state = {**self.rounds.state(), **self._traffic.state(), **clock}
+            size = self.stream.put(m.Checkpoint, now, self._report(), state)
+            self._checkpointed = self.rounds.round
+            interval = max(CHECKPOINT_SECONDS, size / _CHECKPOINT_BYTES_PER_SECOND)
+            self._next_checkpoint = now + interval
+
+    def _finish(self, status: str, cause: str, now: float, arrays: m.Arrays | None = None) -> None:
+        self.stage = Stage.FINISHED
+        self.poll.close()
+        self._record(now)
+        self.stream.put(m.Finish, now, status, cause, self._report(), arrays or {})
+
+    def _report(self) -> m.Json:
+        delivery, traffic = self.rounds.delivery, self._traffic.report()
+        return {"seconds": self._seconds, "delivery": delivery, "traffic": traffic}

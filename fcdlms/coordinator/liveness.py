@@ -1,0 +1,73 @@
+"""Whom the run is waiting for, and for how long."""
+
+import logging
+
+from fcdlms.coordinator.epoch import Epoch, Stage
+from fcdlms.coordinator.events import EventLog
+from fcdlms.coordinator.membership import PING_SECONDS, Member, Membership, name_all
+
+log = logging.getLogger(__name__)
+
+SILENT_SECONDS = 2.5
+
+
+class Liveness:
+    """Notices silent members. `wait` is how many seconds one may keep the run waiting."""
+
+    def __init__(self, membership: Membership, events: EventLog, wait: float) -> None:
+        self._membership, self._events, self.wait = membership, events, wait
+
+    def make_up_for(self, gap: float, epoch: Epoch | None, now: float) -> None:
+        """The others are not to blame for a time in which the center itself stood still."""
+        self._events.event(epoch, None, "stalled", f"the fusion center stood still for {gap:.1f} s")
+        for member in self._membership.members:
+            member.heard = min(now, member.heard + gap)
+        if epoch is not None and epoch.waits_for_all:
+            epoch.poll.opened = min(now, epoch.poll.opened + gap)
+
+    def check(
+        self, epoch: Epoch | None, joining: list[Member], now: float
+    ) -> tuple[list[Member], str] | None:
+        """Say who is slow. If some are overdue, return them and the reason to give up."""
+        self._note_silences(epoch, now)
+        if epoch is None:
+            since, what = {member: member.heard for member in joining}, "to join"
+        else:
+            since, what = self._awaited(epoch), f"in round {epoch.rounds.round}"
+        slow = [member for member, then in since.items() if now - then > SILENT_SECONDS]
+        status = f"waits up to {self.wait:g} s for {name_all(slow)} {what}" if slow else ""
+        if status and status != self._membership.status:
+            log.info("the fusion center %s", status, extra={"notable": True})
+        self._membership.status = status
+        overdue = [
+            member for member, then in since.items() if now - then > max(self.wait, PING_SECONDS)
+        ]
+        if not overdue:
+            return None
+        return overdue, (
+            f"gave up after waiting {self.wait:g} s for {name_all(overdue)} {what}. "
+            "Check that each runs and can reach the center, or raise --wait."
+        )
+
+    def _awaited(self, epoch: Epoch) -> dict[Member, float]:
+        collector, since = self._membership.collector, {}
+        if epoch.stage in (Stage.PAUSED, Stage.FINISHED) or collector.route is None:
+            since[collector] = collector.heard
+        for j in sorted(epoch.poll.awaited) if epoch.waits_for_all else ():
+            member = self._membership.nodes[
+                j
+            ]  # a summary may take long, and its node says so meanwhile
+            since[member] = member.heard if epoch.stage is Stage.SUMMARY else epoch.poll.opened
+        return since
+
+    def _note_silences(self, epoch: Epoch | None, now: float) -> None:
+        for member in self._membership.members:
+            silence = now - member.heard
+            if silence > PING_SECONDS:
+                self._membership.ping(member, now)
+            if member.route and epoch and member.missed != (silence > SILENT_SECONDS):
+                member.missed = not member.missed
+                if member.missed:
+                    self._events.event(epoch, member, "silent", f"{member} has gone silent")
+                else:
+                    self._events.event(epoch, member, "back", f"{member} is back")

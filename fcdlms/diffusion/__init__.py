@@ -1,0 +1,1 @@
+"""The round that the reference and a cluster both follow. Nothing here sends or waits."""

@@ -1,0 +1,103 @@
+"""The emulated faults between nodes and center. Cluster and reference use this one object.
+
+Trials lose updates independently, so a loss is a mask over a message that did arrive.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from fcdlms.arithmetic import Array, Mask, State
+from fcdlms.scenario.values import Link
+from fcdlms.signals.streams import BLOCK, Purpose, stream
+
+DIVERGENCE = 1e100  # a weight beyond this has diverged
+
+
+class Links:
+    """Call `starts` and then `deliver` for each round, in order."""
+
+    def __init__(self, links: Sequence[Link], trials: int, taps: int, seed: int) -> None:
+        self._links, self._trials, self._seed = links, trials, seed
+        self._loss = np.array([[link.loss] for link in links])
+        self._after_loss, self._after_arrival = np.array([_chain(k) for k in links]).T[..., None]
+        self._downlink_loss = np.array([[link.downlink_loss] for link in links])
+        self._noisy = [j for j, link in enumerate(links) if link.noise_variance]
+        self._lagging = [j for j, link in enumerate(links) if link.lag]
+        self._on_their_own = [j for j, k in enumerate(links) if k.can_cut_off]
+        self._draws: dict[Purpose, tuple[int, Array]] = {}
+        # What a checkpoint holds:
+        self._lost = np.zeros((len(links), trials), dtype=bool)
+        self._own = np.zeros((len(self._on_their_own), trials, taps))
+        self._earlier: deque[Array] = deque(maxlen=max(link.lag for link in links))
+
+    def starts(self, n: int, estimate: Array) -> Array:
+        """The vectors to adapt from in round n: `estimate` itself, or one for each node."""
+        if not self._lagging and not self._on_their_own:
+            return estimate
+        starts = np.repeat(estimate[None], len(self._links), axis=0)
+        for j in self._lagging if n else ():
+            starts[j] = self._earlier[-min(self._links[j].lag, n)]
+        cut = self._uniform(Purpose.DOWNLINK_LOSS, self._downlink_loss, n) < self._downlink_loss
+        for own, j in zip(self._own, self._on_their_own, strict=True):
+            np.copyto(starts[j], own, where=cut[j, :, None] | self._is_out(j, n))
+        return starts
+
+    def deliver(self, n: int, estimate: Array, updates: Array, present: Mask | None) -> Mask:
+        """Which of the `present` nodes' updates arrive, as nodes x trials. Adds noise in place."""
+        self._earlier.append(estimate)
+        chance = np.where(self._lost, self._after_loss, self._after_arrival) if n else self._loss
+        self._lost = self._uniform(Purpose.LOSS, self._loss, n) < chance
+        arrived = ~self._lost
+        for own, j in zip(self._own, self._on_their_own, strict=True):
+            if present is None or present[j]:
+                own[...] = updates[j]
+            if self._is_out(j, n):
+                arrived[j] = False
+        for j in self._noisy:
+            noise = stream(self._seed, Purpose.LINK_NOISE, j + 1, n).standard_normal(estimate.shape)
+            updates[j] += math.sqrt(self._links[j].noise_variance) * noise
+        return arrived if present is None else arrived & present[:, None]
+
+    def runaways(self) -> list[int]:
+        """The nodes whose own last vector has diverged, as it can while they are cut off."""
+        pairs = zip(self._on_their_own, self._own, strict=True)
+        return [j for j, own in pairs if not np.abs(own).max() <= DIVERGENCE]
+
+    def state(self) -> State:
+        earlier = np.array(self._earlier, dtype=float)
+        return {"lost": self._lost.astype(float), "own": self._own.copy(), "earlier": earlier}
+
+    def restore(self, state: State) -> None:
+        self._lost = state["lost"].reshape(self._lost.shape) > 0
+        self._own[...] = state["own"]
+        self._earlier.clear()
+        self._earlier.extend(state["earlier"].copy())
+
+    def _is_out(self, j: int, n: int) -> bool:
+        return any(first <= n <= last for first, last in self._links[j].outages)
+
+    def _uniform(self, purpose: Purpose, rates: Array, n: int) -> Array:
+        """Round n's draws, as nodes x trials. Nodes whose rate is zero need none."""
+        block, offset = divmod(n, BLOCK)
+        if purpose not in self._draws or self._draws[purpose][0] != block:
+            draws = np.zeros((len(rates), BLOCK, self._trials))
+            for j in np.flatnonzero(rates).tolist():
+                stream(self._seed, purpose, j + 1, block).random(out=draws[j])
+            self._draws[purpose] = block, draws
+        return self._draws[purpose][1][:, offset]
+
+
+def _chain(link: Link) -> tuple[float, float]:
+    """The chance of a loss after a loss, and after an arrival: Gilbert's two-state model."""
+    if link.burst is None or link.loss in (0, 1):
+        return link.loss, link.loss
+    return 1 - 1 / link.burst, link.loss / (link.burst * (1 - link.loss))
+
+
+def delay_seconds(link: Link, seed: int, number: int, n: int) -> float:
+    """How long the update of round n is held: the delay, plus or minus up to the jitter."""
+    swing = stream(seed, Purpose.JITTER, number, n).uniform(-1, 1) if link.jitter_ms else 0.0
+    return max(0.0, link.delay_ms + swing * link.jitter_ms) / 1000

@@ -1,0 +1,96 @@
+"""What to tell a user before a run starts: that it cannot fit, or that it looks unwise."""
+
+import logging
+
+from fcdlms.errors import InputError
+from fcdlms.host import cgroups
+from fcdlms.plan import rules
+from fcdlms.plan.making import Plan
+from fcdlms.scenario.limits import LEAST_SQUARES_TAPS
+from fcdlms.scenario.values import KURTOSIS
+from fcdlms.signals.streams import BLOCK
+
+log = logging.LoggerAdapter(logging.getLogger(__name__), {"advice": True})
+
+_PROCESS_BYTES = 25 * 2**20  # of its own, for a Python with NumPy and ZeroMQ
+
+
+def memory_needed(plan: Plan, *, cluster: bool, without_nodes: bool = False) -> int:
+    """A generous estimate of the bytes that a run takes on one machine."""
+    nodes, block = len(plan.nodes), 8 * plan.trials * plan.taps
+    walk = (6 + (plan.iterations // BLOCK).bit_length()) * block if plan.drift_variance else 0
+    signals = 8 * plan.trials * (5 * BLOCK + plan.taps)
+    lags = [node.link.lag for node in plan.nodes]
+    links = (3 * min(max(lags), plan.iterations) + 2 * nodes) * block
+    faulty = any(node.link.alters_weights for node in plan.nodes)
+    curves = plan.iterations * (120 + (nodes if plan.scenario.fusion.deadline_ms else 0))
+    total = walk + (8 + nodes) * block + curves
+    if not without_nodes:
+        total += nodes * signals + walk + faulty * links
+    if cluster:
+        total += nodes * (_PROCESS_BYTES + walk + 5 * block)
+    return total
+
+
+def memory_available() -> int:
+    """The machine's memory, or the share of it that a container or a batch job has."""
+    import psutil
+
+    total = psutil.virtual_memory().total
+    return min(total, cgroups.memory_limit() or total)
+
+
+def check_memory(plan: Plan, *, cluster: bool, without_nodes: bool = False) -> None:
+    needed = memory_needed(plan, cluster=cluster, without_nodes=without_nodes)
+    available = memory_available()
+    if needed > available:
+        raise InputError(
+            f"{len(plan.nodes):,} nodes, {plan.trials:,} trials, {plan.taps:,} taps and "
+            f"{plan.iterations:,} iterations need about {needed / 2**30:,.1f} GiB of memory, and "
+            f"this machine or job has {available / 2**30:,.1f} GiB. Lower one of them, or a "
+            "link's lag."
+        )
+
+
+def share_of_bound(plan: Plan, *, lenient: bool = False) -> float:
+    """The step sizes as a share of the paper's mean-square bound, at mean powers.
+
+    This is the factor of (42) and (71) solved for 1, which for equal nodes is λ over (52).
+    `lenient` leaves out two things that make the bound far too strict: updates that never count,
+    and heavy tails at NLMS nodes, whose normalization takes them away.
+    """
+    first = second = 0.0
+    for node, signal, c, step in zip(
+        plan.nodes, plan.inputs, plan.weights, plan.step_sizes, strict=True
+    ):
+        gain = c * step / rules.step_per_lambda(node, signal, plan.taps)
+        kurtosis, arrives = signal.kurtosis, 1.0
+        if lenient and node.filter.normalizes:
+            kurtosis = min(kurtosis, KURTOSIS["laplace"])
+        if lenient and plan.scenario.fusion.missing == "hold":
+            arrives -= node.link.loss
+        first += arrives * gain
+        second += arrives * gain * gain * (plan.taps + kurtosis - 2)
+    return (second + first * first) / (2 * first) if first else 0.0
+
+
+def warn_about(plan: Plan) -> None:
+    """Log what is allowed, but probably not meant."""
+    has_bound = all(node.filter.has_paper_bound for node in plan.nodes)
+    if has_bound and share_of_bound(plan, lenient=True) >= 1:
+        log.warning(
+            "the step size is %.3g times the paper's stability bound, so the run may diverge. "
+            "`fcdlms design` recommends a safe one.",
+            share_of_bound(plan),
+        )
+    regularized = dict.fromkeys(node.filter for node in plan.nodes if node.regularization)
+    for kind in regularized:
+        if not kind.uses_regularization:
+            log.warning("`regularization` has no effect on %s nodes.", kind.title)
+    if plan.response is None and plan.taps > LEAST_SQUARES_TAPS:
+        log.warning("past %d taps there is no least-squares comparison.", LEAST_SQUARES_TAPS)
+
+
+def wants_least_squares(plan: Plan) -> bool:
+    """Whether nodes are asked for X'X and X'd at the end: where no true system is known."""
+    return plan.response is None and not plan.is_live and plan.taps <= LEAST_SQUARES_TAPS

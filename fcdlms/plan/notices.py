@@ -1,0 +1,48 @@
+"""What a run says at its start of each recording, so that a wrong column shows at once."""
+
+import logging
+from collections.abc import Iterator
+
+from fcdlms.plan.checks import warn_about
+from fcdlms.plan.making import Plan
+from fcdlms.scenario.values import Data, Facts
+
+log = logging.getLogger(__name__)
+
+
+def announce(plan: Plan) -> None:
+    """Log what was read from the recordings, and what looks unwise."""
+    for line in describe_recordings(plan):
+        log.info("%s", line)
+    warn_about(plan)
+
+
+def describe_recordings(plan: Plan) -> Iterator[str]:
+    """A line for each recording, with the nodes that read it."""
+    shortest = min((facts.length for facts in plan.facts if facts and facts.length), default=0)
+    readers: dict[str, list[int]] = {}
+    for number, (node, facts) in enumerate(zip(plan.nodes, plan.facts, strict=True), 1):
+        if facts is None or not facts.length:
+            continue
+        name = " and ".join(node.data.files) if isinstance(node.data, Data) else "an array"
+        text = f"{name}: {describe_facts(facts)}"
+        if cut := facts.length - plan.iterations:
+            why = "the shortest recording" if plan.iterations == shortest else "`iterations`"
+            text += f"; the last {cut:,} are cut, to match {why}"
+        readers.setdefault(text, []).append(number)
+    for text, numbers in readers.items():
+        yield f"{_nodes(numbers)} {text}"
+
+
+def describe_facts(facts: Facts) -> str:
+    """Such as 'the input is column "x"; 16,000 samples at 8000 Hz'."""
+    rate = f"at {facts.rate:g} Hz" if facts.rate else "at no stated rate"
+    return "; ".join(filter(None, (facts.columns, f"{facts.length:,} samples {rate}")))
+
+
+def _nodes(numbers: list[int]) -> str:
+    if len(numbers) == 1:
+        return f"node {numbers[0]} reads"
+    if numbers[-1] - numbers[0] == len(numbers) - 1 > 1:
+        return f"nodes {numbers[0]} to {numbers[-1]} read"
+    return f"nodes {', '.join(map(str, numbers))} read"

@@ -1,0 +1,90 @@
+"""The features that a scenario uses, for models and peers to compare with what they can do.
+
+A feature is the dotted key of a setting that is not at its default, such as "nodes.link.loss".
+Where the setting names a kind of thing, that follows, as in "nodes.algorithm=nlms". Features are
+found by walking the scenario's values, so a new setting is one without being listed anywhere.
+"""
+
+import dataclasses
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from fcdlms.scenario.values import Choice, Data, Node, Plugin, ResponseFile
+
+# All that release 0.1.0 could run. Never add to it: digests and released peers depend on it.
+RELEASED = frozenset(
+    """
+    algorithm taps iterations trials seed strategy=atc strategy=cta
+    system system.drift_variance
+    system.response system.response=exponential system.response.decay system.response.file
+    fusion fusion.weights fusion.weights=snr fusion.weights=speed fusion.missing=renormalize
+    fusion.deadline_ms fusion.combiner=plug-in
+    nodes nodes.algorithm=lms nodes.algorithm=nlms nodes.algorithm=plug-in nodes.source=plug-in
+    nodes.step_size nodes.step_size.normalized nodes.step_size.fraction
+    nodes.step_size.of=node nodes.step_size.of=network
+    nodes.noise_variance nodes.regularization
+    nodes.distribution=uniform nodes.distribution=laplace nodes.distribution=gaussian5
+    nodes.distribution=binary nodes.distribution=three-point nodes.distribution.kurtosis
+    nodes.power nodes.power=sinusoidal nodes.power=pulsed nodes.power=table nodes.power.mean
+    nodes.power.period nodes.power.high nodes.power.low nodes.power.duty nodes.power.values
+    nodes.link nodes.link.loss nodes.link.burst nodes.link.downlink_loss nodes.link.lag
+    nodes.link.noise_variance nodes.link.outages nodes.link.delay_ms nodes.link.jitter_ms
+    nodes.data nodes.data.file nodes.data.input nodes.data.desired nodes.data.variable
+    nodes.data.desired_file
+    """.split()  # noqa: SIM905
+)
+_RELEASED_KEYS = {feature.partition("=")[0] for feature in RELEASED}
+
+# The center turns these into numbers or applies them itself, so a node needn't know them.
+_CENTER_ONLY = ("fusion", "system.response", "nodes.link", "nodes.step_size")
+
+
+def settings_in(value: Any, key: str = "") -> Iterator[tuple[str, str, Any]]:
+    """The name, dotted key and value of each setting that a document of `value` holds.
+
+    A key that is newer than release 0.1.0 is left out while it is at its default. So a scenario
+    that doesn't use it keeps its digest, and released peers can read it.
+    """
+    for field in dataclasses.fields(value):
+        own, dotted = getattr(value, field.name), f"{key}.{field.name}".lstrip(".")
+        is_written = dotted in _RELEASED_KEYS or field.name == "kind" or own != field.default
+        if field.compare and own is not None and is_written:
+            yield field.name, dotted, own
+
+
+def shared_features(scenario: Any) -> list[str]:
+    """The features of a scenario outside its nodes."""
+    own = [(key, value) for name, key, value in settings_in(scenario) if name not in _PER_NODE]
+    return [feature for key, value in own for feature in _features(value, key)]
+
+
+_PER_NODE = ("nodes", "algorithm")  # the top-level algorithm is only the nodes' default
+
+
+def node_features(node: Node) -> list[str]:
+    """The features of one node. Its algorithm is always among them."""
+    found = [*_features(node.algorithm, "nodes.algorithm"), *_features(node, "nodes")]
+    return list(dict.fromkeys(found))
+
+
+def _features(value: Any, key: str) -> Iterator[str]:
+    kind = "plug-in" if isinstance(value, Plugin) else getattr(value, "kind", value)
+    yield f"{key}={kind}" if isinstance(kind, str) else key
+    if isinstance(value, Choice) or not dataclasses.is_dataclass(value):
+        return
+    for name, dotted, own in settings_in(value, key):
+        if name != "kind" and own != value.__dataclass_fields__[name].default:
+            is_users_text = isinstance(value, Data | ResponseFile)
+            yield from [dotted] if is_users_text else _features(own, dotted)
+
+
+def added_features() -> list[str]:
+    """What this version can do beyond `RELEASED`. Its peers say so in their `hello`."""
+    from fcdlms.algorithms.filters import FILTERS  # which loads NumPy
+
+    return sorted({f"nodes.algorithm={kind}" for kind in FILTERS} - RELEASED)
+
+
+def beyond_release(used: Iterable[str], *, at_node: bool) -> set[str]:
+    """Those of the `used` features that a peer, or a node in particular, must offer by name."""
+    return {f for f in used if f not in RELEASED and not (at_node and f.startswith(_CENTER_ONLY))}

@@ -1,0 +1,253 @@
+"""Reading a node, the system and the fusion rule from their tables."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+from fcdlms.scenario import limits
+from fcdlms.scenario.arrays import is_array, read_samples
+from fcdlms.scenario.fields import Field
+from fcdlms.scenario.values import (
+    DEFAULT_ALGORITHM,
+    KURTOSIS,
+    Choice,
+    Data,
+    Distribution,
+    Exponential,
+    Fraction,
+    Fusion,
+    Link,
+    Node,
+    Normalized,
+    Plugin,
+    Power,
+    PowerTable,
+    Pulsed,
+    Response,
+    ResponseFile,
+    Samples,
+    Sinusoidal,
+    StepSize,
+    System,
+)
+
+NODE_KEYS = tuple(Node.__dataclass_fields__)
+
+# The power tables and arrays of one document that have been read, by their identity in it. Nodes
+# that share one then share one copy.
+Shared = dict[object, Any]
+
+
+def read_node(
+    field: Field, algorithm: str | Choice = DEFAULT_ALGORITHM, shared: Shared | None = None
+) -> Node:
+    """One node's table. `algorithm` holds unless the node sets its own."""
+    shared = {} if shared is None else shared
+    field.table(*NODE_KEYS)
+    if field.has("data") and field.has("source"):
+        field.refuse("has both `data` and `source`. Keep one.")
+    waits_for_energy = field.has("data") and not field.has("regularization")
+    return Node(
+        step_size=_step_size(field.get("step_size")),
+        algorithm=read_algorithm(field.get("algorithm")) if field.has("algorithm") else algorithm,
+        noise_variance=field.get("noise_variance", Node.noise_variance).number(),
+        regularization=None if waits_for_energy else field.get("regularization", 0.0).number(),
+        distribution=_distribution(field.get("distribution", "gaussian")),
+        power=_power(field.get("power", 1.0), shared),
+        link=_link(field.get("link", {})),
+        data=_data(field.get("data"), shared) if field.has("data") else None,
+        source=_plugin(field.get("source")) if field.has("source") else None,
+    )
+
+
+def read_algorithm(field: Field) -> str | Choice:
+    from fcdlms.algorithms.filters import FILTERS  # which loads NumPy
+
+    name = field.get("kind") if field.is_table else field
+    if ":" in str(name.value):
+        return _plugin(field)
+    kind = name.choice(*FILTERS)
+    parameters = FILTERS[kind].parameters
+    table = field.table("kind", *parameters) if field.is_table else replace(field, value={})
+    arguments: dict[str, float] = {}
+    for key, allowed in parameters.items():
+        given = table.get(key, allowed.default)
+        if isinstance(allowed.default, int):
+            arguments[key] = given.integer(int(allowed.low), int(allowed.high))
+        else:
+            arguments[key] = given.number(allowed.low, allowed.high)
+    return Choice(kind, arguments) if arguments else kind
+
+
+def read_system(field: Field, taps: int) -> System:
+    field.table("response", "drift_variance")
+    return System(
+        _response(field.get("response", {}), taps), field.get("drift_variance", 0.0).number()
+    )
+
+
+def read_fusion(field: Field, nodes: int) -> Fusion:
+    field.table(*Fusion.__dataclass_fields__)
+    deadline = field.get("deadline_ms", None)
+    return Fusion(
+        weights=_weights(field.get("weights", "uniform"), nodes),
+        missing=field.get("missing", "hold").choice("hold", "renormalize"),
+        deadline_ms=None if deadline.value is None else deadline.positive(limits.DELAY_MS),
+        combiner=_plugin(field.get("combiner")) if field.has("combiner") else None,
+    )
+
+
+def _weights(field: Field, nodes: int) -> str | tuple[float, ...]:
+    if not isinstance(field.value, list):
+        return field.choice("uniform", "snr", "speed")
+    weights = field.numbers()
+    if len(weights) != nodes:
+        field.refuse(f"has {len(weights)} values for {nodes} nodes. Give one for each node.")
+    if not any(weights):
+        field.refuse("are all zero. Make at least one positive.")
+    return weights
+
+
+def _response(field: Field, taps: int) -> Response:
+    if isinstance(field.value, list):
+        if len(field.value) != taps:
+            field.refuse(
+                f"has {len(field.value)} values, but taps = {taps}. Give one for each tap."
+            )
+        return field.numbers(-limits.MAGNITUDE)
+    if field.table("kind", "decay", "file").has("file"):
+        return ResponseFile(field.table("file").get("file").path())
+    field.get("kind", "exponential").choice("exponential")
+    return Exponential(field.get("decay", Exponential.decay).number(0, 1))
+
+
+def _step_size(field: Field) -> StepSize:
+    if not field.is_table:
+        return field.positive()
+    if not field.table("normalized", "fraction", "of").has("normalized"):
+        return Fraction(
+            field.get("fraction").positive(), field.get("of", "node").choice("node", "network")
+        )
+    if len(field.value) > 1:
+        field.refuse("mixes two forms. Write { normalized = ... } or { fraction = ..., of = ... }.")
+    return Normalized(field.get("normalized").positive())
+
+
+def _distribution(field: Field) -> Distribution:
+    kinds = (*KURTOSIS, "three-point")
+    kind = (field.table("kind", "kurtosis").get("kind") if field.is_table else field).choice(*kinds)
+    if kind == "three-point":
+        if not field.is_table:
+            field.refuse('needs a kurtosis. Write { kind = "three-point", kurtosis = 6 }.')
+        return Distribution(kind, field.get("kurtosis").number(1, 1e9))
+    if field.is_table and field.has("kurtosis"):
+        field.refuse(f'the kurtosis of "{kind}" is fixed. Use kind = "three-point" to choose one.')
+    return Distribution(kind, KURTOSIS[kind])
+
+
+def _power(field: Field, shared: Shared) -> Power:
+    if not field.is_table:
+        return field.number()
+    match field.get("kind").choice("sinusoidal", "pulsed", "table"):
+        case "sinusoidal":
+            field.table("kind", "mean", "period")
+            return Sinusoidal(
+                field.get("mean", 1.0).number(), field.get("period").positive(limits.PERIOD)
+            )
+        case "pulsed":
+            field.table("kind", "high", "low", "duty", "period")
+            return Pulsed(
+                field.get("high").number(),
+                field.get("low").number(),
+                field.get("duty", 0.5).number(0, 1),
+                field.get("period").integer(1, limits.PERIOD),
+            )
+    values = field.table("kind", "values").get("values")
+    if id(values.value) not in shared:
+        read = PowerTable(values.numbers())
+        if not read.values:
+            values.expected("a list of at least one power")
+        shared[id(values.value)] = shared.setdefault(read, read)
+    table: PowerTable = shared[id(values.value)]
+    return table
+
+
+def _link(field: Field) -> Link:
+    field.table(*Link.__dataclass_fields__)
+    loss = field.get("loss", 0.0).number(0, 1)
+    burst = field.get("burst").number(1) if field.has("burst") else None
+    if burst is not None and loss < 1 and burst < loss / (1 - loss) * (1 - 1e-12):
+        field.get("burst").refuse(
+            f"losses at a rate of {loss:g} cannot come in runs of {burst:g} on average. "
+            f"Make burst at least {loss / (1 - loss):.4g}."
+        )
+    return Link(
+        loss=loss,
+        burst=burst,
+        downlink_loss=field.get("downlink_loss", 0.0).number(0, 1),
+        lag=field.get("lag", 0).integer(0, limits.LAG),
+        noise_variance=field.get("noise_variance", 0.0).number(),
+        outages=tuple(_outage(item) for item in field.get("outages", []).items()),
+        delay_ms=field.get("delay_ms", 0.0).number(0, limits.DELAY_MS),
+        jitter_ms=field.get("jitter_ms", 0.0).number(0, limits.DELAY_MS),
+    )
+
+
+def _outage(field: Field) -> tuple[int, int]:
+    if not isinstance(field.value, list) or len(field.value) != 2:
+        field.expected("a first and a last round, as in outages = [[100, 199]]")
+    first, last = field.items()
+    start = first.integer(0, limits.SEED)
+    return start, last.integer(start, limits.SEED)
+
+
+def _data(field: Field, shared: Shared) -> Data | Samples:
+    if isinstance(field.value, str):
+        return Data(field.path())
+    if is_array(field.value):
+        field = replace(field, value={"input": field.value})
+    field.table(*Data.__dataclass_fields__)
+    if is_array(field.value.get("input")):
+        arrays = tuple((name, id(value)) for name, value in field.value.items())
+        if arrays not in shared:
+            shared[arrays] = read_samples(field)
+        samples: Samples = shared[arrays]
+        return samples
+    return Data(
+        field.get("file").path(),
+        _column(field.get("input", None)),
+        _column(field.get("desired", None)),
+        field.get("variable").text() if field.has("variable") else None,
+        field.get("desired_file").path() if field.has("desired_file") else None,
+    )
+
+
+def _column(field: Field) -> str | int | None:
+    if field.value is None:
+        return None
+    return field.text() if isinstance(field.value, str) else field.integer(1, 10**6)
+
+
+def _plugin(field: Field) -> Plugin:
+    name = field.get("kind") if field.is_table else field
+    if not re.fullmatch(r"\w[\w.-]*:\w+", name.text()):
+        name.expected('"module:Name", a class in a file or package of yours')
+    given = field.value if field.is_table else {}
+    arguments = {key: value for key, value in given.items() if key != "kind"}
+    for key, value in arguments.items():
+        _check_plain(field.child(key, value))
+    return Plugin(name.value, arguments)
+
+
+def _check_plain(field: Field) -> None:
+    """Arguments travel to other processes and into scenario.toml, so both must hold them."""
+    if field.is_table:
+        for key, value in field.value.items():
+            _check_plain(field.child(key, value))
+    elif isinstance(field.value, list):
+        for item in field.items():
+            _check_plain(item)
+    elif type(field.value) is int:
+        field.integer(-limits.SEED, limits.SEED)
+    elif not isinstance(field.value, str | float | bool):
+        field.expected("a number, a text, true or false, or a list or table of these")

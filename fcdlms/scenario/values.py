@@ -1,0 +1,269 @@
+"""The parts of a scenario, as frozen values. Field names are the TOML keys."""
+
+import array
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from fcdlms.errors import InputError
+
+if TYPE_CHECKING:
+    from fcdlms.algorithms.filters.base import Filter
+
+DEFAULT_ALGORITHM = "lms"
+KURTOSIS = {
+    "gaussian": 3.0,
+    "uniform": 1.8,
+    "laplace": 6.0,
+    "gaussian5": 654729075 / 893025,
+    "binary": 1.0,
+}
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A class by its name, and its arguments. A built-in one without any is just its name."""
+
+    kind: str
+    arguments: Mapping[str, Any] = field(default_factory=dict, hash=False)
+
+
+@dataclass(frozen=True)
+class Plugin(Choice):
+    """A user's class, whose `kind` is `module:Name`."""
+
+    @property
+    def module(self) -> str:
+        return self.kind.partition(":")[0]
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """The law of s(n) in (7): symmetric, with zero mean and unit variance."""
+
+    kind: str = "gaussian"
+    kurtosis: float = 3.0
+
+
+@dataclass(frozen=True)
+class Sinusoidal:
+    """The input power (9)."""
+
+    kind: ClassVar[str] = "sinusoidal"
+    mean: float
+    period: float
+
+
+@dataclass(frozen=True)
+class Pulsed:
+    """The input power (10)."""
+
+    kind: ClassVar[str] = "pulsed"
+    high: float
+    low: float
+    duty: float
+    period: int
+
+
+@dataclass(frozen=True)
+class PowerTable:
+    """One period of the input power, from n = 0."""
+
+    kind: ClassVar[str] = "table"
+    values: tuple[float, ...]
+
+    # Many nodes may share one long table, so what takes a pass over it is worked out once.
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(self.values)
+
+    @cached_property
+    def mean(self) -> float:
+        return math.fsum(self.values) / len(self.values)
+
+    @cached_property
+    def packed(self) -> bytes:
+        """The values as float64, which NumPy can read without a copy."""
+        return array.array("d", self.values).tobytes()
+
+
+Power = float | Sinusoidal | Pulsed | PowerTable
+
+
+@dataclass(frozen=True)
+class Normalized:
+    """A step size given as λ of (44)."""
+
+    normalized: float
+
+
+@dataclass(frozen=True)
+class Fraction:
+    """A step size given as a share of the paper's bound, `of` a lone "node" or the "network"."""
+
+    fraction: float
+    of: str
+
+
+StepSize = float | Normalized | Fraction
+
+
+@dataclass(frozen=True)
+class Link:
+    """The faults between one node and the fusion center. The default is a perfect link."""
+
+    loss: float = 0.0
+    burst: float | None = None
+    downlink_loss: float = 0.0
+    lag: int = 0
+    noise_variance: float = 0.0
+    outages: tuple[tuple[int, int], ...] = ()  # first and last round of each
+    delay_ms: float = 0.0
+    jitter_ms: float = 0.0
+
+    @property
+    def is_random(self) -> bool:
+        """Whether trials see different faults."""
+        return 0 < self.loss < 1 or 0 < self.downlink_loss < 1 or self.noise_variance > 0
+
+    @property
+    def can_cut_off(self) -> bool:
+        """Whether the node may miss an estimate, and so adapt from its own last vector."""
+        return bool(self.downlink_loss or self.outages)
+
+    @property
+    def alters_weights(self) -> bool:
+        """Whether the link changes what is computed. Delay alone changes only when."""
+        return self != Link(burst=self.burst, delay_ms=self.delay_ms, jitter_ms=self.jitter_ms)
+
+
+@dataclass(frozen=True)
+class Data:
+    """A recording in a file. Columns are names, or numbers from 1.
+
+    With `desired_file`, the desired signal is in that file, where `desired` picks its column.
+    """
+
+    file: str
+    input: str | int | None = None
+    desired: str | int | None = None
+    variable: str | None = None
+    desired_file: str | None = None
+
+    @property
+    def files(self) -> list[str]:
+        return [self.file] if self.desired_file is None else [self.file, self.desired_file]
+
+    def moved(self, place: Callable[[str], object]) -> "Data":
+        """The same recording, with each file at the `place` that is given for it."""
+        second = self.desired_file and str(place(self.desired_file))
+        return replace(self, file=str(place(self.file)), desired_file=second)
+
+
+@dataclass(frozen=True)
+class Samples:
+    """A recording that was handed over from Python, as the bytes of float64 values."""
+
+    input: bytes = field(repr=False)
+    desired: bytes | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
+class Node:
+    """One node. A `regularization` of None waits for the energy of the node's recording."""
+
+    step_size: StepSize
+    algorithm: str | Choice = DEFAULT_ALGORITHM
+    noise_variance: float = 1e-3
+    regularization: float | None = 0.0
+    distribution: Distribution = Distribution()
+    power: Power = 1.0
+    link: Link = Link()
+    data: Data | Samples | None = None
+    source: Plugin | None = None
+
+    @property
+    def is_generated(self) -> bool:
+        """Whether the input is the paper's (7), and not a recording or a user's source."""
+        return self.data is None and self.source is None
+
+    @property
+    def filter(self) -> "type[Filter]":
+        """The class of its filter. Of a plug-in, no more is known than of any `Filter`."""
+        from fcdlms.algorithms import filters  # which loads NumPy
+
+        if isinstance(self.algorithm, Plugin):
+            return filters.base.Filter
+        kind = self.algorithm if isinstance(self.algorithm, str) else self.algorithm.kind
+        if kind not in filters.FILTERS:
+            raise InputError(
+                f'algorithm: there is no "{kind}". Use {" or ".join(filters.FILTERS)}.'
+            )
+        return filters.FILTERS[kind]
+
+
+@dataclass(frozen=True)
+class Exponential:
+    """The paper's H(0): decay^|i − N//2|, scaled to unit norm."""
+
+    kind: ClassVar[str] = "exponential"
+    decay: float = 0.5
+
+
+@dataclass(frozen=True)
+class ResponseFile:
+    """H(0) in a file."""
+
+    file: str
+
+
+Response = Exponential | ResponseFile | tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class System:
+    """The unknown system: H(0), and σq² of the random walk (11)."""
+
+    response: Response = Exponential()
+    drift_variance: float = 0.0
+
+
+@dataclass(frozen=True)
+class Fusion:
+    """How the center combines. Listed `weights` stand as written, not yet scaled to sum to 1."""
+
+    weights: str | tuple[float, ...] = "uniform"
+    missing: str = "hold"
+    deadline_ms: float | None = None
+    combiner: Plugin | None = None
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What a node reports of its recording or plug-in source. It holds no sample.
+
+    `energy` is the sum of the squared inputs. A source that isn't a recording has no `length`.
+    `active_power` is the input's mean power outside its pauses, and `columns` says in words what
+    was read. A node may leave these two out.
+    """
+
+    length: int | None = None
+    rate: float | None = None
+    energy: float = 0.0
+    kurtosis: float = 3.0
+    digest: str = ""
+    desired: bool = False
+    live: bool = False
+    active_power: float | None = field(default=None, compare=False)
+    columns: str = field(default="", compare=False)
+
+
+def rates_differ(one: float, other: float) -> bool:
+    """Whether two sample rates are further apart than rounded time stamps explain."""
+    return max(one, other) > min(one, other) * 1.001

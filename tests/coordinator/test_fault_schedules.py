@@ -1,0 +1,87 @@
+"""Whatever befalls processes and messages, the result is that of the reference."""
+
+import functools
+import random
+
+import pytest
+from support.scenarios import FAULTS, PLUGINS, STATEFUL, assert_identical, small
+from support.virtual_cluster import CENTER, COLLECTOR, VirtualCluster
+
+from fcdlms import simulate
+
+VARIANTS = [
+    {},
+    {"strategy": "cta", "algorithm": "nlms"},
+    FAULTS,
+    {**FAULTS, "fusion.missing": "renormalize", "strategy": "cta"},
+    {**FAULTS, **STATEFUL},
+]
+
+
+@functools.cache
+def case(index):
+    scenario = small(VARIANTS[index], iterations=70, trials=2)
+    return scenario, simulate(scenario, plugins=PLUGINS)
+
+
+def misfortune(seed, scenario):
+    chance = random.Random(seed)
+    cluster = VirtualCluster(
+        scenario,
+        seed,
+        plugins=PLUGINS,
+        loss=chance.choice([0, 0, 0.01]),
+        echo=chance.choice([0, 0.05]),
+    )
+    for _ in range(chance.randint(1, 5)):
+        time, length = chance.uniform(0, 8), chance.choice([0.01, 0.3, 2, 7])
+        kind = chance.choice(["kill", "kill", "cut", "partition"])
+        for role in chance.sample(cluster.roles, chance.choice([1, 1, 2, len(cluster.roles)])):
+            if kind == "kill":
+                cluster.at(time, cluster.kill, role)
+                cluster.at(time + length * chance.random(), cluster.start, role)
+            elif kind == "cut":
+                cluster.at(time, cluster.disconnect, role)
+            else:
+                cluster.at(time, cluster.cut_off.add, role)
+                cluster.at(time + length, cluster.cut_off.discard, role)
+    return cluster.start_all()
+
+
+@pytest.mark.parametrize(
+    "first",
+    [0, 50, 100, *(pytest.param(n, marks=pytest.mark.system) for n in range(150, 1000, 50))],
+)
+def test_a_thousand_fault_schedules_change_nothing(first):
+    for seed in range(first, first + 50):
+        scenario, reference = case(seed % len(VARIANTS))
+        cluster = misfortune(seed, scenario)
+        try:
+            assert_identical(cluster.run(until=lambda c=cluster: c.store.result), reference)
+        except Exception as error:
+            error.add_note(f"schedule {seed}")
+            raise
+
+
+def test_the_schedules_do_restart_every_role_and_go_back_to_checkpoints():
+    restarted, from_checkpoint = set(), 0
+    for seed in range(25):
+        cluster = misfortune(seed, case(0)[0])
+        events = cluster.run(until=lambda c=cluster: c.store.result).summary["events"]
+        restarts = [event for event in events if event["event"] == "restarted"]
+        restarted |= {event["role"] for event in restarts}
+        from_checkpoint += any(e["role"] != "node" and e["round"] for e in restarts)
+    assert restarted == {"node", "collector", "fusion-center"}
+    assert from_checkpoint > 3
+
+
+def test_a_checkpoint_that_lacks_the_links_would_be_caught():
+    scenario, reference = case(2)
+    cluster = VirtualCluster(scenario).start_all()
+    cluster.run(until=lambda: cluster.store.saved.round)
+    cluster.store.saved.center["links.earlier"] = 0 * cluster.store.saved.center["links.earlier"]
+    for role in (CENTER, COLLECTOR):
+        cluster.kill(role)
+        cluster.start(role)
+    with pytest.raises(AssertionError):
+        assert_identical(cluster.run(), reference)

@@ -1,0 +1,234 @@
+"""Keyed clusters whose roles each have a host of their own."""
+
+import json
+import os
+import signal
+
+import pytest
+from support.hosts import FCDLMS, PATH_WITH_FCDLMS, Network, need, recipe, until
+from support.processes import pids
+from support.scenarios import FAULTS, assert_identical, small
+
+import fcdlms
+from fcdlms.protocol.keys import write_keys
+
+pytestmark = pytest.mark.system
+
+CENTER, COLLECTOR, NODES = "fusion-center", "collector", ["node-1", "node-2", "node-3"]
+ROLES = [CENTER, COLLECTOR, *NODES]
+WAITING = "waiting up to"
+SLOW = small({**FAULTS, "nodes.1.link.delay_ms": 10}, iterations=1000)  # lasts ten seconds
+
+
+class Cluster:
+    """Each host is named after its role."""
+
+    def __init__(self, network):
+        self.network, self.roles = network, {}
+        write_keys(network.folder / "keys", len(NODES))
+
+    def plan(self, scenario):
+        self.scenario = scenario
+        scenario.save(self.network.folder / "run.toml")
+
+    def start(self, name, address=CENTER, *more):
+        command = {
+            CENTER: [CENTER, "run.toml", "--bind", address],
+            COLLECTOR: [COLLECTOR, "--connect", address, "--out", "out"],
+        }.get(name, ["node", "--connect", address])
+        key = ["--key", f"keys/{name}.key"]
+        self.roles[name] = self.network.start(name, *FCDLMS, *command, *key, *more)
+        return self.roles[name]
+
+    def finish(self):
+        """The summary, once all have ended well and the result has proved to be the reference's."""
+        for role in self.roles.values():
+            role.ends()
+        result = fcdlms.load_result(self.network.folder / "out")
+        assert_identical(result, fcdlms.simulate(self.scenario))
+        return result.summary
+
+    def processes(self):
+        return json.loads((self.network.folder / "out" / "processes.json").read_text())
+
+    def hosts(self):
+        return [process["host"] for process in self.processes()]
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    with Network(tmp_path, ROLES) as network:
+        yield Cluster(network)
+
+
+@pytest.mark.parametrize(
+    ("bind", "connect", "order"),
+    [
+        ("192.0.2.1", "192.0.2.1", ROLES),
+        ("[2001:db8::1]:6000", "[2001:db8::1]:6000", ROLES[::-1]),
+        (CENTER, CENTER, ["node-2", COLLECTOR, CENTER, "node-3", "node-1"]),
+        ("*", f"{CENTER}.v6", [COLLECTOR, "node-1", "node-3", CENTER, "node-2"]),
+        ("2001:db8::1", CENTER, ["node-3", CENTER, "node-1", "node-2", COLLECTOR]),
+    ],
+    ids=["IPv4", "IPv6", "name", "name with only IPv6", "name whose first address is closed"],
+)
+def test_five_hosts_give_the_reference(cluster, bind, connect, order):
+    cluster.plan(small(FAULTS))
+    for name in order[:-1]:
+        role = cluster.start(name, bind if name == CENTER else connect)
+        if CENTER in cluster.roles and name != CENTER:
+            cluster.roles[CENTER].says(f"joined, from {name}")
+        else:
+            role.says(WAITING)
+    cluster.start(order[-1], bind if order[-1] == CENTER else connect)
+    cluster.finish()
+    assert cluster.hosts() == ROLES
+
+
+def test_a_wrong_address_gets_its_message_within_seconds(cluster):
+    cluster.plan(small())
+    cluster.start(CENTER, "*").says(WAITING)
+    for address, message in {
+        "192.0.2.99": "the host doesn't answer",  # nobody has it
+        "198.51.100.1": "nothing accepts connections there",  # there is no route
+        f"{CENTER}:5571": "nothing accepts connections there",
+        "fusion-centre": "the name fusion-centre is unknown",
+    }.items():
+        node = cluster.start("node-1", address, "--wait", 3)
+        node.ends(1, seconds=30)
+        first, *_, last = node.output().splitlines()
+        assert message in first
+        assert "Check the address" in last
+
+
+def test_a_center_refuses_the_address_of_another_host(cluster):
+    cluster.plan(small())
+    center = cluster.start(CENTER, "node-1")
+    center.ends(2)
+    assert "cannot listen on node-1" in center.output()
+
+
+@pytest.fixture
+def running(cluster):
+    """A cluster that is in mid-run."""
+    need("nft")
+    cluster.plan(SLOW)
+    for name in ROLES:
+        cluster.start(name)
+    cluster.roles[COLLECTOR].says("of 1,000")
+    return cluster
+
+
+def obstruct(cluster, host, verdict):
+    """Apply an nftables verdict to all of a host's TCP traffic, other than resets."""
+    chains = "".join(
+        f"chain {hook} {{ type filter hook {hook} priority 0; tcp flags & rst == 0 {verdict}; }}\n"
+        for hook in ("input", "output")
+    )
+    cluster.network.run(host, "nft", "--file", "-", input=f"table inet cut {{\n{chains}}}\n")
+
+
+def heal(cluster, host):
+    cluster.network.run(host, "nft", "delete", "table", "inet", "cut")
+
+
+def events(summary, role, number=None):
+    own = [e for e in summary["events"] if (e["role"], e["id"]) == (role, number)]
+    assert all(0 < event["round"] < summary["rounds"] for event in own)
+    return [event["event"] for event in own]
+
+
+@pytest.mark.parametrize(
+    ("host", "place"),
+    [("node-2", ("node", 2)), (COLLECTOR, (COLLECTOR,)), (CENTER, ("node", 3))],
+    ids=["node", "collector", "center"],
+)
+def test_a_silent_partition_that_heals_changes_nothing(running, host, place):
+    obstruct(running, host, "drop")
+    # By then the guest has given up its connection, and has tried a new one in vain.
+    running.roles["node-3" if host == CENTER else host].says("the host doesn't answer")
+    heal(running, host)
+    happened = events(running.finish(), *place)
+    assert happened[0] == "silent"
+    assert "reconnected" in happened
+    assert "restarted" not in happened
+
+
+@pytest.mark.parametrize("place", [("node", 2), (COLLECTOR,)], ids=["node", "collector"])
+def test_a_cut_connection_changes_nothing(running, place):
+    host = "-".join(map(str, place))
+    obstruct(running, host, "reject with tcp reset")
+    running.roles[CENTER].says("is disconnected")
+    heal(running, host)
+    assert {"disconnected", "reconnected"} <= set(events(running.finish(), *place))
+
+
+def mpi_environment(network):
+    need("mpirun")
+    # In place of ssh, which also takes a host and a line for its shell.
+    agent = network.folder / "remote"
+    agent.write_text(f'#!/bin/sh\nhost=$1\nshift\nexec "{network.enter}" "$host" sh -c "$*"\n')
+    agent.chmod(0o755)
+    return {
+        **os.environ,
+        "PATH": PATH_WITH_FCDLMS,
+        "OMPI_MCA_plm_rsh_agent": str(agent),
+        "OMPI_ALLOW_RUN_AS_ROOT": "1",
+        "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    }
+
+
+def test_mpirun_numbers_the_nodes_by_rank_and_can_be_started_again(cluster):
+    network = cluster.network
+    environment = mpi_environment(network)
+    cluster.plan(SLOW)
+    center = cluster.start(CENTER, "*", "--out", "out")
+    line = "mpirun -n 3 --host node-1:2,node-2:1 --bind-to none"
+    line += f" fcdlms node --connect {CENTER} --key keys"
+    first = network.start(CENTER, *line.split(), env=environment)
+    center.says("of 1,000")
+    os.kill(cluster.processes()[-1]["pid"], signal.SIGKILL)
+    first.ends(128 + signal.SIGKILL)
+    network.start(CENTER, *line.split(), env=environment).ends()
+    cluster.finish()
+    assert cluster.hosts() == [CENTER, CENTER, "node-1", "node-1", "node-2"]
+
+
+@pytest.fixture
+def mpi_script(tmp_path):
+    """Starts the manual's script. A file named fig3a takes the place of the built-in."""
+    with Network(tmp_path, ["lab-1", "lab-2", "lab-3"]) as network:
+        environment = mpi_environment(network)
+        script = tmp_path / "script"
+        script.write_text(recipe("Open MPI"))
+        script.chmod(0o755)
+        yield lambda: network.start("lab-1", script, env=environment)
+
+
+def test_the_mpi_script_fails_with_a_node_and_goes_on_when_run_again(mpi_script, tmp_path):
+    changes = {"trials": 2, "iterations": 600, "nodes.1.link.delay_ms": 10}
+    scenario = fcdlms.Scenario.load("fig3a", changes)
+    scenario.save(tmp_path / "fig3a")
+    first = mpi_script()
+    until((tmp_path / "out/checkpoint/state.npz").exists, explain=first.output)
+    os.kill(pids(tmp_path / "out")[7], signal.SIGKILL)
+    first.ends(128 + signal.SIGKILL)
+    assert fcdlms.load_result(tmp_path / "out").status == "interrupted"
+    mpi_script().ends()
+    result = fcdlms.load_result(tmp_path / "out")
+    assert_identical(result, fcdlms.simulate(scenario))
+    hosts = [process["host"] for process in result.processes]
+    assert hosts == ["lab-1"] * 2 + ["lab-2"] * 5 + ["lab-3"] * 5
+
+
+def test_the_mpi_script_fails_with_the_center(mpi_script, tmp_path):
+    (tmp_path / "fig3a").write_text("tap = 3")
+    script = mpi_script()
+    script.ends(2)
+    assert "no word from the fusion center" not in script.output()
+
+
+def test_the_mpi_script_fails_with_a_run_that_diverges(mpi_script, tmp_path):
+    fcdlms.Scenario.load("fig3a", {"nodes.step_size": 1000}).save(tmp_path / "fig3a")
+    mpi_script().ends(1)
+    assert fcdlms.load_result(tmp_path / "out").status == "diverged"

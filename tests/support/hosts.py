@@ -1,0 +1,166 @@
+"""Separate hosts on one machine: network namespaces on a bridge that leads nowhere else."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+from support import ROOT
+
+FCDLMS = [sys.executable, "-m", "fcdlms"]
+PATH_WITH_FCDLMS = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+# Each host has its own name, and looks up names in our file only.
+_ENTER = """#!/bin/sh
+host=$1
+shift
+exec ip netns exec "{prefix}-$host" unshare --uts sh -ec '
+    hostname "$0"
+    mount --bind "{folder}/hosts" /etc/hosts
+    mount --bind "{folder}/nsswitch.conf" /etc/nsswitch.conf
+    exec "$@"' "$host" "$@"
+"""
+
+
+def need(*programs):
+    if missing := [name for name in programs if shutil.which(name) is None]:
+        pytest.skip(f"needs {' and '.join(missing)} on PATH")
+
+
+def recipe(heading):
+    """The first script under a heading of docs/machines.md."""
+    page = (ROOT / "docs" / "machines.md").read_text(encoding="utf-8")
+    return re.search(rf"^## {heading}$.*?^```sh\n(.*?)^```", page, re.DOTALL | re.MULTILINE)[1]
+
+
+def output_of(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def until(condition, seconds=120, explain=str):
+    give_up = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < give_up, f"still waiting after {seconds} s\n{explain()}"
+        time.sleep(0.1)
+    return value
+
+
+class Program:
+    """A process in the background, with all its output in a file."""
+
+    def __init__(self, command, log, **options):
+        self._log = log
+        with log.open("wb") as file:
+            self._process = psutil.Popen(
+                list(map(str, command)),
+                stdin=subprocess.DEVNULL,
+                stdout=file,
+                stderr=file,
+                **options,
+            )
+
+    def output(self):
+        return self._log.read_text(encoding="utf-8", errors="replace")
+
+    def says(self, text, seconds=120):
+        until(
+            lambda: text in self.output() or self._process.poll() is not None, seconds, self.output
+        )
+        assert text in self.output()
+
+    def ends(self, status=0, seconds=180):
+        until(lambda: self._process.poll() is not None, seconds, self.output)
+        assert self._process.returncode == status, self.output()
+
+    def kill(self):
+        if self._process.poll() is None:
+            for process in [*self._process.children(recursive=True), self._process]:
+                if process.is_running():
+                    process.kill()
+            self._process.wait()
+
+
+class Network:
+    """Host NAME has an IPv4 and an IPv6 address, and NAME.v6 is a name for the latter alone."""
+
+    def __init__(self, folder, names):
+        if sys.platform != "linux" or os.geteuid():
+            pytest.skip("network namespaces need Linux and root")
+        need("ip", "unshare")
+        self.folder, self.names = folder, names
+        self.enter = folder / "enter"
+        self._prefix = f"fcdlms-{os.urandom(3).hex()}"
+        self._undo = ExitStack()
+        self._started = 0
+
+    def __enter__(self):
+        with self._undo:
+            self._build()
+            self._undo = self._undo.pop_all()
+        return self
+
+    def __exit__(self, *exception):
+        self._undo.close()
+
+    def ipv4(self, name):
+        return f"192.0.2.{self.names.index(name) + 1}"
+
+    def ipv6(self, name):
+        return f"2001:db8::{self.names.index(name) + 1}"
+
+    def _build(self):
+        switch = self._namespace("switch")
+        _ip(switch, "link add switch up type bridge mcast_snooping 0")
+        lines = ["127.0.0.1 localhost"]
+        for name in self.names:
+            host = self._namespace(name)
+            _ip(switch, f"link add {name} type veth peer name eth0 netns {host}")
+            _ip(switch, f"link set {name} master switch up")
+            _ip(host, f"address add {self.ipv4(name)}/24 dev eth0")
+            _ip(host, f"address add {self.ipv6(name)}/64 dev eth0 nodad")
+            _ip(host, "link set eth0 up")
+            _ip(host, "link set lo up")
+            lines += f"{self.ipv4(name)} {name}", f"{self.ipv6(name)} {name} {name}.v6"
+        (self.folder / "hosts").write_text("\n".join(lines) + "\n")
+        (self.folder / "nsswitch.conf").write_text("hosts: files\n")
+        self.enter.write_text(_ENTER.format(prefix=self._prefix, folder=self.folder))
+        self.enter.chmod(0o755)
+
+    def _namespace(self, name):
+        full = f"{self._prefix}-{name}"
+        made = subprocess.run(["ip", "netns", "add", full], capture_output=True, text=True)
+        if made.returncode:
+            pytest.skip(f"cannot make a network namespace: {made.stderr}")
+        self._undo.callback(output_of, "ip", "netns", "delete", full)
+        self._undo.callback(_end_processes_in, full)
+        return full
+
+    def run(self, host, *command, **options):
+        return output_of(self.enter, host, *command, **options)
+
+    def start(self, host, *command, **options):
+        self._started += 1
+        log = self.folder / f"{self._started}-{host}.log"
+        program = Program([self.enter, host, *command], log, **{"cwd": self.folder, **options})
+        self._undo.callback(program.kill)
+        return program
+
+
+def _end_processes_in(namespace):
+    """A daemon's children may have left their parent, but not the namespace that we made."""
+    for pid in output_of("ip", "netns", "pids", namespace).split():
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(int(pid)).kill()
+
+
+def _ip(namespace, command):
+    output_of("ip", "-netns", namespace, *command.split())

@@ -1,0 +1,174 @@
+"""The three cores on a virtual clock, joined by a network that a test can misuse."""
+
+import copy
+import heapq
+import itertools
+import random
+from functools import partial
+
+from fcdlms.collector.core import CollectorCore, Saved
+from fcdlms.collector.journal import Journal
+from fcdlms.coordinator.core import Coordinator
+from fcdlms.fusion_center.rounds import StarSequencer
+from fcdlms.node.core import NodeCore
+from fcdlms.plugins.loading import Plugins
+from fcdlms.protocol import messages as m
+from fcdlms.protocol.client import Process
+from fcdlms.protocol.codec import ProtocolError, decode, encode
+from fcdlms.signals.sources import open_source
+
+CENTER, COLLECTOR = "center", "collector"  # nodes go by their numbers
+
+
+class MemoryStore:
+    """What survives the collector's death."""
+
+    def __init__(self):
+        self.journal = Journal("run", lambda: "noon")
+        self.saved = Saved()
+        self.result = None
+        self.unfinished = []
+
+    def open(self, plan):
+        if self.result is not None and self.result.status in ("finished", "diverged"):
+            return m.Done(self.result.status)
+        return None
+
+    def load(self):
+        return copy.deepcopy(self.saved)
+
+    def save(self, saved):
+        self.saved = copy.deepcopy(saved)
+
+    def save_journal(self):
+        pass
+
+    def write(self, result):
+        self.result = result
+
+
+class VirtualCluster:
+    """Messages take a random time, so they overtake each other. `loss` and `echo` are chances."""
+
+    def __init__(self, scenario, seed=0, *, plugins=(), wait=120.0, loss=0.0, echo=0.0, store=None):
+        self.scenario, self.plugins, self.wait = scenario, plugins, wait
+        self.random = random.Random(seed)
+        self.loss, self.echo = loss, echo
+        self.latency = {}  # role: seconds added to what it sends
+        self.tamper = lambda role, frame: [frame]  # what reaches the center in a frame's place
+        self.store = store or MemoryStore()
+        self.now = 0.0
+        self.cores, self.routes, self.cut_off, self.sent = {}, {}, set(), []
+        self._queue, self._numbers = [], itertools.count(1)
+        self._heard, self._tick_due = {}, None
+        self.roles = [CENTER, COLLECTOR, *range(1, len(scenario.nodes) + 1)]
+
+    def at(self, time, action, *arguments):
+        heapq.heappush(self._queue, (time, next(self._numbers), action, arguments))
+
+    def start_all(self):
+        for role in self.roles:
+            self.at(self.random.random(), self.start, role)
+        return self
+
+    def start(self, role, number="own", **hello):
+        if role in self.cores:
+            return
+        serial = next(self._numbers)
+        process = Process(f"instance-{serial}", "host", serial, hello.get("probe", [1.0]))
+        code = Plugins(self.plugins)
+        if role == CENTER:
+            star = partial(StarSequencer, code)
+            self.cores[role] = Coordinator(self.scenario, code, star, process, self.wait, self.now)
+            self._tick_due = None
+            self._flush()
+            return
+        if role == COLLECTOR:
+            core = CollectorCore(process, self.store, lambda: next(self._numbers))
+        else:
+
+            def own_source(welcome):
+                return open_source(None, None, self.scenario.nodes[welcome.id - 1].source, code)
+
+            core = NodeCore(process, role if number == "own" else number, own_source, code)
+        self.cores[role] = core
+        self._heard[role] = -1
+        self._idle(role, core)
+
+    def kill(self, role):
+        self.cores.pop(role, None)
+        self.disconnect(role)
+
+    def disconnect(self, role):
+        """What is under way is lost, and the next message comes by a new route."""
+        for peer in list(self.routes) if role == CENTER else [role]:
+            self.routes.pop(peer, None)
+
+    def run(self, until=None, limit=2000.0):
+        until = until or (lambda: CENTER in self.cores and self.cores[CENTER].is_over)
+        while not until():
+            assert self.now < limit, "the run never got there"
+            self.now, _, action, arguments = heapq.heappop(self._queue)
+            action(*arguments)
+        return self.store.result
+
+    def inject(self, role, frame):
+        """Hand the center a frame as if `role` had sent it."""
+        self.cores[CENTER].receive(self.routes.get(role, b"stranger"), frame, None, self.now)
+        self._flush()
+
+    def _idle(self, role, core):
+        if self.cores.get(role) is core and core.end is None:
+            pause = 1.0 if core.joined else 0.25
+            if self.now - self._heard[role] >= pause - 1e-9:
+                self._heard[role] = self.now
+                self._to_center(role, core.idle())
+            self.at(self._heard[role] + pause, self._idle, role, core)
+
+    def _travel(self, role, extra, action, *arguments):
+        copies = (self.random.random() >= self.loss) + (self.random.random() < self.echo)
+        for _ in range(copies if role not in self.cut_off else 0):
+            self.at(self.now + extra + self.random.expovariate(1 / 0.015), action, *arguments)
+
+    def _to_center(self, role, message):
+        if CENTER in self.cores:
+            route = self.routes.setdefault(role, b"route-%d" % next(self._numbers))
+            self.sent.append((role, type(message)))
+            for frame in self.tamper(role, encode(message)):
+                self._travel(role, self.latency.get(role, 0), self._center_gets, role, route, frame)
+
+    def _center_gets(self, role, route, frame):
+        if self.routes.get(role) == route:
+            self.inject(role, frame)
+
+    def _tick(self, center, due):
+        if self.cores.get(CENTER) is center and due == self._tick_due:
+            self._tick_due = None
+            center.tick(self.now)
+            self._flush()
+
+    def _flush(self):
+        center = self.cores[CENTER]
+        roles = {route: role for role, route in self.routes.items()}
+        out = center.out.copy()
+        center.out.clear()
+        for route, frame in out:
+            if route in roles:
+                self._travel(roles[route], 0, self._guest_gets, roles[route], route, frame)
+            else:
+                center.lost(route, self.now)
+        if self._tick_due is None or center.wake < self._tick_due:
+            self._tick_due = center.wake
+            self.at(max(self.now, center.wake), self._tick, center, center.wake)
+
+    def _guest_gets(self, role, route, frame):
+        if self.routes.get(role) != route or self.cores[role].end is not None:
+            return
+        self._heard[role] = self.now
+        try:
+            message = decode(frame)
+        except ProtocolError:
+            return
+        self.sent.append((CENTER, type(message)))
+        if (reply := self.cores[role].handle(message)) is not None:
+            self._to_center(role, reply)
