@@ -13,10 +13,10 @@ from fcdlms.host.threads import ONE_THREAD
 os.environ.update(ONE_THREAD)
 
 from fcdlms import Scenario
-from fcdlms.launch.local import Wiring, run_wired
+from fcdlms.launch.local import LaunchOptions, run_with
 
 PEERS = Path(__file__).with_name("peers")
-FASTEST = Wiring()
+FASTEST = LaunchOptions()
 
 
 def medians(contenders: Mapping[str, Callable[[], float]], repeats: int) -> dict[str, float]:
@@ -49,7 +49,7 @@ def echo_rate(nodes: int, trials: int, rounds: int) -> float:
     return printed(sys.executable, PEERS / "echo.py", nodes, 8 * 32 * trials + 64, rounds)
 
 
-def cluster_rate(changes: Mapping[str, Any], wiring: Wiring = FASTEST) -> float:
-    result = run_wired(Scenario.load("fig3a", changes), None, wiring)
+def cluster_rate(changes: Mapping[str, Any], options: LaunchOptions = FASTEST) -> float:
+    result = run_with(options, Scenario.load("fig3a", changes))
     assert result.status == "finished", result.describe()
     return float(result.summary["rounds_per_second"])

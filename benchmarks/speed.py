@@ -9,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from measuring import PEERS, Wiring, cluster_rate, echo_rate, judge, medians, printed
+from measuring import PEERS, LaunchOptions, cluster_rate, echo_rate, judge, medians, printed
 
 ROUNDS, ROUNDS_AT_ONE = 6144, 12288  # long enough for checkpoints to be written
 
@@ -79,7 +79,10 @@ def start_up() -> float:
 
 def main(repeats: int) -> None:
     many, one = {"iterations": ROUNDS}, {"iterations": ROUNDS_AT_ONE, "trials": 1}
-    tcp, curve = Wiring(fork=False, tcp=True), Wiring(fork=False, tcp=True, curve=True)
+    tcp, curve = (
+        LaunchOptions(fork=False, tcp=True),
+        LaunchOptions(fork=False, tcp=True, curve=True),
+    )
     contenders = {
         "echo, 100 trials": lambda: echo_rate(10, 100, ROUNDS),
         "run, 100 trials": lambda: cluster_rate(many),

@@ -94,9 +94,9 @@ def kubernetes(
 @click.argument("nodes", type=int)
 def set_up(scenario: Path, volumes: Path, results: Path, nodes: int) -> None:
     """Inside a Compose project: hand out keys and the scenario, and prepare RESULTS."""
-    from fcdlms.launch.deploy import inside
+    from fcdlms.launch.deploy import in_container
 
-    inside.set_up(scenario, volumes, results, nodes)
+    in_container.set_up(scenario, volumes, results, nodes)
 
 
 @deploy.command("as-owner", hidden=True, context_settings={"allow_interspersed_args": False})
@@ -105,10 +105,10 @@ def set_up(scenario: Path, volumes: Path, results: Path, nodes: int) -> None:
 @click.pass_context
 def as_owner(context: click.Context, folder: Path, arguments: tuple[str, ...]) -> None:
     """Inside a Compose project: give up root, and run another command as FOLDER's owner."""
-    from fcdlms.launch.deploy import inside
+    from fcdlms.launch.deploy import in_container
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # process 1 would ignore it
-    inside.become_owner(folder)
+    in_container.become_owner(folder)
     context.find_root().command.main(arguments, prog_name="fcdlms")
 
 

@@ -51,11 +51,11 @@ def fusion_center(
 
     The run starts once all nodes and the collector have joined, in any order.
     """
-    from fcdlms.launch import by_hand
+    from fcdlms.launch import manual
 
     loaded = load_scenario(scenario, assignments)
     place = out and absolute(out)
-    by_hand.fusion_center(loaded, bind, out, key, insecure, wait, plugins)
+    manual.fusion_center(loaded, bind, out, key, insecure, wait, plugins)
     if out is not None and place is not None:
         _show_folder(reachable(out, place))
 
@@ -109,9 +109,9 @@ def node(
     wait: float,
 ) -> None:
     """Be one node, which gets its settings from the center."""
-    from fcdlms.launch import by_hand
+    from fcdlms.launch import manual
 
-    by_hand.node(connect, number, key, insecure, wait, data_dir, data, desired, plugins)
+    manual.node(connect, number, key, insecure, wait, data_dir, data, desired, plugins)
 
 
 @click.command()
@@ -132,9 +132,9 @@ def collector(
 
     It takes up an unfinished run of the same scenario.
     """
-    from fcdlms.launch import by_hand
+    from fcdlms.launch import manual
 
-    _show_folder(by_hand.collector(connect, out, key, insecure, wait))
+    _show_folder(manual.collector(connect, out, key, insecure, wait))
 
 
 @click.command()

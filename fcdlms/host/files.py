@@ -2,7 +2,6 @@
 
 import codecs
 import os
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -45,16 +44,11 @@ def read_text(path: Path, limit: int) -> str:
 
 
 def absolute(path: str | os.PathLike[str]) -> Path:
-    """`path` from the root; or as it stands, if the working directory has been deleted."""
+    """`path` made absolute; or as it stands, if the working directory has been deleted."""
     try:
         return Path(path).absolute()
     except FileNotFoundError:
         return Path(path)
-
-
-def module_path() -> str:
-    """The PYTHONPATH with which a child finds the modules and plug-ins that this process does."""
-    return os.pathsep.join(str(absolute(entry)) for entry in sys.path)
 
 
 def reachable(given: Path, place: Path) -> Path:
@@ -107,7 +101,7 @@ def create_text(path: Path, text: str, mode: int = 0o666) -> None:
 def all_or_none() -> Iterator[list[Path]]:
     """A list for the files and folders that a block makes. If the block fails they are removed.
 
-    Else a full disk would leave a part of them, and a second attempt would refuse to overwrite it.
+    A full disk would otherwise leave some, which a second attempt would refuse to overwrite.
     """
     made: list[Path] = []
     try:

@@ -47,14 +47,14 @@ def interruptible(work: Callable[..., T], *arguments: Any) -> T:
 
 
 class Interrupt:
-    """While entered, a signal sets `requested`, and so does `also()` once it holds.
+    """While entered, turns a signal into a request to stop, which the caller reads in `requested`.
 
-    `notice` is then logged. With `at_once` the first signal raises KeyboardInterrupt, which is for
-    a process that has nothing to save.
+    `also` is polled for a request from elsewhere, and `notice` is logged at the first one.
+    With `at_once` the first signal raises KeyboardInterrupt, for a process with nothing to save.
     """
 
     def __init__(
-        self, notice: str = "", *, also: Callable[[], bool] = bool, at_once: bool = False
+        self, notice: str = "", *, also: Callable[[], bool] | None = None, at_once: bool = False
     ) -> None:
         self._notice, self._also, self._at_once = notice, also, at_once
         self._since: float | None = None
@@ -82,7 +82,7 @@ class Interrupt:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
     def pass_on(self, result: T) -> T:
-        """`result`, unless there was a signal: the caller's own loop must then stop too."""
+        """Return `result`; after a signal raise it as `Interrupted`, to stop a user's loop too."""
         if self.requested:
             raise Interrupted(result)
         return result
@@ -103,14 +103,14 @@ class Interrupt:
         return frame is not None
 
     def _watch(self) -> None:
-        """In a thread of its own, since the main one may be stuck."""
+        """A thread that polls `also`, logs the notice, and wakes the main thread if it is stuck."""
         is_left = False
         while not is_left:
             try:
                 self._left.get(timeout=_POLL_SECONDS)
                 is_left = True
             except queue.Empty:
-                if self._also():
+                if self._also is not None and self._also():
                     self.requested = True
                 # No signal without need: each one starts the timeout of a ZeroMQ call anew.
                 main = threading.main_thread().ident or 0

@@ -7,7 +7,7 @@ import sys
 def reopen_closed() -> None:
     """Put the null device in the place of each closed stream.
 
-    Else the next file to be opened would take its descriptor, and get what is printed.
+    Otherwise the next file to be opened would take its descriptor, and get what is printed.
     """
     for descriptor, name in enumerate(("stdin", "stdout", "stderr")):
         try:
@@ -30,9 +30,9 @@ def discard(descriptor: int) -> None:
 
 
 def take_pipes() -> tuple[int, int]:
-    """In a child process: its input and output, moved out of the way of a plug-in.
+    """Move standard input and output to new descriptors, and return those.
 
-    What a plug-in prints then goes to standard error, and it reads nothing.
+    What a plug-in or a library prints then goes to standard error, and it reads nothing.
     """
     reopen_closed()
     pipes = os.dup(0), os.dup(1)

@@ -1,1 +1,1 @@
-"""Starting the roles: as local processes, or through Compose and Kubernetes."""
+"""Starting the roles: as local processes, manually, or through Compose and Kubernetes."""

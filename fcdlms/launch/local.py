@@ -15,12 +15,12 @@ from pathlib import Path
 
 from fcdlms.collector import checkpoints
 from fcdlms.collector.store import check_same_scenario, completion
-from fcdlms.errors import InputError, RunError
+from fcdlms.errors import FcdlmsError, InputError, RunError
 from fcdlms.fusion_center.loop import allow_connections
 from fcdlms.host.files import absolute, reachable
 from fcdlms.host.interrupts import SAVING, Interrupt
-from fcdlms.launch.crew import CAN_FORK, Crew
-from fcdlms.launch.roles import Job
+from fcdlms.launch.cluster import CAN_FORK, LocalCluster
+from fcdlms.launch.roles import RoleSpec
 from fcdlms.plan import Plan, make_plan
 from fcdlms.plan.checks import check_memory
 from fcdlms.plan.local import LocalSources, plan_locally
@@ -43,12 +43,12 @@ _LONGEST_SOCKET_PATH = 100
 
 
 @dataclass(frozen=True)
-class Wiring:
-    """How the processes start and talk. Only tests and benchmarks need other than the fastest."""
+class LaunchOptions:
+    """How the processes start and talk. Only tests and benchmarks need to choose."""
 
     fork: bool = CAN_FORK
     tcp: bool = sys.platform == "win32"  # whose wheels have no Unix sockets
-    curve: bool = False
+    curve: bool = False  # encrypt with keys, in place of a shared password
 
 
 def run(
@@ -61,24 +61,48 @@ def run(
 ) -> Result:
     """Run a scenario with a process for each node, the fusion center and the collector.
 
-    With `out` the result folder is written there, and `resume` continues its unfinished run.
-    `plugins` are the files that hold the scenario's own classes, and `wait` is how many seconds a
-    role waits for another. On Ctrl-C, what was measured is saved and raised as `Interrupted`.
+    Parameters
+    ----------
+    scenario : Scenario, dict, str or path
+        The experiment, its TOML file, or the name of a built-in one such as "fig3a".
+    out : str or path, optional
+        A new or empty folder for the result. Without it nothing is left on disk.
+    plugins : str or path, or several of them
+        The files that hold the scenario's own classes.
+    resume : bool
+        Continue the unfinished run in `out` from its last checkpoint.
+    wait : float
+        How many seconds a process waits for a missing one.
+
+    Returns
+    -------
+    Result
+        What was measured, also if the run diverged or failed: see its `status`. After Ctrl-C it
+        is raised instead, as the `result` of an `Interrupted`.
+
+    Examples
+    --------
+    >>> scenario = {"taps": 4, "iterations": 100, "nodes": {"count": 2, "step_size": 0.1}}
+    >>> result = fcdlms.run(scenario)
+    >>> result.status, len(result.processes)
+    ('finished', 4)
+    >>> result.msd.tolist() == fcdlms.simulate(scenario).msd.tolist()
+    True
     """
-    return run_wired(
-        as_scenario(scenario), out, Wiring(), plugins=plugins, resume=resume, wait=wait
-    )
+    return run_with(LaunchOptions(), scenario, out, plugins=plugins, resume=resume, wait=wait)
 
 
-def run_wired(
-    scenario: Scenario,
-    out: str | os.PathLike[str] | None,
-    wiring: Wiring,
+def run_with(
+    options: LaunchOptions,
+    scenario: ScenarioLike,
+    out: str | os.PathLike[str] | None = None,
     *,
     plugins: PluginNames = (),
     resume: bool = False,
     wait: float = DEFAULT_WAIT,
 ) -> Result:
+    """`run`, with a choice of how the processes start and talk."""
+    scenario = as_scenario(scenario)
     code = Plugins(plugins, installed=True)
     plan, modules = _check(scenario, code)
     if resume and out is None:
@@ -96,8 +120,8 @@ def run_wired(
             announce(plan)
             stored = plan.scenario.stored_in(folder).with_absolute_paths()
             names = [*map(str, code.files.values()), *modules]
-            job = Job(COLLECTOR, "", wait, {}, plugins=names, pictures=out is not None)
-            errors = _launch(stored, folder, wiring, job, interrupt)
+            common = RoleSpec(COLLECTOR, "", wait, {}, plugins=names, pictures=out is not None)
+            errors = _launch(stored, folder, options, common, interrupt)
             folder = reachable(given, folder)
             result = _outcome(folder, errors, interrupt)
     if out is None:
@@ -108,7 +132,7 @@ def run_wired(
 
 
 def _check(scenario: Scenario, code: Plugins) -> tuple[Plan, list[str]]:
-    """Refuse what is bound to fail before anything starts. Also name the plug-ins' modules."""
+    """Refuse what is bound to fail. Return the plan, and the modules that hold its plug-ins."""
     with closing(LocalSources(scenario, code)) as local:
         plan = local.plan
     check_memory(plan, cluster=True)
@@ -124,7 +148,8 @@ def _check(scenario: Scenario, code: Plugins) -> tuple[Plan, list[str]]:
     return plan, sorted(modules)
 
 
-def _outcome(folder: Path, errors: list[Exception], interrupt: Interrupt) -> Result:
+def _outcome(folder: Path, errors: list[FcdlmsError], interrupt: Interrupt) -> Result:
+    """The result that the collector wrote, or else an exception that says why there is none."""
     if errors and not completion(folder):
         raise errors[0]
     if (folder / "summary.json").exists():
@@ -136,7 +161,7 @@ def _outcome(folder: Path, errors: list[Exception], interrupt: Interrupt) -> Res
 
 
 def _as_begun(scenario: Scenario, plan: Plan, folder: Path) -> Plan:
-    """The plan with the defaults that the run in `folder` began with."""
+    """`plan`, or for a run that release 0.1.0 began, the plan with that release's defaults."""
     run = checkpoints.read_run(folder)
     begun = load_result(folder).summary if run is None and completion(folder) else run
     if begun is None or begun["digest"] == plan.digest:
@@ -145,6 +170,7 @@ def _as_begun(scenario: Scenario, plan: Plan, folder: Path) -> Plan:
 
 
 def _is_complete(folder: Path, plan: Plan) -> bool:
+    """Whether the run in `folder` has ended for good. If so, remove a leftover checkpoint."""
     if not completion(folder):
         return False
     if load_result(folder).summary["digest"] != plan.digest:
@@ -182,43 +208,42 @@ def _resuming(folder: Path, plan: Plan, code: Plugins) -> Iterator[None]:
 
 
 def _launch(
-    scenario: Scenario, folder: Path, wiring: Wiring, job: Job, interrupt: Interrupt
-) -> list[Exception]:
-    """Run the roles, each a variant of `job`, and return their errors, each with the cause."""
+    scenario: Scenario, folder: Path, options: LaunchOptions, common: RoleSpec, interrupt: Interrupt
+) -> list[FcdlmsError]:
+    """Run the roles to their end and return their errors. `common` has what they all share."""
     with tempfile.TemporaryDirectory(prefix="fcdlms-", ignore_cleanup_errors=True) as temporary:
         scratch = Path(temporary)  # only this user can enter it
         document, stop = scratch / "scenario.json", scratch / "stop"
         document.write_text(json.dumps(compact_document(scenario)), encoding="utf-8")
-        shared = Security(password=secrets.token_hex(16))
         count = len(scenario.nodes)
-        rights = (
-            [Security(key) for key in make_keys(count)] if wiring.curve else [shared] * (count + 2)
-        )
-        center, collector, *nodes = map(asdict, rights)
-        job = replace(
-            job, address=_address(scratch, wiring), name=scenario.name, stop_file=str(stop)
-        )
-        jobs = [
-            replace(job, role=CENTER, security=center, path=str(document)),
-            replace(job, role=COLLECTOR, security=collector, path=str(folder)),
+        if options.curve:
+            credentials = [Security(key) for key in make_keys(count)]
+        else:
+            credentials = [Security(password=secrets.token_hex(16))] * (count + 2)
+        center, collector, *nodes = map(asdict, credentials)
+        address = _address(scratch, options)
+        common = replace(common, address=address, name=scenario.name, stop_file=str(stop))
+        specs = [
+            replace(common, role=CENTER, security=center, path=str(document)),
+            replace(common, role=COLLECTOR, security=collector, path=str(folder)),
         ]
         for number, (node, security) in enumerate(zip(scenario.nodes, nodes, strict=True), 1):
-            own = replace(job, role=NODE, security=security, number=number)
+            own = replace(common, role=NODE, security=security, number=number)
             if isinstance(node.data, Data):
                 own = replace(own, path=node.data.file, desired_path=node.data.desired_file)
-            jobs.append(own)
+            specs.append(own)
         log.info("starting %d nodes, the fusion center and the collector", count)
-        with Crew(jobs, scratch, fork=wiring.fork) as crew:
-            while not crew.wait(0.1):
+        with closing(LocalCluster(specs, scratch, fork=options.fork)) as cluster:
+            while not cluster.wait(0.1):
                 if interrupt.requested and not stop.exists():
                     with suppress(OSError):
                         stop.touch()
-    return list(crew.errors)
+    return cluster.errors
 
 
-def _address(scratch: Path, wiring: Wiring) -> str:
+def _address(scratch: Path, options: LaunchOptions) -> str:
     path = scratch / "socket"
-    if not wiring.tcp and len(os.fsencode(path)) <= _LONGEST_SOCKET_PATH:
+    if not options.tcp and len(os.fsencode(path)) <= _LONGEST_SOCKET_PATH:
         return f"ipc://{path}"
     with socket.socket() as probe:  # a restarted center needs the same port, so choose it here
         probe.bind(("127.0.0.1", 0))
@@ -238,6 +263,7 @@ def latest_unfinished(scenario: Scenario | None = None, plugins: PluginNames = (
 
 
 def stored_scenario(folder: Path) -> Path:
+    """The scenario file of the run in `folder`, from which that run can be resumed."""
     if never_began(folder):
         raise InputError(
             f"the run in {folder} was killed before its first round. Start it again with its "

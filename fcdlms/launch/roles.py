@@ -1,8 +1,4 @@
-"""A role as a child process: its job is plain data, and its log goes to the parent as JSON lines.
-
-The child dies when its lifeline, a pipe that only the parent can write to, is closed. That holds
-on every system, and even if the parent is killed outright.
-"""
+"""One role of a local run as a child process: what it is told, how it logs and how it exits."""
 
 import contextlib
 import json
@@ -10,16 +6,16 @@ import logging
 import os
 import signal
 import sys
-import threading
 import time
 import traceback
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from fcdlms.errors import FcdlmsError
 from fcdlms.fusion_center.loop import Center
-from fcdlms.host.standard_streams import take_pipes
+from fcdlms.host.child_process import Parent
 from fcdlms.node import loop as node_loop
 from fcdlms.plugins.loading import Plugins
 from fcdlms.protocol.addresses import Address
@@ -27,23 +23,27 @@ from fcdlms.protocol.keys import Key, Security
 from fcdlms.protocol.messages import CENTER, NODE
 from fcdlms.scenario import Scenario
 
+log = logging.getLogger(__name__)
+
 # A child that ends on purpose exits with 0, or with this plus its command's exit status.
 ON_PURPOSE = 100
 INTERRUPTED = 30
 # Any other status is a crash. On Windows that gives a large number, such as 0xC0000005.
 GAVE_UP = (ON_PURPOSE + 1, ON_PURPOSE + 2, ON_PURPOSE + INTERRUPTED)
 _STUCK_CENTER_SECONDS = 4.0  # after which the collector ends a stopped run by itself
-_MARKS = ("progress", "last", "notable", "advice", "exit")  # what the parent sorts records by
+_MARKS = ("progress", "last", "notable", "advice", "exit")  # the extras of a log record that count
 _LONGEST_TEXT = 3000  # so that a line goes through the shared pipe in one piece
 
 
 @dataclass(frozen=True)
-class Job:
+class RoleSpec:
+    """All that a role's process needs to start, as plain data."""
+
     role: str
     address: str
-    wait: float
+    wait: float  # seconds, for a missing peer
     security: dict[str, Any]  # the fields of a `Security`
-    number: int | None = None
+    number: int | None = None  # of a node
     plugins: list[str] = field(default_factory=list)
     path: str | None = None  # the center's scenario, a node's recording, the collector's folder
     desired_path: str | None = None  # a node's second file
@@ -54,109 +54,84 @@ class Job:
     def __str__(self) -> str:
         return f"node {self.number}" if self.number else f"the {self.role.replace('-', ' ')}"
 
-    def to_line(self) -> str:
-        return json.dumps(asdict(self)) + "\n"
 
+class LogToParent(logging.Handler):
+    """Sends each log record up the pipe that the supervisor and all its roles share."""
 
-class LineLog(logging.Handler):
-    """Writes each record to the parent, which passes it to `relay`."""
-
-    def __init__(self, descriptor: int, role: str) -> None:
+    def __init__(self, parent: Parent, role: str) -> None:
         super().__init__()
-        self._descriptor, self._role = descriptor, role
+        self._parent, self._role = parent, role
 
     def emit(self, record: logging.LogRecord) -> None:
         extra = {name: value for name, value in vars(record).items() if name in _MARKS}
+        extra["role"] = self._role
         text = record.getMessage()[:_LONGEST_TEXT]
-        line = {"role": self._role, "level": record.levelno, "text": text, "extra": extra}
-        with contextlib.suppress(OSError):
-            os.write(self._descriptor, json.dumps(line).encode() + b"\n")
+        self._parent.send({"level": record.levelno, "text": text, "extra": extra})
 
-    @classmethod
-    def install(cls, descriptor: int, role: str) -> None:
+    def install(self) -> None:
         logger = logging.getLogger("fcdlms")
-        logger.handlers = [cls(descriptor, role)]
-        logger.setLevel(logging.ERROR if role == NODE else logging.INFO)
+        logger.handlers = [self]
+        logger.setLevel(logging.ERROR if self._role == NODE else logging.INFO)
         logger.propagate = False
 
 
-def parse_line(line: bytes) -> tuple[int, str, dict[str, Any]]:
-    """The level, text and extra attributes of a child's log record."""
+def run_role(spec: RoleSpec, parent: Parent) -> int:
+    """Be the role in this process, and return the status to exit with."""
+    parent.when_gone(lambda: os._exit(ON_PURPOSE + 1))
+    LogToParent(parent, spec.role).install()
     try:
-        record = json.loads(line)
-        return record["level"], record["text"], {**record["extra"], "role": record["role"]}
-    except (ValueError, KeyError, TypeError):
-        return logging.WARNING, line.decode(errors="replace").rstrip(), {}
-
-
-def perform(job: Job, lifeline: int, log_pipe: int) -> int:
-    """Do the job in this process, and return the status to exit with."""
-    threading.Thread(target=_die_with_parent, args=(lifeline,), daemon=True).start()
-    LineLog.install(log_pipe, job.role)
-    log = logging.getLogger(__name__)
-    try:
-        _serve(job)
+        _serve(spec)
     except FcdlmsError as error:
         log.error("%s", error, extra={"exit": error.exit_status})
         return ON_PURPOSE + error.exit_status
     except KeyboardInterrupt:
         return ON_PURPOSE + INTERRUPTED
     except MemoryError:
-        log.error("%s ran out of memory. Use fewer trials, taps or nodes.", job, extra={"exit": 1})
+        log.error("%s ran out of memory. Use fewer trials, taps or nodes.", spec, extra={"exit": 1})
         return ON_PURPOSE + 1
     except Exception:
-        log.error("%s met an internal error:\n%s", job, traceback.format_exc(-8), extra={"exit": 1})
+        log.error(
+            "%s met an internal error:\n%s", spec, traceback.format_exc(-8), extra={"exit": 1}
+        )
         return ON_PURPOSE + 1
     return 0
 
 
-def _serve(job: Job) -> None:
-    key = job.security["key"]
-    security = Security(**{**job.security, "key": key and Key(**key)})
-    address, path = Address.parse(job.address), job.path and Path(job.path)
-    plugins = Plugins(job.plugins)
-    if job.role == NODE:
-        data_files = node_loop.DataFiles(
-            Path(), path or None, Path(job.desired_path) if job.desired_path else None
-        )
-        node_loop.serve(address, security, job.wait, job.number, data_files, plugins)
-    elif job.role == CENTER:
-        document = json.loads(Path(path or "").read_bytes())
-        scenario = Scenario.from_dict(document, name=job.name)
+def _serve(spec: RoleSpec) -> None:
+    key = spec.security["key"]
+    security = Security(**{**spec.security, "key": key and Key(**key)})
+    address, plugins = Address.parse(spec.address), Plugins(spec.plugins)
+    path = Path(spec.path) if spec.path else None
+    if spec.role == NODE:
+        desired_path = Path(spec.desired_path) if spec.desired_path else None
+        data_files = node_loop.DataFiles(Path(), path, desired_path)
+        node_loop.serve(address, security, spec.wait, spec.number, data_files, plugins)
+    elif spec.role == CENTER:
+        assert path is not None
+        scenario = Scenario.from_dict(json.loads(path.read_bytes()), name=spec.name)
         with contextlib.closing(Center(scenario, address, security, plugins)) as center:
-            center.serve(job.wait, lambda: os.path.exists(job.stop_file), notice="")
+            center.serve(spec.wait, lambda: os.path.exists(spec.stop_file), notice="")
     else:
         from fcdlms.collector import loop, store  # only the collector needs theory and plots
 
-        folder = store.FolderStore(path or None, pictures=job.pictures)
-        loop.serve(
-            address, security, job.wait, folder, lambda: _is_long_ago(job.stop_file), notice=""
-        )
+        folder = store.FolderStore(path, pictures=spec.pictures)
+        must_stop = partial(_center_is_stuck, spec.stop_file)
+        loop.serve(address, security, spec.wait, folder, must_stop, notice="")
 
 
-def _is_long_ago(stop_file: str) -> bool:
+def _center_is_stuck(stop_file: str) -> bool:
+    """Whether the center was told to stop the run long ago, and so should have done it."""
     try:
         return time.time() - os.stat(stop_file).st_mtime > _STUCK_CENTER_SECONDS
     except OSError:
         return False
 
 
-def _die_with_parent(lifeline: int) -> None:
-    while os.read(lifeline, 4096):
-        pass
-    os._exit(ON_PURPOSE + 1)
-
-
-def read_line(source: IO[bytes]) -> Any:
-    """One line of JSON from a pipe that then stays silent."""
-    return json.loads(source.readline() or "null")
-
-
 def _main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    fields = read_line(sys.stdin.buffer)
-    lifeline, log_pipe = take_pipes()
-    sys.exit(perform(Job(**fields), lifeline, log_pipe) if fields else ON_PURPOSE + 1)
+    parent = Parent.connect()
+    fields = parent.receive()
+    sys.exit(run_role(RoleSpec(**fields), parent) if fields else ON_PURPOSE + 1)
 
 
 if __name__ == "__main__":

@@ -1,29 +1,20 @@
-"""A process that runs points of a sweep, and the handle by which its parent drives it.
-
-Tasks and outcomes are lines of JSON on its standard input and output. It ends when its input
-closes, which also happens when the parent is killed. No script of the user's is imported again, so
-there is no need for a main guard.
-"""
+"""Running the points of a sweep in local worker processes, each of which takes one at a time."""
 
 import contextlib
-import json
 import logging
 import math
 import os
 import queue
 import signal
-import subprocess
 import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Mapping
-from typing import IO, Any
+from typing import Any
 
 import fcdlms
 from fcdlms.errors import FcdlmsError, RunError
-from fcdlms.host.files import module_path
-from fcdlms.host.standard_streams import take_pipes
-from fcdlms.host.threads import ONE_THREAD
+from fcdlms.host.child_process import ChildProcess, Parent
 
 Task = dict[str, Any]
 Outcome = dict[str, Any]
@@ -36,14 +27,21 @@ _GRACE = 5.0  # seconds for a point to wind up, and for its cluster to go
 
 def run_locally(tasks: Mapping[int, Task], jobs: int, stop: Stop) -> Outcomes:
     """The outcome of each task as it ends, from up to `jobs` processes."""
-    replies: queue.SimpleQueue[tuple[_Worker, Outcome | None]] = queue.SimpleQueue()
+    # None in the place of an outcome means that the worker's process has ended.
+    replies: queue.SimpleQueue[tuple[ChildProcess, Outcome | None]] = queue.SimpleQueue()
     waiting = list(tasks)[::-1]
-    busy: dict[_Worker, int] = {}
-    idle: list[_Worker] = []
+    busy: dict[ChildProcess, int] = {}
+    idle: list[ChildProcess] = []
+
+    def start_worker() -> ChildProcess:
+        worker = ChildProcess(__name__, detach="session")
+        worker.listen(lambda outcome: replies.put((worker, outcome)))
+        return worker
+
     try:
         while (waiting or busy) and not stop():
             while waiting and len(busy) < jobs:
-                worker = idle.pop() if idle else _Worker(replies)
+                worker = idle.pop() if idle else start_worker()
                 busy[worker] = waiting.pop()
                 worker.send(tasks[busy[worker]])
             try:
@@ -54,60 +52,16 @@ def run_locally(tasks: Mapping[int, Task], jobs: int, stop: Stop) -> Outcomes:
                 idle.append(worker)
                 yield busy.pop(worker), outcome
             elif worker in busy:
-                yield busy.pop(worker), _failure(f"its process ended with status {worker.end()}.")
+                status = worker.end(_GRACE + 1)
+                yield busy.pop(worker), _failure(f"its process ended with status {status}.")
             else:
                 idle.remove(worker)
-                worker.end()
+                worker.end(_GRACE + 1)
     finally:
         for worker in (*busy, *idle):
-            worker.dismiss()
+            worker.close_lifeline()
         for worker in (*busy, *idle):
-            worker.end()
-
-
-class _Worker:
-    """Each outcome goes to `replies`, and None when the process has ended."""
-
-    def __init__(self, replies: "queue.SimpleQueue[tuple[_Worker, Outcome | None]]") -> None:
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env={**os.environ, **ONE_THREAD, "PYTHONPATH": module_path()},
-            start_new_session=True,  # Ctrl-C is for the parent to act on
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # likewise on Windows
-        )
-        assert self._process.stdin is not None
-        self._input = self._process.stdin
-
-        def listen(output: IO[bytes]) -> None:
-            with output, contextlib.suppress(ValueError):  # a line cut short by a crash
-                for line in output:
-                    replies.put((self, json.loads(line)))
-            replies.put((self, None))
-
-        threading.Thread(target=listen, args=[self._process.stdout], daemon=True).start()
-
-    def send(self, task: Task) -> None:
-        with contextlib.suppress(OSError):  # `listen` reports a process that has ended
-            _write(self._input, task)
-
-    def dismiss(self) -> None:
-        with contextlib.suppress(OSError):
-            self._input.close()
-
-    def end(self) -> int:
-        self.dismiss()
-        try:
-            return self._process.wait(_GRACE + 1)
-        except subprocess.TimeoutExpired:
-            self._process.kill()
-            return self._process.wait()
-
-
-def _write(stream: IO[bytes], message: Mapping[str, Any]) -> None:
-    stream.write(json.dumps(message).encode() + b"\n")
-    stream.flush()
+            worker.end(_GRACE + 1)
 
 
 def _failure(cause: str) -> Outcome:
@@ -141,35 +95,35 @@ def _run(task: Task) -> Outcome:
 
 
 def _serve() -> None:
-    pipes = take_pipes()
-    source, sink = os.fdopen(pipes[0], "rb"), os.fdopen(pipes[1], "wb")
+    """In a worker: run tasks until the lifeline closes, which interrupts a task like Ctrl-C."""
+    parent = Parent.connect()
     logging.getLogger("fcdlms").addHandler(logging.NullHandler())
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    tasks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    tasks: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
     working = threading.Event()
 
     def watch() -> None:
-        for line in source:
-            tasks.put(line)
+        while task := parent.receive():
+            tasks.put(task)
         if working.is_set():
-            tasks.put(b"")
+            tasks.put(None)
             signal.raise_signal(signal.SIGINT)
             time.sleep(_GRACE)
         os._exit(0)
 
     threading.Thread(target=watch, daemon=True).start()
     with contextlib.suppress(KeyboardInterrupt, BrokenPipeError):
-        while line := tasks.get():
+        while task := tasks.get():
             working.set()
             try:
-                outcome = _run(json.loads(line))
+                outcome = _run(task)
             except FcdlmsError as error:
                 outcome = _failure(str(error))
             except (MemoryError, OSError) as error:
                 outcome = _failure(f"{type(error).__name__}: {error}")
             sys.stdout.flush()
             working.clear()
-            _write(sink, outcome)
+            parent.send(outcome)
     os._exit(0)
 
 

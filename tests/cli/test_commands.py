@@ -25,7 +25,7 @@ def test_help_loads_no_numerical_library():
 
 
 def test_nodes_and_center_load_neither_scipy_nor_matplotlib():
-    loaded = modules_after("import fcdlms.launch.supervisor, fcdlms.launch.by_hand")
+    loaded = modules_after("import fcdlms.launch.supervisor, fcdlms.launch.manual")
     assert "fcdlms.node.loop" in loaded
     assert not loaded & {"scipy", "matplotlib", "fcdlms.theory"}
 

@@ -13,8 +13,8 @@ import fcdlms
 from fcdlms import cli
 from fcdlms.host import files
 from fcdlms.host.cgroups import memory_limit
-from fcdlms.launch import by_hand
-from fcdlms.launch.roles import Job
+from fcdlms.launch import manual
+from fcdlms.launch.roles import RoleSpec
 from fcdlms.launch.supervisor import supervise
 from fcdlms.node.loop import number_from_rank
 from fcdlms.protocol.addresses import Address
@@ -44,7 +44,7 @@ def on_windows(monkeypatch, tmp_path):
 @pytest.mark.parametrize("star", ["*", "'*'"], ids=["PowerShell", "cmd"])
 def test_windows_expands_paths_but_no_address_or_label(on_windows, monkeypatch, star):
     calls = []
-    monkeypatch.setattr(by_hand, "fusion_center", lambda _, bind, *rest: calls.append(bind))
+    monkeypatch.setattr(manual, "fusion_center", lambda _, bind, *rest: calls.append(bind))
     monkeypatch.setattr(plots, "plot_folders", lambda *given, force: calls.append(given))
     on_windows("fusion-center", "fig3a", "--bind", star)
     on_windows("plot", "*", "--out", "x.png", "--label", "*", "--label=?")
@@ -85,7 +85,8 @@ def test_a_sweep_outlasts_a_scanner_and_a_spreadsheet(held_files, monkeypatch, t
 def test_a_role_that_crashes_with_a_large_status_is_restarted(tmp_path, role, status):
     names = dict.fromkeys((role, "collector"))
     jobs = [
-        Job(name, "", 1, {}, 1 if name == "node" else None, path=str(tmp_path)) for name in names
+        RoleSpec(name, "", 1, {}, 1 if name == "node" else None, path=str(tmp_path))
+        for name in names
     ]
     starts = []
 

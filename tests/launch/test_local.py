@@ -13,7 +13,7 @@ from support.scenarios import FAULTS, PLUGINS, STATEFUL, assert_identical, small
 
 import fcdlms
 from fcdlms import InputError, load_result, run, simulate
-from fcdlms.launch.local import Wiring, run_wired
+from fcdlms.launch.local import LaunchOptions, run_with
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 ENDLESS = ("fig3a", "--set", "nodes.count=2", "--set", "iterations=100000", "--set", "trials=2")
@@ -30,11 +30,13 @@ def test_a_cluster_equals_the_reference_bit_for_bit(algorithm, strategy):
 
 
 @pytest.mark.parametrize(
-    "wiring", [Wiring(fork=False, tcp=True), Wiring(tcp=True, curve=True)], ids=["spawn", "curve"]
+    "options",
+    [LaunchOptions(fork=False, tcp=True), LaunchOptions(tcp=True, curve=True)],
+    ids=["spawn", "curve"],
 )
-def test_other_wirings_with_faults_and_own_code_do_too(wiring):
+def test_other_wirings_with_faults_and_own_code_do_too(options):
     scenario = small({**FAULTS, **STATEFUL})
-    result = run_wired(scenario, None, wiring, plugins=PLUGINS)
+    result = run_with(scenario, None, options, plugins=PLUGINS)
     assert_identical(result, simulate(scenario, plugins=PLUGINS))
 
 

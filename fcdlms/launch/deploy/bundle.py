@@ -3,7 +3,7 @@
 import hashlib
 import logging
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -15,19 +15,20 @@ from fcdlms.plan.making import read_response_file
 from fcdlms.plugins.loading import Plugins, plugins_in
 from fcdlms.scenario import Scenario
 from fcdlms.scenario.experiment import compact_text
-from fcdlms.scenario.values import Node, Plugin
 
 log = logging.getLogger(__name__)
 
 RESTARTS = 5  # of each role
+RESULTS = "/srv/results"  # in the collector's container
 
 Document = dict[str, Any]
 
 
 class Bundle:
-    """A scenario with its response file read in, and with its plug-ins found and tried."""
+    """A scenario with its response file read in, and with its plug-ins found and checked."""
 
-    def __init__(self, scenario: Scenario, plugins: Sequence[str]) -> None:
+    def __init__(self, scenario: Scenario, plugins: Sequence[str], wait: float) -> None:
+        self._wait = wait
         self.scenario = read_response_file(scenario)
         self.name = re.sub(r"[^a-z0-9]+", "-", scenario.name.lower())[:24].strip("-") or "scenario"
         self.file_name = f"{self.name}.toml"
@@ -39,27 +40,25 @@ class Bundle:
         self.project = f"fcdlms-{self.name}-{hashlib.sha256(self.text).hexdigest()[:6]}"
 
         code = Plugins(plugins, installed=True)
-        self.center_modules = _modules([scenario.fusion.combiner])
-        used = set(self.center_modules).union(*map(node_modules, scenario.nodes))
+        self._uses = plugins_in(scenario)
+        used = {use.plugin.module for use in self._uses}
         self.plugin_files = {
             module: path.read_bytes() for module, path in code.files.items() if module in used
         }
-        code.check(plugins_in(scenario))
+        code.check(self._uses)
         for module in sorted(used - set(self.plugin_files)):
             log.warning("the image lacks the module %s. Add it to requirements.txt.", module)
 
-    def plugin_options(self, modules: Iterable[str]) -> list[str]:
-        """The options with which a role finds these modules in its container."""
-        names = (plugin_path(name) if name in self.plugin_files else name for name in modules)
-        return [word for name in names for word in ("--plugin", name)]
+    def modules(self, roles: Container[int]) -> list[str]:
+        """The modules with the plug-ins of these roles: nodes by number, and the center as 0."""
+        return sorted({use.plugin.module for use in self._uses if use.role in roles})
 
-
-def node_modules(node: Node) -> list[str]:
-    return _modules([node.algorithm, node.source])
-
-
-def _modules(parts: Iterable[object]) -> list[str]:
-    return sorted({part.kind.partition(":")[0] for part in parts if isinstance(part, Plugin)})
+    def options(self, key: str, modules: Iterable[str]) -> list[str]:
+        """The options of every role's command: its key file, its patience and its plug-ins."""
+        options = ["--key", key, "--wait", f"{self._wait:g}"]
+        for module in modules:
+            options += ["--plugin", plugin_path(module) if module in self.plugin_files else module]
+        return options
 
 
 def plugin_path(module: str) -> str:

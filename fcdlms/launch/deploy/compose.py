@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fcdlms.errors import InputError
 from fcdlms.launch.deploy import bundle as shared
-from fcdlms.launch.deploy.bundle import Bundle, Document
+from fcdlms.launch.deploy.bundle import RESULTS, Bundle, Document
 from fcdlms.launch.deploy.image import USER, image_files
 from fcdlms.plan.local import plan_locally
 from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
@@ -19,7 +19,6 @@ NODES = 1000  # a Linux bridge has 1,023 ports
 _IMAGE = "fcdlms:local"
 _SETUP = "setup"
 _OWN = "/run/fcdlms"  # where each role has a volume of its own
-_RESULTS = "/srv/results"
 _HEADER = """\
 Written by `fcdlms deploy compose`. Run it with: docker compose up --build
 `setup` puts a key into each role's own volume and exits. The collector gives up root at once, to
@@ -29,20 +28,20 @@ write as the owner of this folder."""
 def write_compose(
     scenario: Scenario, out: Path, plugins: Sequence[str], wait: float, *, in_checkout: bool = False
 ) -> None:
-    """`in_checkout` gives the files of a checkout's deploy/, which need no copy of the package."""
+    """Write the project into `out`; with `in_checkout`, as a checkout's deploy/ has it."""
     if len(scenario.nodes) > NODES:
         raise InputError(
             f"{len(scenario.nodes):,} nodes are more than the {NODES:,} that fit on one Docker "
             "network. Use `fcdlms run`, or `fcdlms deploy kubernetes`."
         )
     plan_locally(scenario, plugins)
-    bundle = Bundle(scenario.with_absolute_paths(), plugins)
+    bundle = Bundle(scenario.with_absolute_paths(), plugins, wait)
     top = ".." if in_checkout else "."
     # Only the short form of a mount makes a missing folder, and it cannot hold a colon.
     has_colon = any(":" in part for part in out.resolve().parts[1:])
-    results = _bind(f"{top}/results", _RESULTS) if has_colon else f"{top}/results:{_RESULTS}"
+    results = _bind(f"{top}/results", RESULTS) if has_colon else f"{top}/results:{RESULTS}"
     build = {"context": top, "dockerfile": "deploy/Dockerfile" if in_checkout else "Dockerfile"}
-    project = _Project(bundle, wait, build, results)
+    project = _ComposeFile(bundle, build, results)
     files = {
         "compose.yaml": shared.to_yaml(_HEADER, project.document()),
         bundle.file_name: bundle.text,
@@ -54,16 +53,16 @@ def write_compose(
         (out / top / "results").mkdir(exist_ok=True)
 
 
-class _Project:
-    def __init__(
-        self, bundle: Bundle, wait: float, build: Document, results: Document | str
-    ) -> None:
-        self._bundle, self._wait, self._build, self._results = bundle, wait, build, results
+class _ComposeFile:
+    """Builds the content of compose.yaml."""
+
+    def __init__(self, bundle: Bundle, build: Document, results: Document | str) -> None:
+        self._bundle, self._build, self._results = bundle, build, results
 
     def document(self) -> Document:
         roles = {CENTER: self._center(), COLLECTOR: self._collector()}
         for number, node in enumerate(self._bundle.scenario.nodes, 1):
-            roles[f"{NODE}-{number}"] = self._node(f"{NODE}-{number}", node)
+            roles[f"{NODE}-{number}"] = self._node(number, node)
         return {
             "name": self._bundle.project,
             "services": {_SETUP: self._setup(roles), **roles},
@@ -78,7 +77,7 @@ class _Project:
             "build": self._build,
             "image": _IMAGE,
             "pull_policy": "build",
-            "command": ["deploy", "set-up", f"/srv/{name}", "/volumes", _RESULTS, nodes],
+            "command": ["deploy", "set-up", f"/srv/{name}", "/volumes", RESULTS, nodes],
             "user": "0:0",
             "init": True,
             "network_mode": "none",
@@ -92,17 +91,18 @@ class _Project:
 
     def _center(self) -> Document:
         command = [CENTER, f"{_OWN}/{self._bundle.file_name}", "--bind", "*"]
-        return self._role(CENTER, command, self._bundle.center_modules)
+        return self._role(CENTER, command, self._bundle.modules([0]))
 
     def _collector(self) -> Document:
-        command = ["deploy", "as-owner", _RESULTS, COLLECTOR, "--connect", CENTER]
+        command = ["deploy", "as-owner", RESULTS, COLLECTOR, "--connect", CENTER]
         service = self._role(COLLECTOR, command, ())
         service["volumes"].append(self._results)
         # An init process would stay root.
         return {**service, "user": "0:0", "init": False, **_confined("SETGID", "SETUID")}
 
-    def _node(self, name: str, node: Node) -> Document:
-        service = self._role(name, [NODE, "--connect", CENTER], shared.node_modules(node))
+    def _node(self, number: int, node: Node) -> Document:
+        modules = self._bundle.modules([number])
+        service = self._role(f"{NODE}-{number}", [NODE, "--connect", CENTER], modules)
         files = node.data.files if isinstance(node.data, Data) else []
         places = (("--data", "recording"), ("--desired", "desired"))
         for file, (option, stem) in zip(files, places, strict=False):
@@ -116,7 +116,6 @@ class _Project:
         return service
 
     def _role(self, name: str, command: list[str], modules: Sequence[str]) -> Document:
-        options = ["--key", f"{_OWN}/{name}.key", "--wait", f"{self._wait:g}"]
         plugins = [
             _read_only(f"./plugins/{module}.py", shared.plugin_path(module))
             for module in modules
@@ -125,7 +124,7 @@ class _Project:
         return {
             "image": _IMAGE,
             "pull_policy": "never",
-            "command": [*command, *options, *self._bundle.plugin_options(modules)],
+            "command": [*command, *self._bundle.options(f"{_OWN}/{name}.key", modules)],
             "hostname": name,
             "init": True,
             "restart": f"on-failure:{shared.RESTARTS}",
@@ -136,6 +135,7 @@ class _Project:
 
 
 def _confined(*capabilities: str) -> Document:
+    """The settings that leave a container only these Linux capabilities."""
     kept = {"cap_add": list(capabilities)} if capabilities else {}
     return {"security_opt": ["no-new-privileges:true"], "cap_drop": ["ALL"], **kept}
 

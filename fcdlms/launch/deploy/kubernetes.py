@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from fcdlms.errors import InputError
 from fcdlms.launch.deploy import bundle as shared
-from fcdlms.launch.deploy.bundle import Bundle, Document
+from fcdlms.launch.deploy.bundle import RESULTS, Bundle, Document
 from fcdlms.launch.deploy.image import USER, image_files
 from fcdlms.plan.local import plan_locally
 from fcdlms.protocol.addresses import DEFAULT_PORT
@@ -19,7 +19,6 @@ from fcdlms.scenario.values import Data
 CONFIG_BYTES = 2**20  # the API server's limit for one ConfigMap or Secret
 
 _KEY = "/run/fcdlms/role.key"
-_RESULTS = "/srv/results"
 _INDEX = "metadata.annotations['batch.kubernetes.io/job-completion-index']"
 _WRITTEN = "Written by `fcdlms deploy kubernetes`. "
 
@@ -32,7 +31,7 @@ def write_kubernetes(
     image: str,
     data_claim: str | None,
 ) -> str:
-    """Returns the name with which those of all objects begin."""
+    """Write the manifests into `out`, and return the prefix of every object's name."""
     if not re.fullmatch(r"[A-Za-z0-9][\w./:@-]*", image, re.ASCII):
         raise InputError(f'--image "{image}" is no image name. Write REGISTRY/NAME:TAG.')
     if data_claim is not None and not re.fullmatch(r"[a-z0-9]([a-z0-9.-]*[a-z0-9])?", data_claim):
@@ -45,12 +44,12 @@ def write_kubernetes(
     _check_recordings(recordings, data_claim)
     if not recordings:  # which needn't be on this machine
         plan_locally(scenario, plugins)
-    bundle = Bundle(scenario, plugins)
+    bundle = Bundle(scenario, plugins, wait)
     _check_size("the scenario", len(bundle.text), "Use fewer distinct nodes or shorter lists")
     code_bytes = sum(map(len, bundle.plugin_files.values()))
     _check_size("the plug-in code", code_bytes, "Install it in the image, as a package")
 
-    objects = _Objects(bundle, wait, image, data_claim if recordings else None)
+    objects = _Manifests(bundle, image, data_claim if recordings else None)
     files = {
         "run.yaml": shared.to_yaml(_WRITTEN + "The roles and their Service.", *objects.run()),
         "keys.yaml": shared.to_yaml(_WRITTEN + "SECRET: never commit it.", *objects.keys()),
@@ -84,9 +83,11 @@ def _check_size(what: str, size: int, remedy: str) -> None:
         )
 
 
-class _Objects:
-    def __init__(self, bundle: Bundle, wait: float, image: str, data_claim: str | None) -> None:
-        self._bundle, self._wait, self._image, self._data_claim = bundle, wait, image, data_claim
+class _Manifests:
+    """Builds the Kubernetes objects. Each public method gives those of one file."""
+
+    def __init__(self, bundle: Bundle, image: str, data_claim: str | None) -> None:
+        self._bundle, self._image, self._data_claim = bundle, image, data_claim
         self._nodes = bundle.scenario.nodes
         # A ConfigMap's keys are ASCII, which a module's name needn't be.
         self._plugin_keys = {name: f"plugin-{n}" for n, name in enumerate(bundle.plugin_files, 1)}
@@ -125,22 +126,22 @@ class _Objects:
 
     def fetch(self) -> Document:
         pod = _Pod(self._image, "fetch", "Never", command=["sleep", "3600"])
-        pod.mount("results", _claim(self._name("results")), _RESULTS)
+        pod.mount("results", _claim(self._name("results")), RESULTS)
         return self._object("Pod", "fetch", spec={**pod.spec, "terminationGracePeriodSeconds": 1})
 
     def _center(self) -> Document:
         arguments = [CENTER, f"/scenario/{self._bundle.file_name}", "--bind", "*"]
-        pod = self._role(arguments, self._bundle.center_modules)
+        pod = self._role(arguments, self._bundle.modules([0]))
         pod.mount("scenario", {"configMap": {"name": self._name("scenario")}}, "/scenario")
         return self._job(CENTER, pod)
 
     def _collector(self) -> Document:
         pod = self._role([COLLECTOR, "--connect", self._name(CENTER)], ())
-        pod.mount("results", _claim(self._name("results")), _RESULTS, readOnly=False)
+        pod.mount("results", _claim(self._name("results")), RESULTS, readOnly=False)
         return self._job(COLLECTOR, pod)
 
     def _node(self) -> Document:
-        modules = sorted({name for node in self._nodes for name in shared.node_modules(node)})
+        modules = self._bundle.modules(range(1, len(self._nodes) + 1))
         pod = self._role([NODE, "--connect", self._name(CENTER)], modules)
         if self._data_claim is not None:
             pod.container["args"] += ["--data-dir", "/data"]
@@ -149,12 +150,11 @@ class _Objects:
 
     def _role(self, arguments: list[str], modules: Sequence[str]) -> "_Pod":
         role = arguments[0]
-        options = ["--key", _KEY, "--wait", f"{self._wait:g}"]
         pod = _Pod(
             self._image,
             role,
             "OnFailure",
-            args=[*arguments, *options, *self._bundle.plugin_options(modules)],
+            args=[*arguments, *self._bundle.options(_KEY, modules)],
             env=[{"name": "INDEX", "valueFrom": {"fieldRef": {"fieldPath": _INDEX}}}],
         )
         secret = {"secret": {"secretName": self._name(role), "defaultMode": 0o440}}

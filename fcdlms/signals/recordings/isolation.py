@@ -3,10 +3,10 @@
 A damaged file can crash the readers of MAT-files and workbooks, or keep them in an endless loop.
 """
 
-import importlib
 import importlib.util
 import json
 import os
+import pkgutil
 import subprocess
 import sys
 from contextlib import ExitStack, suppress
@@ -16,12 +16,14 @@ from typing import IO
 import psutil
 
 from fcdlms.errors import InputError, RunError
+from fcdlms.host.child_process import ChildProcess, Parent
 from fcdlms.signals.recordings.scratch import NO_ROOM, scratch_file
 
 # What a reader may use, and how much more for each byte of the file.
 MEMORY, MEMORY_PER_BYTE = 2**31, 8
 SECONDS, SECONDS_PER_BYTE = 20.0, 2e-6  # of CPU time, which a busy machine does not stretch
 
+# The child tells of a failure by its exit status, which needs no room on disk and no memory.
 _REFUSED, _NO_LIBRARY, _NO_ROOM, _NO_MEMORY = 73, 74, 75, 76
 _FROM_OUTSIDE = (-1, -2, -9, -15)  # SIGHUP, SIGINT, SIGKILL and SIGTERM, which no file causes
 _REMEDY = "Save the signals alone in a new file."
@@ -30,7 +32,7 @@ _REMEDY = "Save the signals alone in a new file."
 def convert(
     converter: str, path: Path, *options: object, noun: str, library: str, stack: ExitStack
 ) -> IO[bytes]:
-    """What the function `converter`, given as "module:name", writes for the user's file.
+    """Run the function `converter`, given as "module:name", and return the file that it wrote.
 
     It is called with `path`, a file to write to, and `options`. For messages, `noun` is what the
     user's file is, and `library` what reads it.
@@ -39,19 +41,18 @@ def convert(
         raise _not_installed(noun, library)
     size = path.stat().st_size
     memory, seconds = MEMORY + MEMORY_PER_BYTE * size, SECONDS + SECONDS_PER_BYTE * size
-    request = [*converter.split(":"), str(path), seconds, options]
     output, errors = (stack.enter_context(scratch_file()) for _ in range(2))
-    with subprocess.Popen(
-        [sys.executable, "-P", "-W", "ignore", "-m", __name__, json.dumps(request)],
-        stdin=subprocess.DEVNULL,
-        stdout=output,
-        stderr=errors,
-        env={**os.environ, "PYTHONPATH": _module_path()},
-    ) as process:
-        try:
-            status = _wait(process, memory, seconds, noun)
-        finally:
-            process.kill()
+    quiet = {"PYTHONWARNINGS": "ignore"}
+    child = ChildProcess(
+        __name__, stdout=output, stderr=errors, environment=quiet, search_cwd=False
+    )
+    try:
+        child.send(
+            {"converter": converter, "path": str(path), "seconds": seconds, "options": options}
+        )
+        status = _wait(child, memory, seconds, noun)
+    finally:
+        child.end(grace=0)
     output.seek(0)
     errors.seek(0)
     said = errors.read().decode(errors="replace")
@@ -73,14 +74,8 @@ def convert(
     raise InputError(f"the {noun} is cut short or damaged. Copy or save it again.")
 
 
-def _module_path() -> str:
-    """Where this process finds modules, but for its working directory, which may be gone."""
-    paths = [path for path in sys.path if os.path.isabs(path)]
-    own = str(Path(__file__).parents[3])
-    return os.pathsep.join(paths if own in paths else [own, *paths])
-
-
-def _wait(process: subprocess.Popen[bytes], memory: int, seconds: float, noun: str) -> int:
+def _wait(process: ChildProcess, memory: int, seconds: float, noun: str) -> int:
+    """The reader's exit status. It is killed if it passes a limit."""
     while True:
         with suppress(subprocess.TimeoutExpired):
             return process.wait(0.03)
@@ -105,17 +100,20 @@ def _not_installed(noun: str, library: str) -> InputError:
     )
 
 
-def _serve(module: str, function: str, path: str, seconds: float, options: list[object]) -> int:
+def _serve(
+    output: IO[bytes], converter: str, path: str, seconds: float, options: list[object]
+) -> int:
+    """In the child: convert the file, and return the status to exit with."""
     if sys.platform != "win32":
         import resource
 
-        # Leave no core file, and end by itself if whoever watches this process is killed.
+        # Leave no core file, and end even if a library's loop keeps the lifeline from being seen.
         with suppress(ValueError):
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
             resource.setrlimit(resource.RLIMIT_CPU, (int(seconds) + 10,) * 2)
     try:
-        getattr(importlib.import_module(module), function)(Path(path), sys.stdout.buffer, *options)
-        sys.stdout.buffer.flush()
+        pkgutil.resolve_name(converter)(Path(path), output, *options)
+        output.flush()
     except InputError as error:
         print(f"\n{json.dumps(str(error))}", file=sys.stderr, flush=True)
         return _REFUSED
@@ -129,4 +127,7 @@ def _serve(module: str, function: str, path: str, seconds: float, options: list[
 
 
 if __name__ == "__main__":
-    os._exit(_serve(*json.loads(sys.argv[1])))  # a usual exit would try the full disk again
+    parent = Parent.connect()
+    if request := parent.receive():
+        parent.when_gone(lambda: os._exit(1))
+        os._exit(_serve(parent.output, **request))  # a usual exit would try the full disk again

@@ -14,7 +14,7 @@ from support import ROOT
 from support.scenarios import PLUGINS
 
 import fcdlms
-from fcdlms.launch.deploy import inside
+from fcdlms.launch.deploy import in_container
 from fcdlms.plan.local import plan_locally
 from fcdlms.protocol.keys import read_key
 
@@ -164,7 +164,7 @@ def test_set_up_keeps_a_whole_set_of_keys_and_replaces_a_broken_one(tmp_path):
     scenario.write_text("taps = 1")
 
     def set_up():
-        inside.set_up(scenario, tmp_path, tmp_path / "results", 2)
+        in_container.set_up(scenario, tmp_path, tmp_path / "results", 2)
         center, *peers = (read_key(tmp_path / n / f"{n}.key", n.rstrip("-12")) for n in roles)
         assert center.admitted == {peer.public: peer.name for peer in peers}
         return center

@@ -1,6 +1,5 @@
-"""The roles as users and schedulers start them, one command each."""
+"""Manual launch: a user or a scheduler starts each role with a command of its own."""
 
-import logging
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import asdict, replace
@@ -13,8 +12,6 @@ from fcdlms.protocol.addresses import Address
 from fcdlms.protocol.keys import Security, read_key
 from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
 from fcdlms.scenario import Scenario
-
-log = logging.getLogger(__name__)
 
 _COLLECTOR_EXIT_SECONDS = 20.0
 
@@ -36,6 +33,7 @@ def node(
     desired: Path | None,
     plugins: Sequence[str],
 ) -> None:
+    """Be a node until the run ends. The arguments are the options of `fcdlms node`."""
     from fcdlms.node import loop
 
     if key is not None and key.is_dir():  # one command line for all of a scheduler's ranks
@@ -44,17 +42,15 @@ def node(
             raise InputError(f"--key {key} is a folder. Give --id too, or name the node's own key.")
         key = key / f"{NODE}-{number}.key"
     security = _security(NODE, key, insecure)
-    number, data_files = (
-        loop.choose_number(number, security),
-        loop.DataFiles(data_dir, data, desired),
-    )
+    number = loop.choose_number(number, security)
+    data_files = loop.DataFiles(data_dir, data, desired)
     loop.serve(Address.parse(connect), security, wait, number, data_files, Plugins(plugins))
 
 
 def collector(
     connect: str, out: Path | None, key: Path | None, insecure: bool, wait: float
 ) -> Path:
-    """Returns the result folder."""
+    """Be the collector until the run ends, and return the result folder."""
     from fcdlms.collector import loop
     from fcdlms.collector.store import FolderStore
 
@@ -74,7 +70,7 @@ def fusion_center(
     wait: float,
     plugins: Sequence[str],
 ) -> None:
-    """With `out`, a collector runs beside the center, and lives no longer than it."""
+    """Be the fusion center. With `out`, a collector runs beside it and lives no longer."""
     from fcdlms.fusion_center.loop import Center
 
     address, security = Address.parse(bind), _security(CENTER, key, insecure)
@@ -85,8 +81,8 @@ def fusion_center(
         return
 
     from fcdlms.collector.store import check_folder
-    from fcdlms.launch.crew import Crew
-    from fcdlms.launch.roles import Job
+    from fcdlms.launch.cluster import LocalCluster
+    from fcdlms.launch.roles import RoleSpec
 
     check_folder(out)
     own = security
@@ -94,9 +90,8 @@ def fusion_center(
         center_key, collector_key = security.key.admitting(COLLECTOR)
         security, own = replace(security, key=center_key), Security(collector_key)
     with closing(Center(scenario, address, security, code)) as center:
-        job = Job(
-            COLLECTOR, str(center.address.from_inside()), wait, asdict(own), path=str(absolute(out))
-        )
-        with Crew([job]) as crew:
+        connect = str(center.address.from_inside())
+        spec = RoleSpec(COLLECTOR, connect, wait, asdict(own), path=str(absolute(out)))
+        with closing(LocalCluster([spec])) as cluster:
             center.serve(wait, has_own_collector=True)
-            crew.wait(_COLLECTOR_EXIT_SECONDS)
+            cluster.wait(_COLLECTOR_EXIT_SECONDS)

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 
 def set_up(scenario: Path, volumes: Path, results: Path, nodes: int) -> None:
-    """Give each role's volume its key, the center's the scenario, and the caller `results`."""
+    """Put a key into each role's volume and the scenario into the center's; hand over `results`."""
     from fcdlms.protocol.keys import make_keys
 
     keys = make_keys(nodes)
@@ -52,7 +52,7 @@ def _hand_over(path: Path, content: bytes) -> None:
 
 
 def become_owner(folder: Path) -> None:
-    """Give up root, to become one whose files the owner of `folder` can remove."""
+    """Give up root, and become a user whose files the owner of `folder` can remove."""
     status = folder.stat()
     if status.st_uid == 0:  # under rootless Docker that is the caller, who then has the group
         os.umask(0o002)
