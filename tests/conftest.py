@@ -1,11 +1,26 @@
+import compileall
+import logging
+import os
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 from hypothesis import settings
+from support import ROOT, without_pictures
+from support.gate import Gate
 from support.processes import Command
+
+from fcdlms.cli import cli
+from fcdlms.host.threads import ONE_THREAD
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
+
+
+def pytest_configure(config):
+    """Where Python is told to write no bytecode, each process would compile the package anew."""
+    if not hasattr(config, "workerinput"):  # once, and not in each worker of xdist
+        compileall.compile_dir(ROOT / "fcdlms", quiet=2)
 
 
 @pytest.fixture(scope="session")
@@ -18,12 +33,44 @@ def shared_data():
 
 
 @pytest.fixture
+def no_pictures():
+    """What this process runs leaves result folders without plots."""
+    with without_pictures.without_pictures():
+        yield
+
+
+@pytest.fixture
+def invoke(tmp_path, monkeypatch, no_pictures):
+    """Runs `fcdlms ARGUMENTS` in this process and the test's folder, and gives its output."""
+    monkeypatch.chdir(tmp_path)
+
+    def invoke(*arguments, status=0):
+        done = CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False)
+        assert done.exit_code == status, done.output
+        return done.output
+
+    logger = logging.getLogger("fcdlms")
+    level = logger.level
+    monkeypatch.setattr(logger, "handlers", [])
+    yield invoke
+    logger.setLevel(level)
+
+
+@pytest.fixture
+def gate(tmp_path):
+    return Gate(tmp_path / "gate")
+
+
+@pytest.fixture
 def start(tmp_path):
     """Starts `fcdlms ARGUMENTS` in the test's folder, and ends what is left after the test."""
     started = []
 
-    def start(*arguments, script=None, **options):
-        program = ["-m", "fcdlms"] if script is None else [script]
+    def start(*arguments, module="fcdlms", script=None, pictures=True, **options):
+        program = ["-m", module] if script is None else [script]
+        if not pictures:
+            program = ["-P", without_pictures.__file__]
+            options["env"] = {**options.get("env", os.environ), **ONE_THREAD}
         log = tmp_path / f"process-{len(started)}.log"
         started.append(Command([*program, *arguments], log, cwd=tmp_path, **options))
         return started[-1]

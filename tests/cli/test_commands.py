@@ -30,22 +30,22 @@ def test_nodes_and_center_load_neither_scipy_nor_matplotlib():
     assert not loaded & {"scipy", "matplotlib", "fcdlms.theory"}
 
 
-def test_init_gives_a_file_that_is_the_built_in_and_never_overwrites(start, tmp_path):
-    start("init", "FIG9", "--out", "mine.toml").ends()
+def test_init_gives_a_file_that_is_the_built_in_and_never_overwrites(invoke, tmp_path):
+    invoke("init", "FIG9", "--out", "mine.toml")
     assert Scenario.load(tmp_path / "mine.toml") == Scenario.load("fig9")
-    start("init", "--out", "mine.toml").ends(2, "exists already")
-    assert start("init").ends().output.startswith("# Fig. 3a")
+    assert "exists already" in invoke("init", "--out", "mine.toml", status=2)
+    assert invoke("init").startswith("# Fig. 3a")
 
 
-def test_exit_statuses_of_simulate(start, tmp_path):
+def test_exit_statuses_of_simulate(invoke, tmp_path):
     brief = ("simulate", "fig3a", "--set", "iterations=400", "--set", "trials=2")
-    for command, status, text in [
-        (start(*brief), 0, "Verdict"),
-        (start(*brief, "--check", "--set", "nodes.link.lag=1"), 4, "no-model"),
-        (start(*brief, "--set", "nodes.step_size=5"), 3, "stability bound"),
-        (start(*brief, "--set", "tapz=1"), 2, 'fig3a: tapz: unknown key. Did you mean "taps"?'),
+    for options, status, text in [
+        ((), 0, "Verdict"),
+        (("--check", "--set", "nodes.link.lag=1"), 4, "no-model"),
+        (("--set", "nodes.step_size=5"), 3, "stability bound"),
+        (("--set", "tapz=1"), 2, 'fig3a: tapz: unknown key. Did you mean "taps"?'),
     ]:
-        command.ends(status, text)
+        assert text in invoke(*brief, *options, status=status)
     assert len(list((tmp_path / "results").iterdir())) == 3
 
 

@@ -12,10 +12,7 @@ from support.scenarios import small
 import fcdlms
 from fcdlms import cli
 from fcdlms.host import files
-from fcdlms.host.cgroups import memory_limit
 from fcdlms.launch import manual
-from fcdlms.launch.roles import RoleSpec
-from fcdlms.launch.supervisor import supervise
 from fcdlms.node.loop import number_from_rank
 from fcdlms.protocol.addresses import Address
 from fcdlms.results import plots
@@ -80,92 +77,18 @@ def test_a_sweep_outlasts_a_scanner_and_a_spreadsheet(held_files, monkeypatch, t
     assert f"its new content is in {beside.name}" in caplog.text
 
 
-@pytest.mark.parametrize("role", ["node", "fusion-center", "collector"])
-@pytest.mark.parametrize("status", [0xC0000005, 0xC0000409, 255])
-def test_a_role_that_crashes_with_a_large_status_is_restarted(tmp_path, role, status):
-    names = dict.fromkeys((role, "collector"))
-    jobs = [
-        RoleSpec(name, "", 1, {}, 1 if name == "node" else None, path=str(tmp_path))
-        for name in names
-    ]
-    starts = []
-
-    def start(job):
-        starts.append(job.role)
-        crashes = starts == [role]
-        ends = lambda: status if crashes else (0 if starts.count(role) > 1 else None)  # noqa: E731
-        child = SimpleNamespace(poll=ends)
-        child.kill = lambda: setattr(child, "poll", lambda: -9)
-        return child
-
-    supervise(jobs, start, orphaned=bool)
-    assert starts.count(role) == 2
-
-
 def test_a_sweeps_workers_get_a_process_group_of_their_own(monkeypatch):
-    flags, popen = [], subprocess.Popen
+    flags, popen = [], subprocess.Popen.__init__
 
     def recording(*arguments, creationflags=0, **options):
         flags.append(creationflags)
         return popen(*arguments, **options)
 
     monkeypatch.setattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0x200, raising=False)
-    monkeypatch.setattr(subprocess, "Popen", recording)
-    outcomes = dict(sweep_worker.run_locally({1: {"version": "0"}}, 1, bool))
+    monkeypatch.setattr(subprocess.Popen, "__init__", recording)
+    outcomes = dict(sweep_worker.run_locally({1: {"version": "0"}}, 1, lambda: False))
     assert "Install 0" in json.dumps(outcomes)
     assert flags == [0x200]
-
-
-V1 = "30 25 0:27 {top} /sys/fs/cgroup/memory rw shared:9 - cgroup cgroup rw,memory\n"
-V2 = "31 25 0:28 {top} /sys/fs/cgroup{below} rw - cgroup2 cgroup2 rw\n"
-JOB = "slurm/uid_0/job_7"
-
-
-@pytest.mark.parametrize(
-    ("groups", "mounts", "limits", "expected"),
-    [
-        (
-            f"0::/{JOB}/step_0/task_0",
-            V2.format(top="/", below=""),
-            {"slurm/memory.max": 900, f"{JOB}/memory.max": 500, f"{JOB}/step_0/memory.max": "max"},
-            500,
-        ),
-        (
-            f"5:cpu,cpuacct:/other\n4:memory:/{JOB}/step_0\n0::/",
-            V1.format(top="/") + V2.format(top="/", below="/unified"),
-            {
-                f"memory/{JOB}/memory.limit_in_bytes": 600,
-                f"memory/{JOB}/step_0/memory.limit_in_bytes": 2**63 - 4096,
-                "memory/other/memory.limit_in_bytes": 1,
-            },
-            600,
-        ),
-        (
-            "4:memory:/docker/a b/inner",
-            V1.format(top=r"/docker/a\040b"),
-            {"memory/memory.limit_in_bytes": 700, "memory/inner/memory.limit_in_bytes": 650},
-            650,
-        ),
-        ("0::/", V2.format(top="/", below=""), {"memory.max": 800}, 800),
-        ("0::/user", V2.format(top="/", below=""), {"user/memory.max": "max"}, None),
-    ],
-    ids=["Slurm, v2", "Slurm, v1", "Docker, v1", "Docker, v2", "no limit"],
-)
-def test_the_memory_limit_is_the_least_of_all_enclosing_groups(
-    tmp_path, groups, mounts, limits, expected
-):
-    assert memory_limit(tmp_path) is None
-    texts = {f"sys/fs/cgroup/{name}": f"{limit}\n" for name, limit in limits.items()}
-    for name, text in {"proc/self/cgroup": groups, "proc/self/mountinfo": mounts, **texts}.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    assert memory_limit(tmp_path) == expected
-
-
-def test_a_run_beyond_its_groups_limit_is_refused(monkeypatch):
-    monkeypatch.setattr("fcdlms.host.cgroups.memory_limit", lambda: 2**20)
-    with pytest.raises(fcdlms.InputError, match="GiB of memory"):
-        fcdlms.simulate("fig3a")
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """`run`, with real processes."""
 
-import json
 import os
 import signal
 import sys
@@ -13,10 +12,11 @@ from support.scenarios import FAULTS, PLUGINS, STATEFUL, assert_identical, small
 
 import fcdlms
 from fcdlms import InputError, load_result, run, simulate
+from fcdlms.diffusion.links import delay_seconds
 from fcdlms.launch.local import LaunchOptions, run_with
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-ENDLESS = ("fig3a", "--set", "nodes.count=2", "--set", "iterations=100000", "--set", "trials=2")
+ENDLESS = ("fig3a", "--set", "nodes.count=2", "--set", "iterations=30000", "--set", "trials=2")
 SLOW = ("--set", "nodes.link.delay_ms=5")
 
 
@@ -34,14 +34,15 @@ def test_a_cluster_equals_the_reference_bit_for_bit(algorithm, strategy):
     [LaunchOptions(fork=False, tcp=True), LaunchOptions(tcp=True, curve=True)],
     ids=["spawn", "curve"],
 )
-def test_other_wirings_with_faults_and_own_code_do_too(options):
+def test_other_ways_to_start_and_talk_with_faults_and_own_code_do_too(options):
     scenario = small({**FAULTS, **STATEFUL})
-    result = run_with(scenario, None, options, plugins=PLUGINS)
+    result = run_with(options, scenario, plugins=PLUGINS)
     assert_identical(result, simulate(scenario, plugins=PLUGINS))
 
 
-def test_the_command_leaves_a_folder_whose_scenario_repeats_the_result(start, tmp_path):
-    command = start("run", "--check", "--set", "iterations=600").ends(0, "Verdict: agrees")
+def test_the_command_leaves_a_folder_whose_scenario_repeats_the_result(start, invoke, tmp_path):
+    brief = ("--set", "iterations=600", "--set", "trials=20")
+    command = start("run", "--check", *brief).ends(0, "Verdict: agrees")
     assert "round 600 of 600" in command.output
     (folder,) = (tmp_path / "results").iterdir()
     assert {"msd.png", "report.html", "msd.csv"} <= {path.name for path in folder.iterdir()}
@@ -49,7 +50,7 @@ def test_the_command_leaves_a_folder_whose_scenario_repeats_the_result(start, tm
     assert set(pids(folder)) == {"fusion-center", "collector", *range(1, 11)}
     assert not any(map(is_running, pids(folder).values()))
     assert_identical(load_result(folder), simulate(folder / "scenario.toml"))
-    start("run", "--out", folder).ends(2, "never overwritten")
+    assert "never overwritten" in invoke("run", "--out", folder, status=2)
 
 
 def test_a_script_needs_no_main_guard(start, tmp_path):
@@ -72,7 +73,7 @@ def test_two_runs_side_by_side_keep_apart(start, tmp_path):
 def test_a_diverging_run_is_warned_of_and_keeps_its_curve(start, tmp_path):
     scenario = small({"nodes.step_size": 3.0}, iterations=5000)
     scenario.save(tmp_path / "wild.toml")
-    command = start("run", "wild.toml", "--out", "out").ends(3, "iteration")
+    command = start("run", "wild.toml", "--out", "out", pictures=False).ends(3, "iteration")
     assert command.output.count("warning: the step size is") == 1
     result = load_result(tmp_path / "out")
     assert_identical(result, simulate(scenario))
@@ -81,7 +82,7 @@ def test_a_diverging_run_is_warned_of_and_keeps_its_curve(start, tmp_path):
 
 @posix
 def test_ctrl_c_keeps_what_was_measured(start, tmp_path):
-    command = start("run", *ENDLESS, *SLOW, "--out", "out", start_new_session=True)
+    command = start("run", *ENDLESS, *SLOW, "--out", "out", pictures=False, start_new_session=True)
     command.says("a second")
     os.killpg(command.pid, signal.SIGINT)
     command.ends(130, "--resume")
@@ -144,21 +145,34 @@ def test_what_cannot_work_is_refused_before_anything_starts(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-def test_real_delay_and_a_deadline_are_replayed_bit_for_bit(start, tmp_path):
-    links = {"nodes.link.delay_ms": [0, 10, 60], "nodes.2.link.jitter_ms": 10}
-    result = run(small({**links, "fusion.deadline_ms": 12}, iterations=100), tmp_path / "real")
-    assert not result.participation[:, 2].any()
-    assert result.participation[:, 0].any()
-    start("simulate", "--replay", "real", "--out", "again").ends()
-    start("compare", "real", "again").ends(0)
-    start("simulate", "fig3a", "--replay", "real").ends(2, "another scenario")
-    assert json.dumps(result.summary).count("p50") == 3
+def test_real_delay_and_a_deadline_are_replayed_bit_for_bit(invoke, tmp_path):
+    # Who is in time depends on the machine, so all times grow until this one keeps up.
+    for deadline in (12, 120, 1200):
+        delays = [0, 0.8 * deadline, 5 * deadline]
+        links = {"nodes.link.delay_ms": delays, "nodes.2.link.jitter_ms": 0.8 * deadline}
+        scenario = small({**links, "fusion.deadline_ms": deadline}, iterations=30)
+        real = tmp_path / f"real-{deadline}"
+        result = run(scenario, real)
+        if result.participation[:, :2].any(axis=0).all():
+            break
+    else:
+        pytest.fail("nodes 1 and 2 never made a deadline")
+    for j, node in enumerate(scenario.nodes):
+        held = [1000 * delay_seconds(node.link, scenario.seed, j + 1, n) for n in range(30)]
+        assert not result.participation[np.greater(held, deadline), j].any()
+        trips = result.summary["traffic"][j]["round_trip_ms"]
+        assert 0.95 * min(held) <= trips["p50"] <= trips["p90"] <= trips["p99"]  # bins of 5%
+    assert result.participation.any(axis=0).tolist() == [True, True, False]
+    assert not result.participation[:, 1].all()
+    invoke("simulate", "--replay", real, "--out", "again")
+    invoke("compare", real, "again")
+    assert "another scenario" in invoke("simulate", "fig3a", "--replay", real, status=2)
 
 
 @posix
-@pytest.mark.parametrize("function", ["run", "simulate"])
-def test_ctrl_c_stops_a_users_loop_and_hands_over_the_result(start, tmp_path, function):
-    small({"nodes.link.delay_ms": 5}, iterations=300_000).save(tmp_path / "long.toml")
+@pytest.mark.parametrize(("function", "rounds"), [("run", 30_000), ("simulate", 300_000)])
+def test_ctrl_c_stops_a_users_loop_and_hands_over_the_result(start, tmp_path, function, rounds):
+    small({"nodes.link.delay_ms": 5}, iterations=rounds).save(tmp_path / "long.toml")
     (tmp_path / "script.py").write_text(
         "import logging, fcdlms\nlogging.basicConfig(level='INFO')\ntry:\n"
         f"    while True: fcdlms.{function}('long.toml')\n"

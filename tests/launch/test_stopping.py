@@ -5,8 +5,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import threading
-from contextlib import closing
 
 import numpy as np
 import pytest
@@ -14,10 +12,6 @@ from support.processes import free_address, is_running, pids, wait_for
 from support.scenarios import PLUGINS, assert_identical, small
 
 from fcdlms import InputError, load_result, run, simulate
-from fcdlms.host import interrupts
-from fcdlms.protocol.addresses import Address
-from fcdlms.protocol.connection import Connection
-from fcdlms.protocol.keys import Security
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
@@ -55,16 +49,6 @@ def test_no_number_of_signals_cuts_saving_short(start, tmp_path, command, name):
     result = assert_kept(tmp_path / "out")
     rows = (tmp_path / "out/msd.csv").read_text().count("\n") - 1
     assert (rows, len(result.msd)) == (result.summary["rounds"] + 1, 1_000_001)
-
-
-def test_a_request_to_stop_leaves_timeouts_alone(monkeypatch):
-    monkeypatch.setattr(interrupts, "_GRACE_SECONDS", 0)
-    monkeypatch.setattr(interrupts, "_POLL_SECONDS", 0.01)
-    silent = Connection(Address.parse(free_address()), Security())
-    with closing(silent), interrupts.Interrupt(also=lambda: True):
-        with pytest.raises(interrupts.BrokenOff):
-            interrupts.interruptible(threading.Event().wait)
-        assert silent.receive() is None
 
 
 @slow
@@ -113,31 +97,29 @@ def test_ctrl_c_ends_a_run_whose_center_is_stuck(start, tmp_path):
 class Held:
     """A run that stands still in round 64, until it is let go."""
 
-    def __init__(self, start, folder):
-        self._start, self._folder, self._sign = start, folder, folder / "waits"
+    def __init__(self, start, gate, folder):
+        self._start, self._gate, self._folder = start, gate, folder
         self.file = folder / "held.toml"
-        small({"nodes.1.algorithm": {"kind": "own_code:Waits", "sign": self._sign}}).save(self.file)
+        small({"nodes.1.algorithm": gate.algorithm()}).save(self.file)
 
     def start(self, command, *arguments, **options):
-        process = self._start(command, self.file, *OWN, *arguments, **options)
-        wait_for(lambda: self._sign.exists() or process.poll() is not None)
-        return process
+        return self._gate.holds(self._start(command, self.file, *OWN, *arguments, **options))
 
     def finish(self, process, out, status=0, text=""):
-        self._sign.unlink(missing_ok=True)
+        self._gate.remove()
         process.ends(status, text)
         (folder,) = self._folder.glob(out)
         np.testing.assert_array_equal(load_result(folder).msd, simulate(small()).msd)
 
 
 @pytest.fixture
-def held(start, tmp_path):
-    return Held(start, tmp_path)
+def held(start, gate, tmp_path):
+    return Held(start, gate, tmp_path)
 
 
 @pytest.mark.parametrize("command", BOTH)
 def test_a_stray_file_does_no_harm_and_a_second_run_is_kept_out(held, tmp_path, command):
-    process = held.start(command, "--out", "out")
+    process = held.start(command, "--out", "out", pictures=False)
     for second in (simulate, run):
         with pytest.raises(InputError, match="another run is writing"):
             second(small(), tmp_path / "out")
@@ -234,11 +216,11 @@ def test_a_command_that_met_a_full_disk_can_be_repeated(start, small_disk, words
     start(*words).ends()
 
 
-def test_a_run_that_was_killed_at_its_start_can_be_started_again(start, tmp_path):
+def test_a_run_that_was_killed_at_its_start_can_be_started_again(invoke, tmp_path):
     (tmp_path / "out/checkpoint").mkdir(parents=True)
     for name in (".lock", "checkpoint/lock", ".scenario.toml.part", "samples-0123456789ab.npz"):
         (tmp_path / "out" / name).touch()
-    start("run", "--resume", "--out", "out").ends(2, "without --resume")
+    assert "without --resume" in invoke("run", "--resume", "--out", "out", status=2)
     assert_identical(run(small(), tmp_path / "out"), simulate(small()))
     assert not list((tmp_path / "out").glob(".*"))
 

@@ -5,7 +5,6 @@ import re
 import shutil
 import subprocess
 import sys
-import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -13,6 +12,7 @@ import psutil
 import pytest
 
 from support import ROOT
+from support.processes import wait_for
 
 FCDLMS = [sys.executable, "-m", "fcdlms"]
 PATH_WITH_FCDLMS = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -46,14 +46,6 @@ def output_of(*command, **options):
     return done.stdout
 
 
-def until(condition, seconds=120, explain=str):
-    give_up = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < give_up, f"still waiting after {seconds} s\n{explain()}"
-        time.sleep(0.1)
-    return value
-
-
 class Program:
     """A process in the background, with all its output in a file."""
 
@@ -72,13 +64,13 @@ class Program:
         return self._log.read_text(encoding="utf-8", errors="replace")
 
     def says(self, text, seconds=120):
-        until(
+        wait_for(
             lambda: text in self.output() or self._process.poll() is not None, seconds, self.output
         )
         assert text in self.output()
 
     def ends(self, status=0, seconds=180):
-        until(lambda: self._process.poll() is not None, seconds, self.output)
+        wait_for(lambda: self._process.poll() is not None, seconds, self.output)
         assert self._process.returncode == status, self.output()
 
     def kill(self):

@@ -2,6 +2,7 @@
 
 import os
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -76,14 +77,20 @@ class Hangs:
 
 
 class Waits(PlainLms):
-    """In round 64 it makes the file `sign`, and waits until that is gone."""
+    """In rounds 64 and 128 it makes the file `sign`, and waits until that is gone.
 
-    def __init__(self, sign):
-        self.sign = Path(sign)
+    Round 40 takes `pause` seconds. If the file's folder doesn't exist, it never waits.
+    """
+
+    def __init__(self, sign, pause):
+        self.sign, self.pause = Path(sign), pause
 
     def adapt(self, step, state):
-        if step.n == 64:
-            self.sign.touch()
+        if step.n == 40 and self.sign.parent.exists():
+            time.sleep(self.pause)
+        if step.n in (64, 128):
+            with suppress(FileNotFoundError):
+                self.sign.touch()
             while self.sign.exists():
                 time.sleep(0.01)
         return super().adapt(step, state)

@@ -9,10 +9,11 @@ import time
 import psutil
 
 
-def wait_for(condition, what="a condition", seconds=120):
+def wait_for(condition, seconds=120, explain=str):
+    """The first true value of `condition()`. If none comes, fail with the text of `explain()`."""
     give_up = time.monotonic() + seconds
     while not (value := condition()):
-        assert time.monotonic() < give_up, f"{what} never came"
+        assert time.monotonic() < give_up, f"still waiting after {seconds} s\n{explain()}"
         time.sleep(0.02)
     return value
 
@@ -54,7 +55,9 @@ class Command(subprocess.Popen):
         return self._log.read_text(errors="replace")
 
     def says(self, text):
-        wait_for(lambda: text in self.output or self.poll() is not None, repr(text))
+        wait_for(
+            lambda: text in self.output or self.poll() is not None, explain=lambda: self.output
+        )
         assert text in self.output
         return self
 

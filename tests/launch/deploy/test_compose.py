@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support import ROOT
-from support.hosts import Program, need, output_of, until
+from support.hosts import Program, need, output_of
+from support.processes import wait_for
 from support.scenarios import FAULTS, PLUGINS, small
 
 import fcdlms
@@ -176,7 +177,7 @@ def test_containers_that_are_killed_rejoin_and_change_nothing(slow_run):
         "collector": lambda log: log.count("at round") + log.count("from round") == 3,
     }.items():
         kill(project.containers()[name])
-        until(lambda sign=sign: sign(project.compose("logs")), explain=project.attached.output)
+        wait_for(lambda sign=sign: sign(project.compose("logs")), explain=project.attached.output)
     disturbed = project.finish()
     restarted = [
         (e["role"], e["id"]) for e in disturbed.summary["events"] if e["event"] == "restarted"

@@ -5,7 +5,8 @@ import json
 import secrets
 
 import pytest
-from support.hosts import FCDLMS, Network, need, output_of, until
+from support.hosts import FCDLMS, Network, need, output_of
+from support.processes import wait_for
 from support.scenarios import PLUGINS, assert_identical
 
 import fcdlms
@@ -42,7 +43,9 @@ def control_plane(tmp_path_factory):
             --service-account-issuer=test --service-cluster-ip-range=10.96.0.0/24"""
         started = network.start(HOST, *api.split())
         ready = "kubectl --kubeconfig=config --cache-dir=cache get --raw=/readyz 2>&1 || true"
-        until(lambda: network.run(HOST, "sh", "-c", ready, cwd=folder) == "ok", 240, started.output)
+        wait_for(
+            lambda: network.run(HOST, "sh", "-c", ready, cwd=folder) == "ok", 240, started.output
+        )
         controller = """kube-controller-manager --kubeconfig=config --secure-port=0
             --leader-elect=false --controllers=job,serviceaccount"""
         network.start(HOST, *controller.split())
@@ -66,7 +69,7 @@ def kubectl(control_plane):
 
     run("create", "namespace", name)
     run("label", "namespace", name, "pod-security.kubernetes.io/enforce=restricted")
-    until(lambda: run("get", "serviceaccounts", "-o", "name"))
+    wait_for(lambda: run("get", "serviceaccounts", "-o", "name"))
     return run
 
 
@@ -76,7 +79,7 @@ def stored(kubectl, kind):
 
 
 def pods(kubectl, count):
-    return until(lambda: len(found := stored(kubectl, "pods")) == count and list(found.values()))
+    return wait_for(lambda: len(found := stored(kubectl, "pods")) == count and list(found.values()))
 
 
 def test_every_manifest_is_accepted_and_a_second_run_keeps_the_volume(tmp_path, deploy, kubectl):

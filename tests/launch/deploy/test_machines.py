@@ -5,8 +5,8 @@ import os
 import signal
 
 import pytest
-from support.hosts import FCDLMS, PATH_WITH_FCDLMS, Network, need, recipe, until
-from support.processes import pids
+from support.hosts import FCDLMS, PATH_WITH_FCDLMS, Network, need, recipe
+from support.processes import pids, wait_for
 from support.scenarios import FAULTS, assert_identical, small
 
 import fcdlms
@@ -210,7 +210,7 @@ def test_the_mpi_script_fails_with_a_node_and_goes_on_when_run_again(mpi_script,
     scenario = fcdlms.Scenario.load("fig3a", changes)
     scenario.save(tmp_path / "fig3a")
     first = mpi_script()
-    until((tmp_path / "out/checkpoint/state.npz").exists, explain=first.output)
+    wait_for((tmp_path / "out/checkpoint/state.npz").exists, explain=first.output)
     os.kill(pids(tmp_path / "out")[7], signal.SIGKILL)
     first.ends(128 + signal.SIGKILL)
     assert fcdlms.load_result(tmp_path / "out").status == "interrupted"

@@ -10,8 +10,8 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from support.hosts import PATH_WITH_FCDLMS, Network, need, recipe, until
-from support.processes import pids
+from support.hosts import PATH_WITH_FCDLMS, Network, need, recipe
+from support.processes import pids, wait_for
 from support.scenarios import assert_identical, small
 
 import fcdlms
@@ -65,7 +65,7 @@ class Slurm:
         daemons = [network.start(HEAD, "slurmctld", "-D", env=self._environment)]
         daemons[0].says("Running as primary controller")
         daemons += [network.start(host, "slurmd", "-D", env=self._environment) for host in WORKERS]
-        until(
+        wait_for(
             lambda: self.run("sinfo", "--noheader", "--format=%t").split() == ["idle"],
             explain=lambda: "\n".join(daemon.output() for daemon in daemons),
         )
@@ -77,7 +77,7 @@ class Slurm:
         files = [f"--{kind}-file={self._state}/munge.{kind}" for kind in ("key", "pid", "seed")]
         socket = self._state / "munge.socket"
         munge = self.network.start(HEAD, "munged", "--foreground", f"--socket={socket}", *files)
-        until(socket.exists, explain=munge.output)
+        wait_for(socket.exists, explain=munge.output)
 
     def run(self, *command, **options):
         return self.network.run(HEAD, *command, env=self._environment, **options)
@@ -101,7 +101,7 @@ class Job:
 
     def ends(self, state, status=None):
         under_way = ("PENDING", "RUNNING", "COMPLETING")
-        until(lambda: self._field("JobState") not in under_way, 300, self.output)
+        wait_for(lambda: self._field("JobState") not in under_way, 300, self.output)
         assert self._field("JobState") == state, self.output()
         if status is not None:
             assert self._field("ExitCode") == f"{status}:0", self.output()
@@ -125,7 +125,7 @@ def slurm(daemons, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     yield daemons
     daemons.run("scancel", "--me")
-    until(lambda: not daemons.run("squeue", "--noheader"))
+    wait_for(lambda: not daemons.run("squeue", "--noheader"))
 
 
 def submit_recipe(slurm):
@@ -136,7 +136,7 @@ def submit_recipe(slurm):
 def submit_slow_run(slurm):
     SLOW.save("fig3a")
     job = submit_recipe(slurm)
-    until(Path("out/checkpoint/state.npz").exists, explain=job.output)
+    wait_for(Path("out/checkpoint/state.npz").exists, explain=job.output)
     return job
 
 

@@ -1,21 +1,19 @@
 """How a sweep ends, here and on Dask: what is done is kept, and no process stays behind."""
 
-import contextlib
 import json
 import signal
 import socket
-import subprocess
 import sys
-import time
 
 import psutil
 import pytest
+from support.processes import is_running, wait_for
 
 import fcdlms
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
-# The second point takes half a minute while the file `stall` exists, and says when it has begun.
+# The second point takes a minute while the file `stall` exists, and says when it has begun.
 STALLING = """
 import pathlib, time
 
@@ -28,51 +26,20 @@ class Filter:
     def adapt(self, step, state):
         if self.stalls and (HERE / "stall").exists():
             (HERE / "begun").touch()
-            time.sleep(0.01)
+            time.sleep(0.2)
         return step.weights + step.step_size * step.error[:, None] * step.inputs, state
 """
 SCENARIO = """
 algorithm = { kind = "stalling:Filter", stalls = false }
 taps = 2
-iterations = 3000
+iterations = 300
 trials = 1
 [[nodes]]
 step_size = 0.1
 """
+SWEEP = ["sweep", "s.toml", "--plugin", "stalling.py", "--out", "out"]
+SWEEP += ["--vary", "algorithm.stalls=false,true"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 90
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def is_alive(process):
-    with contextlib.suppress(psutil.NoSuchProcess):
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    return False
-
-
-@pytest.fixture
-def start(tmp_path):
-    """Starts `python -m ...` with its output in a file, and ends it after the test."""
-    started = []
-
-    def start(*arguments):
-        log = tmp_path / f"{len(started)}.log"
-        with log.open("w") as file:
-            line = [sys.executable, "-m", *map(str, arguments)]
-            process = subprocess.Popen(line, cwd=tmp_path, stdout=file, stderr=file)
-        process.output = log.read_text
-        started.append(process)
-        return process
-
-    yield start
-    for process in started:
-        process.kill()
-        process.wait()
 
 
 @pytest.fixture
@@ -80,13 +47,12 @@ def sweep(start, tmp_path):
     (tmp_path / "stalling.py").write_text(STALLING)
     (tmp_path / "s.toml").write_text(SCENARIO)
     (tmp_path / "stall").touch()
-    arguments = ["--plugin", "stalling.py", "--vary", "algorithm.stalls=false,true", "--out", "out"]
-    return lambda *options: start("fcdlms", "sweep", "s.toml", *arguments, *options)
+    return lambda *options: start(*SWEEP, *options)
 
 
 def wait_for_the_second_point(folder):
-    wait_until((folder / "begun").exists)
-    wait_until(lambda: '"point": 1' in (folder / "out/sweep.jsonl").read_text())
+    wait_for((folder / "begun").exists)
+    wait_for(lambda: '"point": 1' in (folder / "out/sweep.jsonl").read_text())
 
 
 def statuses(folder):
@@ -103,7 +69,7 @@ def statuses(folder):
         pytest.param("SIGKILL", ["--cluster"], marks=pytest.mark.system),
     ],
 )
-def test_a_stopped_sweep_leaves_no_process_and_goes_on(sweep, tmp_path, number, options):
+def test_a_stopped_sweep_leaves_no_process_and_goes_on(sweep, invoke, tmp_path, number, options):
     process = sweep("--jobs", 2, *options)
     wait_for_the_second_point(tmp_path)
     children = psutil.Process(process.pid).children(recursive=True)
@@ -112,12 +78,10 @@ def test_a_stopped_sweep_leaves_no_process_and_goes_on(sweep, tmp_path, number, 
     if process.wait() != -signal.SIGKILL:
         assert process.returncode == 130
         assert statuses(tmp_path) == ["finished", "pending"]
-    wait_until(lambda: not any(map(is_alive, children)))
-    assert "Traceback" not in process.output()
+    wait_for(lambda: not any(is_running(child.pid) for child in children))
+    assert "Traceback" not in process.output
     (tmp_path / "stall").unlink()
-    again = sweep(*options)
-    assert again.wait() == 0
-    assert "1 of 2 points are done already" in again.output()
+    assert "1 of 2 points are done already" in invoke(*SWEEP, *options)
     assert statuses(tmp_path) == ["finished", "finished"]
 
 
@@ -127,7 +91,7 @@ def test_two_sweeps_cannot_share_a_folder(sweep, tmp_path):
     wait_for_the_second_point(tmp_path)
     second = sweep()
     assert second.wait() == 2
-    assert "another sweep is writing" in second.output()
+    assert "another sweep is writing" in second.output
 
 
 class Dask:
@@ -137,14 +101,14 @@ class Dask:
         self._start, self._folder = start, folder
         file = folder / "scheduler.json"
         self.scheduler = start(
-            "dask", "scheduler", "--port", 0, "--scheduler-file", file, *LOOPBACK
+            "scheduler", "--port", 0, "--scheduler-file", file, *LOOPBACK, module="dask"
         )
-        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        wait_for(lambda: file.exists() and file.read_text().endswith("}"))
         self.address = json.loads(file.read_text())["address"]
 
     def add_worker(self):
         options = ["--no-nanny", "--nthreads", 2, "--local-directory", self._folder, *LOOPBACK]
-        return self._start("dask", "worker", self.address, *options)
+        return self._start("worker", self.address, *options, module="dask")
 
 
 @pytest.fixture
@@ -168,14 +132,14 @@ def test_dask_gives_the_same_numbers(dask):
 @pytest.mark.parametrize("number", ["SIGINT", "SIGKILL"])
 def test_a_sweep_waits_for_dask_workers_and_frees_them(dask, sweep, tmp_path, number):
     process = sweep("--scheduler", dask.address)
-    wait_until(lambda: "waiting for workers" in process.output())
+    wait_for(lambda: "waiting for workers" in process.output)
     worker = psutil.Process(dask.add_worker().pid)
     wait_for_the_second_point(tmp_path)
     assert worker.children()
     process.send_signal(getattr(signal, number))
     assert process.wait() in (130, -signal.SIGKILL)
-    wait_until(lambda: not any(map(is_alive, worker.children())))
-    assert "Traceback" not in process.output()
+    wait_for(lambda: not any(is_running(child.pid) for child in worker.children()))
+    assert "Traceback" not in process.output
 
 
 @pytest.mark.system
@@ -185,8 +149,8 @@ def test_a_scheduler_that_dies_ends_the_sweep(dask, sweep, tmp_path):
     wait_for_the_second_point(tmp_path)
     dask.scheduler.kill()
     assert process.wait() == 1
-    assert "has gone" in process.output()
-    assert "Traceback" not in process.output()
+    assert "has gone" in process.output
+    assert "Traceback" not in process.output
     assert statuses(tmp_path) == ["finished", "pending"]
 
 
@@ -201,6 +165,6 @@ def test_a_scheduler_that_does_not_answer(sweep, listens):
         address = f"127.0.0.1:{taken.getsockname()[1]}"
         process = sweep("--scheduler", address, "--wait", 1)
         assert process.wait() == 1
-    assert f"waiting up to 1 s for the Dask scheduler at {address}" in process.output()
-    assert "no Dask scheduler answered" in process.output()
-    assert "Traceback" not in process.output()
+    assert f"waiting up to 1 s for the Dask scheduler at {address}" in process.output
+    assert "no Dask scheduler answered" in process.output
+    assert "Traceback" not in process.output

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import signal
 import socket
 import stat
 import sys
@@ -50,24 +49,24 @@ def test_keyed_roles_start_in_any_order_and_say_who_joined(start, tmp_path, addr
 
 
 @pytest.mark.parametrize(("name", "strategy"), [("fig3a", "atc"), ("fig6a", "cta")])
-def test_a_node_written_from_the_docs_takes_part(start, tmp_path, address, name, strategy):
+def test_a_node_written_from_the_docs_takes_part(start, invoke, tmp_path, address, name, strategy):
     changes = {"nodes.count": 2, "trials": 3, "iterations": 400, "strategy": strategy}
     scenario = Scenario.load(name, changes)
     scenario.save(tmp_path / "two.toml")
-    center = start("fusion-center", "two.toml", "--bind", address, "--out", "out")
     tiny = start(f"tcp://{address}", 2, script=ROOT / "tests/support/tiny_node.py")
-    start("node", "--connect", address).ends()
+    own = start("node", "--connect", address)
+    assert "Verdict" in invoke("fusion-center", "two.toml", "--bind", address, "--out", "out")
+    own.ends()
     tiny.ends()
-    center.ends(0, "Verdict")
     result, reference = load_result(tmp_path / "out"), simulate(scenario)
     np.testing.assert_allclose(result.msd, reference.msd, rtol=1e-9)
     np.testing.assert_allclose(result.errors, reference.errors, rtol=1e-8)
 
 
 def test_a_missing_peer_is_named_and_waited_for_only_so_long(start, address):
-    center = start("fusion-center", *ALONE, "--bind", address, "--wait", 1)
-    lost = start("node", "--connect", free_address(), "--wait", 1)
-    center.ends(1, "waiting 1 s for the collector, node 1 to join")
+    center = start("fusion-center", *ALONE, "--bind", address, "--wait", 0.2)
+    lost = start("node", "--connect", free_address(), "--wait", 0.2)
+    center.ends(1, "waiting 0.2 s for the collector, node 1 to join")
     lost.ends(1, "nothing accepts connections there")
 
 
@@ -103,14 +102,16 @@ def test_each_mistake_gets_its_own_message(start, address):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions")
-def test_only_their_owner_can_read_keys(start, tmp_path):
-    start("keys", "keys", "--nodes", 2).ends()
+def test_only_their_owner_can_read_keys(invoke, tmp_path):
+    invoke("keys", "keys", "--nodes", 2)
     modes = {path.name: stat.S_IMODE(path.stat().st_mode) for path in (tmp_path / "keys").iterdir()}
     names = ["fusion-center.key", "collector.key", "node-1.key", "node-2.key"]
     assert modes == dict.fromkeys(names, 0o600)
 
 
-def pester(address):
+def pester(address, keyed):
+    # A center with keys fails a keyless handshake, after which ZeroMQ takes no more to send there.
+    refusals = (zmq.Again,) if keyed else ()
     host, port = address.split(":")
     for junk in (os.urandom(4000), b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n", b"\xff" * 64):
         with socket.create_connection((host, int(port))) as raw, contextlib.suppress(OSError):
@@ -118,47 +119,47 @@ def pester(address):
     update = encode(m.Update(1, 0, 0.0, {"weights": np.ones((4, 5))}))
     with zmq.Context() as context:
         for frames in ([b""], [update], [b"a", b"b", update], [bytes(2**24)]):
-            with context.socket(zmq.DEALER) as dealer:
+            with context.socket(zmq.DEALER) as dealer, contextlib.suppress(*refusals):
                 dealer.linger = 200
                 dealer.connect(f"tcp://{address}")
                 dealer.send_multipart(frames, zmq.DONTWAIT)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("keyed", [True, False])
-def test_strangers_in_mid_run_change_nothing(start, tmp_path, address, keyed):
+def test_strangers_in_mid_run_change_nothing(start, invoke, gate, tmp_path, address, keyed):
     def key(name):
         return ("--key", f"keys/{name}.key") if keyed else ()
 
     write_keys(tmp_path / "keys", 3)
-    small({"nodes.1.link.delay_ms": 10}).save(tmp_path / "small.toml")
-    center = start(
-        "fusion-center", "small.toml", "--bind", address, "--out", "out", *key("fusion-center")
-    )
-    nodes = [start("node", "--connect", address, *key(f"node-{j}")) for j in (1, 2, 3)]
-    wait_for(lambda: pids(tmp_path / "out"))
-    nodes[0].send_signal(signal.SIGSTOP)  # so that the run cannot end before the strangers do
-    pester(address)
+    small({"nodes.1.algorithm": gate.algorithm()}).save(tmp_path / "small.toml")
+    options = ("--bind", address, "--out", "out", *key("fusion-center"))
+    center = start("fusion-center", "small.toml", *options, pictures=False)
+    for j in (1, 2, 3):
+        start("node", "--connect", address, "--plugin", PLUGINS[0], *key(f"node-{j}"))
+    gate.holds(center)
+    pester(address, keyed)
     if keyed:  # one who knows the center's public key, but is not on its list
         _, unlisted = read_key(tmp_path / "keys/fusion-center.key", m.CENTER).admitting("node-1")
         (tmp_path / "unlisted.key").write_text(unlisted.to_text())
-        start("node", "--connect", address, "--key", "unlisted.key").ends(2, "refused this key")
+        said = invoke("node", "--connect", address, "--key", "unlisted.key", status=2)
+        assert "refused this key" in said
         center.says("its key is not on the list")
     assert not (tmp_path / "out/summary.json").exists()
-    nodes[0].send_signal(signal.SIGCONT)
+    gate.remove()
     center.ends()
-    assert_identical(load_result(tmp_path / "out"), simulate(small()))
+    undisturbed = simulate(tmp_path / "small.toml", plugins=PLUGINS)
+    assert_identical(load_result(tmp_path / "out"), undisturbed)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="looks for the Unix socket")
-def test_a_local_run_admits_only_its_own_processes(start, tmp_path):
+def test_a_local_run_admits_only_its_own_processes(start, invoke, tmp_path):
     slow = ("--set", "nodes.link.delay_ms=1000")
     start("run", *ALONE, *slow, "--out", "out", env={**os.environ, "TMPDIR": "/tmp"})
     center = psutil.Process(wait_for(lambda: pids(tmp_path / "out"))["fusion-center"])
     path = next(c.laddr for c in center.net_connections("unix") if c.laddr)
     assert not center.net_connections("inet")
     assert stat.S_IMODE(Path(path).parent.stat().st_mode) == 0o700
-    start("node", "--connect", f"ipc://{path}").ends(2, "asks for a key")
+    assert "asks for a key" in invoke("node", "--connect", f"ipc://{path}", status=2)
 
 
 @pytest.mark.parametrize(
@@ -171,7 +172,7 @@ def test_a_local_run_admits_only_its_own_processes(start, tmp_path):
     ],
 )
 def test_a_node_opens_and_loads_only_what_its_command_line_allows(
-    start, tmp_path, address, change, told
+    start, invoke, monkeypatch, tmp_path, address, change, told
 ):
     secret = tmp_path / "secret.csv"
     secret.write_text("1\n2\n3\n")
@@ -179,12 +180,12 @@ def test_a_node_opens_and_loads_only_what_its_command_line_allows(
     (tmp_path / "data_files/link.csv").symlink_to(secret)
     change = change.replace("{secret}", secret.as_posix())
     center = start("fusion-center", *ALONE, "--set", change, "--bind", address)
-    importable = {**os.environ, "PYTHONPATH": str(Path(PLUGINS[0]).parent)}
-    start("node", "--connect", address, "--data-dir", "data_files", env=importable).ends(2, told)
+    monkeypatch.syspath_prepend(Path(PLUGINS[0]).parent)
+    assert told in invoke("node", "--connect", address, "--data-dir", "data_files", status=2)
     center.ends(1, told)
 
 
-def test_only_the_nodes_need_their_recordings(start, tmp_path, address):
+def test_only_the_nodes_need_their_recordings(start, invoke, tmp_path, address):
     generator = np.random.default_rng(0)
     for name in ("a", "b"):
         (tmp_path / name).mkdir()
@@ -194,10 +195,9 @@ def test_only_the_nodes_need_their_recordings(start, tmp_path, address):
     document = {"taps": 3, "nodes": {"count": 2, "step_size": 0.05, "data": data}}
     scenario = Scenario.from_dict(document, tmp_path)
     scenario.save(tmp_path / "own.toml")
-    center = start("fusion-center", "own.toml", "--bind", address, "--out", "out")
     start("node", "--connect", address, "--id", 1, "--data-dir", "a")
     start("node", "--connect", address, "--id", 2, "--data", "b/b.npy")
-    center.ends()
+    invoke("fusion-center", "own.toml", "--bind", address, "--out", "out")
     result = load_result(tmp_path / "out")
     assert_identical(
         result, simulate(scenario.override({"nodes.data.file": ["a/a.npy", "b/b.npy"]}))
