@@ -38,11 +38,31 @@ def simulate(
     plugins: PluginNames = (),
     replay: Folder | None = None,
 ) -> Result:
-    """Run a scenario in this process, and with `out` write the result folder.
+    """Run a scenario in this process. It gives the same numbers as a cluster, bit for bit.
 
-    `plugins` are the files that hold the scenario's own classes. `replay` is the result of a
-    cluster with a deadline: the same nodes then take part in the same rounds. On Ctrl-C, what was
-    measured is saved and raised as `Interrupted`.
+    Parameters
+    ----------
+    scenario : Scenario, dictionary, TOML file or built-in name
+    out : folder, optional
+        Where to write the result. Without it, nothing is left on disk.
+    plugins : files, optional
+        The Python files that hold the classes which the scenario names.
+    replay : folder, optional
+        The result of a cluster with a deadline. The same nodes then take part in the same rounds.
+
+    Returns
+    -------
+    Result
+        Also of a run that diverged or failed: see its `status`. On Ctrl-C, what was measured is
+        saved, and raised as `Interrupted`.
+
+    Examples
+    --------
+    >>> import fcdlms
+    >>> scenario = {"taps": 4, "iterations": 500, "nodes": [{"count": 3, "step_size": 0.05}]}
+    >>> result = fcdlms.simulate(scenario)
+    >>> result.status, result.msd.shape, bool(result.msd[-1] < 1e-4)
+    ('finished', (501,), True)
     """
     code = Plugins(plugins, installed=True)
     with closing(LocalSources(as_scenario(scenario), code)) as local:
@@ -106,6 +126,7 @@ class Simulation:
         self._nodes = Nodes(self._settings, feeds, plugins)
         self._rounds = Rounds(plan, plugins)
 
+    @np.errstate(all="ignore")
     def play(
         self,
         measurement: Measurement,
@@ -117,25 +138,26 @@ class Simulation:
         participation = replay.participation if replay else None
         last = plan.iterations if participation is None else len(participation)
         ending, started = Ending("finished"), time.perf_counter()
+        progress = Progress(plan.iterations)
         try:
-            with closing(Progress(plan.iterations)) as progress, np.errstate(all="ignore"):
-                play = rounds.play()
-                request = next(play)
-                while rounds.round < last and not interrupted():
-                    replies = self._nodes.answer(rounds.round, request, rounds.states)
-                    if participation is not None:
-                        replies.present = participation[rounds.round]
-                    request = play.send(replies)
-                    if rounds.batch_is_full:
-                        self._measure(measurement)
-                        progress.update(measurement.rounds, measurement.latest)
+            play = rounds.play()
+            request = next(play)
+            while rounds.round < last and not interrupted():
+                replies = self._nodes.answer(rounds.round, request, rounds.states)
+                if participation is not None:
+                    replies.present = participation[rounds.round]
+                request = play.send(replies)
+                if rounds.batch_is_full:
+                    self._measure(measurement, progress)
             if rounds.round < last:
                 ending = Ending("interrupted", STOPPED)
             elif replay and last < plan.iterations:
                 ending = replay.ending
         except RunError as error:
             ending = Ending(error.status, str(error))
-        self._measure(measurement)
+        finally:
+            self._measure(measurement, progress)
+            progress.close()
         ending = replace(
             ending,
             seconds=time.perf_counter() - started,
@@ -148,11 +170,11 @@ class Simulation:
                 ending = replace(ending, gram=gram, cross=cross)
         return ending
 
-    @np.errstate(all="ignore")
-    def _measure(self, measurement: Measurement) -> None:
+    def _measure(self, measurement: Measurement, progress: Progress) -> None:
         if batch := self._rounds.take_batch():
             errors = np.where(batch.get("present", 1.0) > 0, batch["errors"], np.nan)
             measurement.add(batch["estimates"], errors)
+            progress.update(measurement.rounds, measurement.latest)
 
     def _normal_equations(self) -> tuple[Array, Array]:
         taps = self._plan.taps

@@ -2,7 +2,10 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from support.momentum import Momentum
 from support.processes import Command
+
+from fcdlms.algorithms.filters import FILTERS
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, database=None)
 settings.load_profile("repeatable")
@@ -15,6 +18,12 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the recordings in ../shared/data are not here")
     return folder
+
+
+@pytest.fixture
+def momentum(monkeypatch):
+    """Adds the line "momentum" to the table of filters."""
+    monkeypatch.setitem(FILTERS, "momentum", Momentum)
 
 
 @pytest.fixture

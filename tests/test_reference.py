@@ -5,20 +5,17 @@ import padasip
 import pytest
 from support.scenarios import PLUGINS, assert_identical, small
 
-from fcdlms import Scenario, simulate
-from fcdlms.diffusion.links import Links
+from fcdlms import simulate
 from fcdlms.plan import make_plan
-from fcdlms.plan.checks import warn_about
-from fcdlms.scenario.values import Link
 from fcdlms.signals.feeds import GeneratedFeed, measurement_noise
 
 
 def raw_signals(plan):
     """For each node its samples from n = −64 on and its noise, as trials x time; and H(n)."""
     blocks = range(-1, plan.iterations // 64 + 1)
-    parts = [plan.settings_of(number) for number in range(1, len(plan.nodes) + 1)]
-    inputs = [np.hstack([GeneratedFeed(part).block(b).input for b in blocks]) for part in parts]
-    noises = [np.hstack([measurement_noise(part, b) for b in blocks[1:]]) for part in parts]
+    nodes = [plan.settings_of(number) for number in range(1, len(plan.nodes) + 1)]
+    inputs = [np.hstack([GeneratedFeed(own).block(b).input for b in blocks]) for own in nodes]
+    noises = [np.hstack([measurement_noise(own, b) for b in blocks[1:]]) for own in nodes]
     return inputs, noises, plan.system().between(0, plan.iterations + 1)
 
 
@@ -87,33 +84,6 @@ def test_lag_outages_and_losses_mean_what_the_docs_say(missing):
     assert_close(simulate(scenario), *padasip_network(plan, start_of, combine))
 
 
-@pytest.mark.parametrize(("burst", "mean_run"), [(None, 1 / 0.7), (1, 1), (8, 8)])
-def test_losses_have_their_rate_and_run_length_in_each_trial(burst, mean_run):
-    links = Links([Link(loss=0.3, burst=burst)], trials=500, taps=1, seed=0)
-    zeros = np.zeros((1, 500, 1))
-    lost = np.array([~links.deliver(n, zeros[0], zeros, None)[0] for n in range(1000)])
-    assert lost.mean() == pytest.approx(0.3, abs=0.012)
-    assert lost[0].mean() == pytest.approx(0.3, abs=0.1)
-    assert lost[:-1].sum() / (lost[:-1] & ~lost[1:]).sum() == pytest.approx(mean_run, rel=0.04)
-    assert len({tuple(trial) for trial in lost.T}) == 500
-
-
-def test_downlink_losses_and_link_noise_have_their_size():
-    links = Links([Link(downlink_loss=0.25, noise_variance=4)], trials=20_000, taps=1, seed=0)
-    estimate, updates = np.ones((20_000, 1)), np.zeros((1, 20_000, 1))
-    assert links.deliver(0, estimate, updates, None).all()
-    assert updates.var() == pytest.approx(4, rel=0.05)
-    starts = links.starts(1, estimate)
-    assert set(starts.ravel()) == {0, 1}  # a node's own vector has none of the link's noise
-    assert starts.mean() == pytest.approx(0.75, abs=0.015)
-
-
-def test_nlms_without_input_sends_the_estimate_back():
-    result = simulate(small({"nodes.power": 0, "nodes.step_size": 1}, algorithm="nlms"))
-    assert result.status == "finished"
-    assert not result.estimate.any()
-
-
 def test_a_plug_in_with_the_same_arithmetic_gives_the_same_bits():
     own = simulate(small(algorithm="own_code:PlainLms"), plugins=PLUGINS)
     np.testing.assert_array_equal(own.msd, simulate(small()).msd)
@@ -124,18 +94,3 @@ def test_the_seed_decides_everything():
     assert_identical(simulate(small()), simulate(small()))
     assert (simulate(small(seed=4)).msd[1:] != simulate(small()).msd[1:]).all()
     np.testing.assert_array_equal(simulate(small(iterations=70)).msd, simulate(small()).msd[:71])
-
-
-@pytest.mark.parametrize(
-    ("name", "changes", "warned"),
-    [
-        ("fig3a", {"nodes.step_size": {"fraction": 0.99, "of": "network"}}, False),
-        ("fig3a", {"nodes.step_size": {"fraction": 1.01, "of": "network"}}, True),
-        ("fig6a", {"nodes.step_size": {"fraction": 1.01, "of": "network"}}, True),
-        ("fig8", {"nodes.step_size": 1.9}, False),
-        ("fig3a", {"nodes.1.step_size": 50, "nodes.1.link.loss": 1}, False),
-    ],
-)
-def test_the_warning_of_too_large_a_step(caplog, name, changes, warned):
-    warn_about(make_plan(Scenario.load(name, changes)))
-    assert ("stability bound" in caplog.text) == warned

@@ -67,6 +67,8 @@ def lock(folder: Path, patience: float = 0.0) -> BinaryIO | None:
 
 
 class Checkpoints:
+    """Writes and reads the state and the logs of one result folder."""
+
     def __init__(self, result_folder: Path) -> None:
         self._folder = result_folder / CHECKPOINT
         self._lengths: dict[str, int] = {}

@@ -38,6 +38,8 @@ class Saved:
 
 
 class Store(Protocol):
+    """Where the collector keeps a run: a result folder, or in tests memory."""
+
     journal: Journal
     unfinished: list[str]  # the digests of the runs that it could take up
 
@@ -118,7 +120,10 @@ class _Run:
 
 
 class CollectorCore(ClientCore):
-    """`new_epoch` gives a positive number that no earlier epoch had."""
+    """Measures what the center records, keeps its checkpoints, and writes the result.
+
+    `new_epoch` gives a positive number that no earlier epoch had.
+    """
 
     def __init__(self, process: Process, store: Store, new_epoch: Callable[[], int]) -> None:
         super().__init__(process)

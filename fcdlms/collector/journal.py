@@ -21,11 +21,11 @@ class Journal:
     code: Json = field(default_factory=dict)  # a hash of each role's plug-ins, as the run began
 
     def add(self, processes: list[Any], events: list[Any], round: int) -> None:
-        """Take the center's news. A place that a new instance holds has seen a restart."""
+        """Add the center's new events, and a restart for each place that has a new process."""
         _check(processes, (*_PROCESS_KEYS, "instance"))
         _check(events, (*_EVENT_KEYS[1:], "key"))
         known = {event["key"] for event in self.events}
-        news = [event for event in events if event["key"] not in known]
+        fresh = [event for event in events if event["key"] not in known]
         holders = {(process["role"], process["id"]): process for process in self.processes}
         for process in processes:
             role, number = place = process["role"], process["id"]
@@ -34,9 +34,9 @@ class Journal:
                 who = f"{role} {number}" if number else f"the {role.replace('-', ' ')}"
                 text = f"{who} restarted, on {process['host']} as process {process['pid']}"
                 restart = {"role": role, "id": number, "event": "restarted", "text": text}
-                news.append({"key": process["instance"], "round": round, **restart})
+                fresh.append({"key": process["instance"], "round": round, **restart})
         self.processes = list(holders.values())
-        self.events += [{**event, "time": self.clock()} for event in news]
+        self.events += [{**event, "time": self.clock()} for event in fresh]
         del self.events[_MAX_EVENTS:]
 
     def public_processes(self) -> list[Json]:

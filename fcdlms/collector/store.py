@@ -56,7 +56,7 @@ def completion(folder: Path) -> Done | None:
 
 
 class FolderStore:
-    """Without `out`, it takes up an unfinished run of the same scenario or makes a new folder."""
+    """A run's result folder. Without `out`: an unfinished one of that scenario, or a new one."""
 
     def __init__(self, out: Path | None, *, pictures: bool = True) -> None:
         if out is not None:

@@ -167,9 +167,8 @@ class Coordinator:
             own = node.algorithm if isinstance(node.algorithm, Plugin) else None
             named = {"nodes.data": node.data, "nodes.source": node.source, "nodes.algorithm": own}
             data, source, algorithm = (as_document(value, key) for key, value in named.items())
-            self._membership.tell(
-                member, m.Welcome(member.number, data, source, algorithm, self._identity())
-            )
+            welcome = m.Welcome(member.number, data, source, algorithm, self._identity())
+            self._membership.tell(member, welcome)
         elif not self._hand_out_plan(now):
             self._assign()
 
@@ -237,12 +236,10 @@ class Coordinator:
         return True
 
     def _choose_plan(self, facts: list[Facts | None]) -> Plan | None:
-        """With the defaults that the collector's run began with. None until that is known."""
+        """The plan with the defaults that the collector's run began with; None until known."""
         plan = make_plan(self._scenario, facts)
-        if (
-            not any(facts)
-            or (earlier := make_plan(self._scenario, facts, by_mean_power=True)) == plan
-        ):
+        earlier = make_plan(self._scenario, facts, by_mean_power=True) if any(facts) else plan
+        if earlier == plan:
             return plan
         if (collector := self._membership.collector.holder) is None:
             return None
@@ -250,7 +247,7 @@ class Coordinator:
         return earlier if earlier.digest in begun and plan.digest not in begun else plan
 
     def _missing_nodes(self) -> list[Member]:
-        """Those that must join first. A run with a deadline is taken up again without them."""
+        """The nodes that must join before the start. A deadline lets a run resume without some."""
         collector = self._membership.collector.holder
         goes_on = collector and collector.running and self._scenario.fusion.deadline_ms
         return [
@@ -272,9 +269,8 @@ class Coordinator:
         epoch = self._epoch.number if self._epoch else 0
         facts = [facts_to_wire(facts) for facts in plan.facts]
         name, document = self._scenario.name, compact_document(plan.scenario)
-        self._membership.tell(
-            collector, m.Assign(epoch, name, document, facts, self._code, self._identity())
-        )
+        assign = m.Assign(epoch, name, document, facts, self._code, self._identity())
+        self._membership.tell(collector, assign)
         if self._epoch is not None:
             self._epoch.stream.resend(self._ticked)
 

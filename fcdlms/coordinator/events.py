@@ -14,6 +14,8 @@ _MAX_COMPLAINTS = 50
 
 
 class EventLog:
+    """Keeps the events, and sends them to the collector with the list of processes."""
+
     def __init__(self, center: Process, membership: Membership) -> None:
         self._center, self._membership = center, membership
         self._events: list[m.Json] = []

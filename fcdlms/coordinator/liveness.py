@@ -18,7 +18,7 @@ class Liveness:
         self._membership, self._events, self.wait = membership, events, wait
 
     def make_up_for(self, gap: float, epoch: Epoch | None, now: float) -> None:
-        """The others are not to blame for a time in which the center itself stood still."""
+        """Discount `gap` seconds in which the center itself stood still, so that none is blamed."""
         self._events.event(epoch, None, "stalled", f"the fusion center stood still for {gap:.1f} s")
         for member in self._membership.members:
             member.heard = min(now, member.heard + gap)

@@ -22,7 +22,7 @@ class Refusal(Exception):
 
 @dataclass(eq=False, slots=True)
 class Member:
-    """The place of one node, or with `number` 0 that of the collector."""
+    """The place of one node, or with `number` 0 of the collector, and the process in it."""
 
     number: int
     heard: float
@@ -119,7 +119,7 @@ class Membership:
         )
 
     def _can_move(self, member: Member) -> bool:
-        """Whether the holder would take any place, and another is free."""
+        """Whether the holder asked for no number, and another place that suits it is free."""
         flexible = (
             member.number and member.holder and member.holder.id is None and member.key is None
         )

@@ -11,7 +11,7 @@ _FIRST_RETRY_SECONDS = 1.0
 
 
 class Poll:
-    """A node gets a new question only once it has answered its last, so no queue grows there."""
+    """Asks the nodes. Each gets a new question only once it has answered, so no queue grows."""
 
     def __init__(self, membership: Membership, traffic: Traffic) -> None:
         self._members, self._send, self._traffic = membership.nodes, membership.send, traffic

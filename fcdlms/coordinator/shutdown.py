@@ -8,7 +8,7 @@ _COLLECTOR_SECONDS = 2.0
 
 
 class Shutdown:
-    """The collector goes last, so that it can tell a restarted center that all is over."""
+    """Sends `end` to the nodes, and last to the collector, which tells a restarted center."""
 
     def __init__(self, end: End, membership: Membership, now: float) -> None:
         self.end, self._membership, self._began = end, membership, now

@@ -17,7 +17,7 @@ DIVERGENCE = 1e100  # a weight beyond this has diverged
 
 
 class Links:
-    """Call `starts` and then `deliver` for each round, in order."""
+    """The faults of all links. Call `starts` and then `deliver` for each round, in order."""
 
     def __init__(self, links: Sequence[Link], trials: int, taps: int, seed: int) -> None:
         self._links, self._trials, self._seed = links, trials, seed

@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 
 class Center:
-    """Checks what it can and binds on construction, so that mistakes show before anyone joins."""
+    """The fusion center. It checks and binds at once, so mistakes show before anyone joins."""
 
     def __init__(
         self, scenario: Scenario, address: Address, security: Security, plugins: Plugins

@@ -28,7 +28,7 @@ class Input:
 def combination_weights(
     rule: str | Sequence[float], nodes: Sequence[Node], inputs: Sequence[Input], taps: int
 ) -> tuple[float, ...]:
-    """c of (4): uniform, by signal-to-noise ratio (48), for speed (73), or as listed."""
+    """The weights c, which sum to 1: uniform, by SNR (48), for speed (73), or as listed."""
     shares: Sequence[float]
     if not isinstance(rule, str):
         shares = rule

@@ -50,7 +50,7 @@ class Address:
 
     @property
     def is_local(self) -> bool:
-        """Whether only this machine can be at the other end. Names must be resolved first."""
+        """Whether only this machine can reach it. Resolve a host name first."""
         literal = _literal(self.host)
         return self.port is None or (literal is not None and literal.is_loopback)
 

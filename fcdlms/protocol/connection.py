@@ -32,7 +32,7 @@ _EVENTS = (
 
 
 class Connection:
-    """A DEALER without a routing id of its own, so that each connection is new to the center."""
+    """A DEALER socket. It sets no routing id, so the center sees each connection as new."""
 
     def __init__(self, address: Address, security: Security) -> None:
         if address.host == EVERYWHERE or address.port == 0:
@@ -86,7 +86,7 @@ class Connection:
             raise InputError(f"cannot connect to {self.address}: {error.strerror}.") from None
 
     def replace(self) -> None:
-        """Start afresh. ZeroMQ notices neither a host that vanished nor a name that moved."""
+        """Open a new socket: ZeroMQ notices neither a vanished host nor a name that has moved."""
         self._close_sockets(linger=0)
         self._open()
 
@@ -97,7 +97,7 @@ class Connection:
             return None
 
     def send(self, frame: bytes) -> None:
-        """Without a connection the frame is dropped, and the protocol makes up for it."""
+        """Send a frame, or drop it while there is no connection. The protocol repeats it."""
         try:  # noqa: SIM105, as `suppress` would cost a microsecond in every round
             _send(self._socket, frame)
         except zmq.Again:
@@ -121,7 +121,7 @@ class Connection:
             thread.join()
 
     def diagnose(self) -> str:
-        """Why nothing comes. Raises if waiting cannot help."""
+        """Say in words why the center is silent. Raise if waiting cannot help."""
         with suppress(zmq.Again):
             while True:
                 event, _ = self._monitor.recv_multipart(zmq.DONTWAIT)

@@ -1,4 +1,4 @@
-"""A node's facts about its source, as they travel."""
+"""What a node reports of its recording or source, to and from its form in a message."""
 
 import dataclasses
 import math

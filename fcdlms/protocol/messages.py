@@ -35,7 +35,7 @@ def _message(cls: type[_M]) -> type[_M]:
 
 @_message
 class Hello(Message):
-    """A peer asks for a place. All else has a default, so that any version can be told so."""
+    """A peer asks to join. Only `version` is required, so that any version gets an answer."""
 
     version: int
     role: str = ""
@@ -103,7 +103,7 @@ class End(Message):
 
 @_message
 class Welcome(Message):
-    """A node's number, and the recording or source that it is to open, and who says so."""
+    """The center gives a node its number, and names the recording or source to open."""
 
     id: int
     data: Json | None = None

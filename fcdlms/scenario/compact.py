@@ -22,7 +22,7 @@ class _NoRule(Exception):
 def compact_groups(
     nodes: Sequence[Node], algorithm: str | Choice, pattern: Sequence[Node]
 ) -> list[Document]:
-    """`pattern` has the nodes that their group's cycles give in two turns, if that is known."""
+    """The groups for `nodes`. `pattern` is what their cycles give in two turns, or empty."""
     if any(isinstance(node.data, Samples) for node in nodes):
         return group_documents(nodes, algorithm)
     powers = {
@@ -77,7 +77,7 @@ def _value_by_rule(values: list[Any], rule: list[Any]) -> Any:
 
 
 def _are_alike_tables(values: list[Any]) -> bool:
-    """Whether they can be merged key by key. A plug-in's arguments stay as they are."""
+    """Whether all are tables with the same keys and kind, and not those of a plug-in."""
     first = values[0]
     return (
         all(isinstance(value, dict) and value.keys() == first.keys() for value in values)

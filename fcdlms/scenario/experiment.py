@@ -1,4 +1,4 @@
-"""The scenario itself."""
+"""`Scenario`: a checked experiment, and the ways to load, vary and save one."""
 
 import logging
 import os
@@ -47,8 +47,14 @@ class Scenario:
     Where nodes have recordings or their own sources, `iterations`, `trials` and `system` are None
     unless given, until the nodes have reported what they hold.
 
-    >>> Scenario.load("fig3a").override({"nodes.count": 4, "trials": 10}).trials
-    10
+    Its attributes are named as the keys of a scenario file. `nodes` has an entry for each node.
+
+    Examples
+    --------
+    >>> from fcdlms import Scenario
+    >>> scenario = Scenario.load("fig3a")
+    >>> scenario.taps, len(scenario.nodes), scenario.nodes[0].algorithm
+    (32, 10, 'lms')
     """
 
     algorithm: str | Choice
@@ -69,7 +75,24 @@ class Scenario:
 
     @classmethod
     def load(cls, path_or_name: str | os.PathLike[str], overrides: Overrides = ()) -> "Scenario":
-        """Read a TOML file, or a built-in scenario such as "fig3a"."""
+        """Read a scenario file, or a built-in scenario.
+
+        Parameters
+        ----------
+        path_or_name : TOML file, or a name such as "fig3a"
+        overrides : dictionary, optional
+            Values to change, as in `override`.
+
+        Returns
+        -------
+        Scenario
+
+        Examples
+        --------
+        >>> from fcdlms import Scenario
+        >>> Scenario.load("fig3a", {"trials": 10}).trials
+        10
+        """
         path = Path(path_or_name)
         name = str(path_or_name).lower()
         if name in builtin.NAMES and not path.is_file():
@@ -88,7 +111,28 @@ class Scenario:
     def from_dict(
         cls, document: Mapping[str, Any], base: str | os.PathLike[str] = ".", name: str = "scenario"
     ) -> "Scenario":
-        """Read a dictionary shaped like the TOML file. Paths are relative to `base`."""
+        """Read a dictionary that is shaped like a scenario file.
+
+        Parameters
+        ----------
+        document : dictionary
+            It may hold NumPy values, and arrays as a node's `data`.
+        base : folder, optional
+            What the paths in it are relative to.
+        name : text, optional
+            What results and figures call the scenario.
+
+        Returns
+        -------
+        Scenario
+
+        Examples
+        --------
+        >>> from fcdlms import Scenario
+        >>> nodes = [{"count": 2, "step_size": [0.01, 0.02]}]
+        >>> Scenario.from_dict({"taps": 8, "iterations": 100, "nodes": nodes}).nodes[1].step_size
+        0.02
+        """
         return cls._read(plain(document), (), name, absolute(base))
 
     @classmethod
@@ -114,7 +158,24 @@ class Scenario:
         return scenario
 
     def override(self, changes: Overrides) -> "Scenario":
-        """A copy with other values. Keys are those of `--set`, such as "nodes.3.link.loss"."""
+        """Make a copy with other values.
+
+        Parameters
+        ----------
+        changes : dictionary
+            New values under the dotted keys of `--set`. Nodes count from 1.
+
+        Returns
+        -------
+        Scenario
+
+        Examples
+        --------
+        >>> from fcdlms import Scenario
+        >>> lossy = Scenario.load("fig3a").override({"nodes.count": 3, "nodes.2.link.loss": 0.5})
+        >>> [node.link.loss for node in lossy.nodes]
+        [0.0, 0.5, 0.0]
+        """
         origin = self._origin
         if origin is None or not self._is_as_read:
             origin = _Origin(compact_document(self), (), ())
@@ -122,18 +183,55 @@ class Scenario:
         return self._read(origin.document, overrides, self.name, self.base, origin.warnings)
 
     def to_dict(self) -> dict[str, Any]:
-        """The document, with every default that is known filled in."""
+        """Give the scenario in the form that `from_dict` reads.
+
+        Returns
+        -------
+        dict
+            With the defaults filled in, but for those that depend on a recording.
+
+        Examples
+        --------
+        >>> from fcdlms import Scenario
+        >>> Scenario.load("fig3a").to_dict()["fusion"]
+        {'weights': 'uniform', 'missing': 'hold'}
+        """
         return self._document(group_documents(self.nodes, self.algorithm))
 
     def _document(self, groups: list[dict[str, Any]]) -> dict[str, Any]:
         return {"format": FORMAT, **as_document(replace(self, nodes=()), ""), "nodes": groups}
 
     def to_toml(self) -> str:
-        """The text of `to_dict`. Paths stand as they were written."""
+        """Give `to_dict` as the text of a scenario file.
+
+        Returns
+        -------
+        str
+            Paths stand in it as they were written.
+
+        Examples
+        --------
+        >>> from fcdlms import Scenario
+        >>> Scenario.load("fig3a").to_toml().splitlines()[:2]
+        ['format = 1', 'algorithm = "lms"']
+        """
         return _toml(self, self.to_dict())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a new scenario file, and beside it any samples that came as arrays."""
+        """Write a scenario file, and beside it any samples that came as arrays.
+
+        Parameters
+        ----------
+        path : file
+            It must not exist yet.
+
+        Examples
+        --------
+        >>> from fcdlms import Scenario
+        >>> Scenario.load("fig3a").save("mine.toml")
+        >>> Scenario.load("mine.toml") == Scenario.load("fig3a")
+        True
+        """
         target = Path(path)
         create_text(target, compact_text(self.stored_in(target.parent, target.stem)))
 

@@ -61,7 +61,7 @@ class Group:
         return values
 
     def _argument(self, field: Field) -> list[Any]:
-        """A list in a plug-in's table. Only the user's class knows whether it takes a list."""
+        """The nodes' values for a list in a plug-in's table: one each, or all of it for all."""
         values: list[Any] = field.value
         if len(values) != self._count:
             return [values]

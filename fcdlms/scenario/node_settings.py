@@ -1,4 +1,4 @@
-"""One node's share of a run, as the fusion center hands it out."""
+"""One node's settings, as the fusion center hands them out."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -67,7 +67,7 @@ def read_algorithm(field: Field) -> str | Choice:
     if ":" in str(name.value):
         return _plugin(field)
     kind = name.choice(*FILTERS)
-    parameters = FILTERS[kind].parameters
+    parameters = {parameter.name: parameter for parameter in FILTERS[kind].parameters}
     table = field.table("kind", *parameters) if field.is_table else replace(field, value={})
     arguments: dict[str, float] = {}
     for key, allowed in parameters.items():
@@ -240,7 +240,7 @@ def _plugin(field: Field) -> Plugin:
 
 
 def _check_plain(field: Field) -> None:
-    """Arguments travel to other processes and into scenario.toml, so both must hold them."""
+    """Refuse a plug-in's argument that a message or scenario.toml could not hold."""
     if field.is_table:
         for key, value in field.value.items():
             _check_plain(field.child(key, value))

@@ -49,7 +49,7 @@ class Distribution:
 
 @dataclass(frozen=True)
 class Sinusoidal:
-    """The input power (9)."""
+    """The input power mean·(1 + sin(2πn / period)): equation (9)."""
 
     kind: ClassVar[str] = "sinusoidal"
     mean: float
@@ -58,7 +58,7 @@ class Sinusoidal:
 
 @dataclass(frozen=True)
 class Pulsed:
-    """The input power (10)."""
+    """An input power that is `high` for the share `duty` of each period, else `low`: (10)."""
 
     kind: ClassVar[str] = "pulsed"
     high: float
@@ -98,7 +98,7 @@ Power = float | Sinusoidal | Pulsed | PowerTable
 
 @dataclass(frozen=True)
 class Normalized:
-    """A step size given as λ of (44)."""
+    """A step size given as λ of (44): μ times the mean input power, or ξ over the taps."""
 
     normalized: float
 

@@ -1,4 +1,4 @@
-"""Drawing s(n) of (7): independent samples with zero mean and unit variance."""
+"""The white samples s(n) of the paper's input (7): independent, with mean 0 and variance 1."""
 
 import math
 

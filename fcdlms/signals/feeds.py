@@ -14,7 +14,7 @@ from fcdlms.signals.streams import BLOCK, Purpose, stream
 
 
 @dataclass(frozen=True)
-class Drawn:
+class SignalBlock:
     """One block of a node's signals: trials x samples, or one row that all trials share.
 
     The last block of a run may be short. Without `desired`, (1) makes it from the system and
@@ -27,28 +27,29 @@ class Drawn:
 
 
 class Feed(Protocol):
-    def block(self, index: int) -> Drawn:
+    """Gives one node's samples, in blocks that may be asked for in any order."""
+
+    def block(self, index: int) -> SignalBlock:
         """The samples from n = index·BLOCK on. Negative blocks fill the delay line."""
 
 
-SILENCE = Drawn(np.zeros(BLOCK))
+SILENCE = SignalBlock(np.zeros(BLOCK))
 
 
 class GeneratedFeed:
-    """The paper's cyclostationary white input (7). It has run since long before n = 0."""
+    """The paper's input (7): white samples times a periodic σx(n), which also exist for n < 0."""
 
     def __init__(self, settings: NodeSettings) -> None:
         self._settings = settings
 
-    def block(self, index: int) -> Drawn:
+    def block(self, index: int) -> SignalBlock:
         settings = self._settings
         purpose = Purpose.INPUT if index >= 0 else Purpose.PAST_INPUT
         generator = stream(settings.seed, purpose, settings.number, abs(index))
         samples = draw(settings.node.distribution, generator, (settings.trials, BLOCK))
-        samples *= np.sqrt(
-            power_at(settings.node.power, np.arange(index * BLOCK, (index + 1) * BLOCK))
-        )
-        return Drawn(samples)
+        times = np.arange(index * BLOCK, (index + 1) * BLOCK)
+        samples *= np.sqrt(power_at(settings.node.power, times))
+        return SignalBlock(samples)
 
 
 class Readable(Protocol):
@@ -62,16 +63,15 @@ class RecordedFeed:
         self._recording = recording
         self._iterations = iterations
 
-    def block(self, index: int) -> Drawn:
+    def block(self, index: int) -> SignalBlock:
         if index < 0:
             return SILENCE
         stop = min((index + 1) * BLOCK, self._iterations)
-        return Drawn(*self._recording.read(index * BLOCK, stop))
+        return SignalBlock(*self._recording.read(index * BLOCK, stop))
 
 
 def measurement_noise(settings: NodeSettings, index: int) -> Array:
-    """n_j(n) of (1) for one block."""
+    """One block of the Gaussian noise that equation (1) adds to a node's desired signal."""
     generator = stream(settings.seed, Purpose.NOISE, settings.number, index)
-    return generator.standard_normal((settings.trials, BLOCK)) * math.sqrt(
-        settings.node.noise_variance
-    )
+    deviation = math.sqrt(settings.node.noise_variance)
+    return generator.standard_normal((settings.trials, BLOCK)) * deviation

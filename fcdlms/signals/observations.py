@@ -1,4 +1,4 @@
-"""The delay lines X(n) and desired signals d(n) of equation (1)."""
+"""The regressors X(n) and the desired signals d(n) = X(n)·H(n) + noise: equation (1)."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from fcdlms.arithmetic import Array
 from fcdlms.arithmetic.products import dot
 from fcdlms.scenario.node_settings import NodeSettings
-from fcdlms.signals.feeds import Drawn, Feed, measurement_noise
+from fcdlms.signals.feeds import Feed, SignalBlock, measurement_noise
 from fcdlms.signals.streams import BLOCK
 from fcdlms.signals.system import DriftingSystem
 
@@ -71,7 +71,7 @@ class Observations:
             self._keep_added(place, block, drawn)
         self._block = block
 
-    def _keep_added(self, place: int, block: int, drawn: Drawn) -> None:
+    def _keep_added(self, place: int, block: int, drawn: SignalBlock) -> None:
         self._recorded[place] = drawn.desired is not None
         added = drawn.noise if drawn.desired is None else drawn.desired
         if added is None:

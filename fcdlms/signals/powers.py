@@ -1,4 +1,4 @@
-"""The periodic input powers σx²(n) of (9) and (10), for every integer n."""
+"""The input's periodic power σx²(n): sinusoidal (9), pulsed (10) or from a table."""
 
 import math
 

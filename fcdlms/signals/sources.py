@@ -16,7 +16,7 @@ from fcdlms.plugins.loading import Plugins
 from fcdlms.scenario import limits
 from fcdlms.scenario.node_settings import NodeSettings
 from fcdlms.scenario.values import Data, Facts, Plugin, Samples
-from fcdlms.signals.feeds import SILENCE, Drawn, Feed, GeneratedFeed, RecordedFeed
+from fcdlms.signals.feeds import SILENCE, Feed, GeneratedFeed, RecordedFeed, SignalBlock
 from fcdlms.signals.streams import BLOCK, Purpose, stream
 
 
@@ -32,7 +32,7 @@ class Block:
 
 
 class Source:
-    """The paper's generated input. The other kinds of source have facts to report."""
+    """Makes a node's feed. This one generates the paper's input; the others also report `facts`."""
 
     facts: Facts | None = None
 
@@ -86,7 +86,7 @@ class _PluginFeed:
         self._next = 0
         self._state: State = {}
 
-    def block(self, index: int) -> Drawn:
+    def block(self, index: int) -> SignalBlock:
         if index < 0:
             return SILENCE
         if index < self._next:
@@ -101,7 +101,7 @@ class _PluginFeed:
             if not self._state and not self._facts.live:
                 self._next = index
 
-    def _draw(self, index: int) -> Drawn:
+    def _draw(self, index: int) -> SignalBlock:
         settings = self._settings
         start = index * BLOCK
         length = min(BLOCK, settings.iterations - start)
@@ -120,7 +120,7 @@ class _PluginFeed:
             for name, array in arrays.items():
                 if not np.all(np.abs(array) <= limits.MAGNITUDE):
                     raise ValueError(f"{name} holds NaN or a value beyond {limits.MAGNITUDE:g}")
-        return Drawn(**arrays)
+        return SignalBlock(**arrays)
 
 
 def open_source(

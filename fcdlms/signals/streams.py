@@ -11,6 +11,8 @@ BLOCK = 64  # iterations in a block; also the bits in one raw draw, which the wa
 
 
 class Purpose(IntEnum):
+    """What a random stream is for. The numbers are part of the protocol, so only add to them."""
+
     INPUT = 0
     PAST_INPUT = 1  # blocks before n = 0, which fill the delay line
     NOISE = 2

@@ -81,7 +81,7 @@ def test_stale_repeated_and_malformed_messages_change_nothing():
     assert_identical(cluster.run(), simulate(scenario))
 
 
-def test_guests_ignore_requests_that_make_no_sense():
+def test_clients_ignore_requests_that_make_no_sense():
     scenario = small()
     cluster = started(scenario)
     node, collector = cluster.cores[1], cluster.cores[COLLECTOR]

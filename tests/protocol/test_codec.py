@@ -102,6 +102,11 @@ def test_any_layout_goes_out_little_endian_and_row_by_row():
         assert encode(m.Initial(1, {"w": odd})).endswith(weights.astype("<f8").tobytes())
 
 
+def test_a_complex_array_is_refused_and_not_cut_to_its_real_part():
+    with pytest.raises(TypeError, match="`weights` is complex"):
+        encode(m.Initial(1, {"weights": np.array([1 + 2j])}))
+
+
 def test_unknown_fields_are_tolerated_and_wrong_types_are_not():
     assert decode(framed({"type": "open", "epoch": 3, "new": 1})).epoch == 3
     for epoch in (True, 3.0, "3", None):

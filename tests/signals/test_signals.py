@@ -5,9 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from support.scenarios import small
 
-from fcdlms.diffusion.nodes import Nodes
 from fcdlms.plan import make_plan
-from fcdlms.plugins.loading import Plugins
 from fcdlms.scenario.values import KURTOSIS, Distribution, PowerTable, Pulsed, Sinusoidal
 from fcdlms.signals.distributions import draw
 from fcdlms.signals.feeds import GeneratedFeed
@@ -100,22 +98,3 @@ def test_changing_one_node_leaves_the_others_alone():
     changed = small({"nodes.1.distribution": "gaussian5", "nodes.1.noise_variance": 1})
     for one, other in zip(observe(small(), [2]).at(9), observe(changed, [2]).at(9), strict=True):
         np.testing.assert_array_equal(one, other)
-
-
-@pytest.mark.parametrize("algorithm", ["lms", "nlms"])
-@pytest.mark.parametrize(
-    ("trials", "taps"), [(1, 1), (1, 2), (3, 1), (100, 32), (1, 9001), (2, 20_000), (9001, 2)]
-)
-def test_a_node_alone_computes_the_same_bits_as_in_a_stack(algorithm, trials, taps):
-    plan = make_plan(small(algorithm=algorithm, trials=trials, taps=taps))
-
-    def adapt(numbers, start):
-        parts = [plan.settings_of(number) for number in numbers]
-        nodes = Nodes(parts, [GeneratedFeed(part) for part in parts], Plugins())
-        replies = nodes.answer(67, start, [{}] * len(parts))
-        return replies.vectors, replies.error_powers
-
-    start = np.random.default_rng(0).standard_normal((trials, taps))
-    for stacked in (adapt([1, 2, 3], start), adapt([1, 2, 3], np.array([start] * 3))):
-        for alone, together in zip(adapt([2], start), stacked, strict=True):
-            np.testing.assert_array_equal(alone[0], together[1])

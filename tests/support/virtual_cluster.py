@@ -154,14 +154,14 @@ class VirtualCluster:
         center.out.clear()
         for route, frame in out:
             if route in roles:
-                self._travel(roles[route], 0, self._guest_gets, roles[route], route, frame)
+                self._travel(roles[route], 0, self._client_gets, roles[route], route, frame)
             else:
                 center.lost(route, self.now)
         if self._tick_due is None or center.wake < self._tick_due:
             self._tick_due = center.wake
             self.at(max(self.now, center.wake), self._tick, center, center.wake)
 
-    def _guest_gets(self, role, route, frame):
+    def _client_gets(self, role, route, frame):
         if self.routes.get(role) != route or self.cores[role].end is not None:
             return
         self._heard[role] = self.now

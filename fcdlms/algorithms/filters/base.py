@@ -14,6 +14,7 @@ from fcdlms.arithmetic import Array, State
 class Parameter:
     """A number that a scenario may give in the filter's table. An int `default` makes it whole."""
 
+    name: str
     default: float
     low: float
     high: float
@@ -32,7 +33,7 @@ class Filter(ABC):
     regularization: Array
     arguments: Mapping[str, float]
 
-    parameters: ClassVar[Mapping[str, Parameter]] = {}
+    parameters: ClassVar[tuple[Parameter, ...]] = ()
     title: ClassVar[str] = ""  # its name in messages
     has_state: ClassVar[bool] = True
     uses_regularization: ClassVar[bool] = True

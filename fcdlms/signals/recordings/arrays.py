@@ -93,7 +93,7 @@ class ArrayTable(Table):
 
 
 def table_of_one(array: Stored, name: str = "") -> ArrayTable:
-    """A vector, a vector of records, or a matrix in which time runs along the longer side."""
+    """The table of one array: a vector, records, or a matrix whose longer side is time."""
     if not array.size:
         raise InputError("it holds no samples.")
     if not (fields := array.dtype.names):

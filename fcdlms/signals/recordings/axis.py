@@ -15,6 +15,8 @@ _ENOUGH = 8  # values, for a rise that is no accident
 
 @dataclass(frozen=True)
 class Axis:
+    """A column of times or sample numbers."""
+
     column: int
     is_time: bool  # or else it only counts, or nothing tells what it measures
     is_plain: bool  # its name and values leave no doubt, so that a fault in it is a refusal
@@ -23,7 +25,7 @@ class Axis:
 
 
 def find_axis(table: Table, column: int, first: int) -> Axis | None:
-    """What makes a column an axis, if it is one. `first` is the first column of numbers."""
+    """The column as an axis, or None if it is none. `first` is the first column of numbers."""
     name, unit = table.names[column], table.unit(column)
     is_time_name = units.is_time_name(name)
     has_time_unit = units.seconds_in(unit) is not None

@@ -8,7 +8,7 @@ from fcdlms.signals.recordings.units import mentions_decibels
 
 
 def of_signals(table: Table, signals: list[int]) -> Iterator[str]:
-    """A time axis and levels in dB are seldom meant for a signal."""
+    """Warn where a chosen signal looks like a time axis, or is in dB."""
     for column in dict.fromkeys(signals):
         if looks_like_an_axis(table, column):
             yield (
@@ -25,7 +25,7 @@ def of_signals(table: Table, signals: list[int]) -> Iterator[str]:
 def of_numbers(
     table: Table, wanted: list[str | int], signals: list[int], axis: Axis | None
 ) -> Iterator[str]:
-    """Where columns are called 1 and 2, `wanted` may make sense as names and as positions."""
+    """Warn where a `wanted` number is one column's name and another column's position."""
     names, noun = table.names, table.noun
     pairs = zip(wanted, signals[len(signals) - len(wanted) :], strict=True)
     numbers = {int(name): column + 1 for name, column in pairs if is_position(name)}
@@ -43,7 +43,7 @@ def of_numbers(
 
 
 def of_order(table: Table, signals: list[int]) -> Iterator[str]:
-    """For a table in which no column rises as time does."""
+    """Warn of a column that is named as time but doesn't rise. For tables without an axis."""
     for column in range(len(table.names)):
         if column not in signals and is_out_of_order(table, column):
             yield (

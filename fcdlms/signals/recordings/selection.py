@@ -69,7 +69,7 @@ class Selection:
         return self._table.rate or measured or self._table.stated_rate
 
     def _columns(self, wanted: list[str | int]) -> list[int]:
-        """Numbers in quotes are names if all of them are, and else positions."""
+        """Find the `wanted` columns. Numbers in quotes are positions, unless all are names."""
         names = self._table.names
         quoted = [name for name in wanted if isinstance(name, str) and is_position(name)]
         if set(quoted) <= set(names) or not all(0 < int(name) <= len(names) for name in quoted):
@@ -96,7 +96,7 @@ class Selection:
         return left[0]
 
     def _best(self, axes: list[Axis]) -> Axis | None:
-        """Time before a counter, a time of day before its date, and a channel's own time."""
+        """Choose the axis: time over a counter or a date, then the one just before the signal."""
         signal = self._signals[0]
         if self._table.noun == "array":
             axes = [axis for axis in axes if axis.is_plain or self._belongs(axis.column, signal)]
@@ -112,7 +112,7 @@ class Selection:
         return best
 
     def _belongs(self, times: int, signal: int) -> bool:
-        """Unlike columns, two arrays of one file may be of different structs or lengths."""
+        """Whether an array of times has the signal's length, and lies in or above its struct."""
         table = self._table
 
         def length(column: int) -> int:

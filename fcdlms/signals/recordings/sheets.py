@@ -41,7 +41,10 @@ def convert_sheet(path: Path, output: IO[bytes], wanted: str | None) -> None:
 
 
 def _single_column(sheet: CalamineSheet) -> list[list[Any]]:
-    """An error such as #DIV/0! comes as an empty cell, which alone would pass for a blank row."""
+    """The rows of a one-column sheet, with #N/A for the empty cells between its numbers.
+
+    An error such as #DIV/0! is read as an empty cell, which would be skipped as a blank row.
+    """
     rows = list(sheet.iter_rows())
     numbers = [place for place, (cell,) in enumerate(rows) if isinstance(cell, float | int)]
     for place in range(numbers[0], numbers[-1]) if numbers else ():

@@ -15,7 +15,7 @@ _LISTED = 12
 
 
 class Table(ABC):
-    """Columns count from 0 here, and from 1 in messages."""
+    """A file's columns of samples. They count from 0 here, and from 1 in messages."""
 
     names: Sequence[str]  # "" for a column without one
     rate: float | None = None
@@ -40,7 +40,7 @@ class Table(ABC):
         return unit_in(self.names[column])
 
     def place(self, before: int, row: int) -> str:
-        """Where `row` of the latest chunk lies, which `before` rows preceded."""
+        """For a message: where `row` of the latest chunk is. `before` rows preceded that chunk."""
         return f"sample {before + row + 1:,}"
 
     def label(self, column: int) -> str:

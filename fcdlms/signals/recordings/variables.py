@@ -118,7 +118,7 @@ def _is_name(wanted: str | int | None) -> bool:
 
 
 def _passed_over(variables: Variables, data: Data) -> list[str]:
-    """What may hold signals, and yet is not where an input without a name is looked for."""
+    """The variables that may hold signals but are not searched for an unnamed input."""
     signals, unread = variables.signals(), variables.unread_signals()
     desired = [list(signals)[n] for name in names_in(data) for n in matches(name, list(signals))]
     elements = [name for name in signals if name in variables.elements and name not in desired]

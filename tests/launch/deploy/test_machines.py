@@ -145,7 +145,7 @@ def events(summary, role, number=None):
 )
 def test_a_silent_partition_that_heals_changes_nothing(running, host, place):
     obstruct(running, host, "drop")
-    # By then the guest has given up its connection, and has tried a new one in vain.
+    # By then the client has given up its connection, and has tried a new one in vain.
     running.roles["node-3" if host == CENTER else host].says("the host doesn't answer")
     heal(running, host)
     happened = events(running.finish(), *place)

@@ -22,6 +22,8 @@ LABEL = 200  # characters that are kept of a text
 
 @dataclass(frozen=True)
 class Unread:
+    """Stands for a variable whose MATLAB class cannot be read."""
+
     kind: str  # such as "table"
 
 
@@ -29,12 +31,12 @@ Item = tuple[str, NDArray[Any] | str | Unread]
 
 
 def element_name(name: str, brackets: str, place: int, count: int) -> str:
-    """As MATLAB would write it, but the only element goes by the name of its array."""
+    """An element's name as MATLAB writes it, `runs(2)`. A lone element has its array's name."""
     return name if count == 1 else f"{name}{brackets[0]}{place + 1}{brackets[1]}"
 
 
 def names_to_load(sizes: Mapping[str, int], variable: str, limit: int) -> list[str]:
-    """`variable` and the sample rate if the file has that variable, or else all."""
+    """The variables to read: `variable` and any sample rate, or all if the file lacks it."""
     names = list(sizes)
     if variable.lower() in map(str.lower, names):
         names = [name for name in names if name.lower() in (variable.lower(), *RATE_NAMES)]

@@ -102,7 +102,7 @@ class _Reader:
 
 
 def _member(group: Any, name: str) -> Any:
-    """None for a link, without opening what it points to."""
+    """A group's member, or None if that is a link, which is then not followed."""
     return group[name] if isinstance(group.get(name, getlink=True), h5py.HardLink) else None
 
 

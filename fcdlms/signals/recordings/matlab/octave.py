@@ -81,7 +81,7 @@ class OctaveReader:
         return values if states_length else values.clip(min(base, last), max(base, last))
 
     def _string(self) -> str:
-        """The first row. A string's length is stated, since it may hold any line."""
+        """Read a char array by its stated lengths, as it may hold any line. Give its first row."""
         rows: list[str] = []
         for _ in range(self._count("elements") if self._is_at("elements") else 0):
             left = self._count("length", advance=False)
@@ -113,7 +113,7 @@ class OctaveReader:
                 yield from self._variable(f"{name}.{field}")
 
     def _skip_other(self) -> None:
-        """An object or a function may hold variables, as many as its "# length:" says."""
+        """Skip an object or a function, and the variables that it holds."""
         if self._skip_to("name", "length") and self._is_at("length"):
             for _ in range(self._count("length")):
                 for _ in self._variable(self._expect_variable("an object")):

@@ -68,7 +68,7 @@ class _LoggedSignals(ArrayTable):
         return list(range(self._count))
 
     def head(self, column: int) -> Array:
-        """A logged ramp is no time axis."""
+        """Nothing for a logged signal, so that a ramp among them isn't taken for a time axis."""
         return np.empty(0) if column < self._count else super().head(column)
 
 

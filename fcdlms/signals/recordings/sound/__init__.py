@@ -61,7 +61,7 @@ class _Forwards(soundfile.SoundFile):  # type: ignore[misc]
         super().__init__(file.fileno(), closefd=False)
 
     def seekable(self) -> bool:
-        """Or soundfile seeks after each read, which upsets an MP3 and a FLAC without a length."""
+        """False, or soundfile seeks after each read, which upsets MP3 and unfinished FLAC."""
         return False
 
 
@@ -138,7 +138,7 @@ class _Pcm64(_Channels):
 
 
 def _states_no_length(flac: soundfile.SoundFile) -> bool:
-    """The encoder of a WAV from a pipe passes that file's placeholder on."""
+    """Whether a FLAC's length is unknown, or the placeholder of a WAV that came from a pipe."""
     size = flac.frames * flac.channels * _FLAC_BYTES.get(flac.subtype, 4)
     return flac.frames == _UNKNOWN_LENGTH or headers.is_placeholder(size)
 

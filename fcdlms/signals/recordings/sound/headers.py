@@ -65,7 +65,7 @@ def is_placeholder(size: int) -> bool:
 
 
 def find_samples(file: IO[bytes]) -> Extent | None:
-    """None for the formats that state no size in bytes. EOFError if the header is not whole."""
+    """Where the samples lie, or None if the format doesn't say. EOFError for a cut header."""
     magic = read_at(file, 0, 4)
     if magic in (b".snd", b"dns."):
         number = ">I" if magic == b".snd" else "<I"

@@ -49,7 +49,7 @@ def check_ogg(file: IO[bytes]) -> None:
 
 
 def check_voc(file: IO[bytes]) -> None:
-    """libsndfile takes all that follows the start of the first block of sound for samples."""
+    """Refuse a VOC file that is cut, or has later blocks, which libsndfile would read as sound."""
     at, end = int.from_bytes(read_at(file, 20, 2), "little"), file.seek(0, io.SEEK_END)
     while len(block := read_at(file, at, 4)) == 4:
         at += 4 + int.from_bytes(block[1:], "little")

@@ -71,13 +71,13 @@ def count_values(lines: Sequence[str], delimiter: str | None, data: Data) -> int
 
 
 def _is_in_notes(delimiter: str, texts: Sequence[str]) -> bool:
-    """Whether it sets no number apart, as in `0.5,0.25,left;dry`."""
+    """Whether `delimiter` occurs only within notes, as ; does in `0.5,0.25,left;dry`."""
     cells = (cell.strip(' "') for text in texts for cell in text.split(delimiter))
     return not any(map(is_value, cells))
 
 
 def _without_false_marks(line: str, delimiter: str | None) -> str:
-    """No comment starts within quotes, or in a note such as `5 % off`."""
+    """The line without the comment marks that start no comment: in quotes, or as in `5 % off`."""
     if delimiter and "%" in line:
         line = re.sub(r"(?<![\d.])\d+ ?%", "note", line)
     return re.sub(r'"[^"]*"', lambda cell: re.sub("[#%/!]", "-", cell[0]), line)
@@ -92,7 +92,7 @@ def _plain(line: str) -> str:
 
 
 def _later(lines: Sequence[str]) -> Sequence[str]:
-    """Lines that are likely to be samples, though titles hold numbers too and may be many."""
+    """The later half of the lines with numbers, which are samples even below many titles."""
     lines = [line for line in lines if _HOLDS_A_NUMBER.search(line)]
     if all(_STARTS_WITH_A_NUMBER.match(line) for line in lines[-3:]):
         lines = [line for line in lines if _STARTS_WITH_A_NUMBER.match(line)]
@@ -100,7 +100,7 @@ def _later(lines: Sequence[str]) -> Sequence[str]:
 
 
 def _lone_comma(texts: Sequence[str], data: Data) -> str | None:
-    """Lines such as 3,25 are one number with a decimal comma, or two whole numbers."""
+    """The delimiter of lines such as 3,25: a comma for two numbers, or None for one decimal."""
     start = next(n for n, text in enumerate(texts) if re.fullmatch(_DECIMAL_COMMA, text))
     pairs = [text.split(",") for text in texts[start:]]
     above = texts[start - 1].split(",") if start else []

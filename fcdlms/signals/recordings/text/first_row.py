@@ -67,7 +67,7 @@ def _count_fractions(rows: list[Row], shape: Shape) -> int:
 
 
 def _gives_a_size(row: Row) -> bool:
-    """`12 // length` and `2e-5 // sample interval` do, but `0.4 # index 0` does not."""
+    """Whether a row states a length or rate, as `12 // length` does and `0.4 # index 0` not."""
     if not is_number(row.cells[0]) or not names_a_size(row.remark):
         return False
     is_count = is_integer(row.cells[0]) and int(row.cells[0]) > 1
@@ -83,7 +83,7 @@ def _continues(first: str, later: list[str]) -> bool:
 
 
 def _is_surely_a_header(rows: list[Row], first: list[str], data: Data) -> bool:
-    """Its numbers are in quotes where the samples are not, or one is asked for as "0"."""
+    """Whether the first row alone has its numbers in quotes, or the user names a column "0"."""
     is_quoted = f'"{first[-1]}"' in rows[0].text and not any('"' in row.text for row in rows[1:])
     return is_quoted or (first[0] == "0" and "0" in (data.input, data.desired))
 

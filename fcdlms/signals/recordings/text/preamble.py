@@ -29,7 +29,7 @@ class Preamble:
         self.headers = [header for header in self.headers if header.number < self.first_line]
 
     def _walk(self, rows: list[Row]) -> Row | None:
-        """The first row of samples that has no fault."""
+        """Collect the headers in `rows`, and return the first sound row of samples."""
         while rows:
             row = rows[0]
             if settings := count_settings(rows, self._shape):
@@ -74,7 +74,7 @@ class Preamble:
         return None
 
     def _first_sample(self, rows: list[Row]) -> Row:
-        """The first of `rows` has a number in each column, as a header of numbers has too."""
+        """The first of `rows`, or the second if the first is a header made of numbers."""
         rows = [row for row in rows if not row.is_comment]
         is_header, doubt = judge_first_row(rows, self._shape, self._is_below_names, self._data)
         if doubt:
@@ -84,7 +84,7 @@ class Preamble:
         return rows[1] if is_header else rows[0]
 
     def _doubt_comment(self, row: Row) -> None:
-        """Where the samples have labels, one of them may start with #."""
+        """Warn of a comment that could be a sample whose label starts with #."""
         shape = self._shape
         has_labels = 0 not in (*shape.numeric, *shape.dates) and len(row.cells) == shape.width
         if has_labels and self._is_below_names and shape.is_whole(row.cells):
@@ -112,7 +112,7 @@ class Preamble:
         return is_setting
 
     def _is_setting_above_labels(self, row: Row) -> bool:
-        """Here any sample starts with a word, so only the word itself can tell."""
+        """Whether `Points,12` is a setting, in a file whose samples start with a word as well."""
         if self._is_below_names or len(trimmed(row.cells)) != 2 or not self._is_whole(row):
             return False
         is_size = titles.names_a_size(row.cells[0]) and is_integer(row.cells[1])

@@ -31,6 +31,8 @@ def is_integer(cell: str) -> bool:
 
 
 class Shape:
+    """The usual `width` of the rows, and which columns hold numbers and which dates."""
+
     def __init__(self, rows: list[Row]) -> None:
         filled = [row for row in rows if any(map(is_value, row.cells))]
         if not filled:

@@ -48,7 +48,7 @@ def names_a_setting(text: str) -> bool:
 
 
 def is_amount(line: str) -> bool:
-    """A title that starts with a number, as `8000 Hz` and `2 channels` do."""
+    """Whether a line is a title that starts with a number, such as `8000 Hz`."""
     return _AMOUNT.match(line.strip()) is not None
 
 
@@ -83,5 +83,5 @@ def scale_is_decibels(titles: Iterable[str]) -> bool:
 
 
 def channels_alternate(titles: Iterable[str]) -> bool:
-    """Audacity can write both channels of a stereo track in one column."""
+    """Whether a title says that two channels share one column, as Audacity can write them."""
     return any("channels on alternate lines" in title for title in titles)

@@ -1,0 +1,28 @@
+"""The warnings before a run."""
+
+import pytest
+
+from fcdlms import Scenario
+from fcdlms.plan import make_plan
+from fcdlms.plan.checks import warn_about
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "warned"),
+    [
+        ("fig3a", {"nodes.step_size": {"fraction": 0.99, "of": "network"}}, False),
+        ("fig3a", {"nodes.step_size": {"fraction": 1.01, "of": "network"}}, True),
+        ("fig6a", {"nodes.step_size": {"fraction": 1.01, "of": "network"}}, True),
+        ("fig8", {"nodes.step_size": 1.9}, False),
+        ("fig3a", {"nodes.1.step_size": 50, "nodes.1.link.loss": 1}, False),
+    ],
+)
+def test_the_warning_of_too_large_a_step(caplog, name, changes, warned):
+    warn_about(make_plan(Scenario.load(name, changes)))
+    assert ("stability bound" in caplog.text) == warned
+
+
+@pytest.mark.parametrize(("name", "warned"), [("fig3a", True), ("fig6a", False)])
+def test_the_warning_of_a_regularization_that_does_nothing(caplog, name, warned):
+    warn_about(make_plan(Scenario.load(name, {"nodes.regularization": 0.1})))
+    assert ("`regularization` has no effect on LMS nodes" in caplog.text) == warned
