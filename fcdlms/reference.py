@@ -147,6 +147,7 @@ class Simulation:
                 if participation is not None:
                     replies.present = participation[rounds.round]
                 request = play.send(replies)
+                del replies  # as in `Rounds.play`
                 if rounds.batch_is_full:
                     self._measure(measurement, progress)
             if rounds.round < last:

@@ -75,8 +75,10 @@ class _FilterBank:
             (j,) = members
             w, e, states[j] = self._filter.update(w, x, d, states[j], n)
             return w, e
+        if not initial:
+            return self._filter.update(w, x, d, initial, n)[:2]
         state = {k: np.stack([(states[j] or initial)[k] for j in members]) for k in initial}
         w, e, state = self._filter.update(w, x, d, state, n)
-        for row, j in enumerate(members if state else ()):
+        for row, j in enumerate(members):
             states[j] = {name: array[row, ...] for name, array in state.items()}
         return w, e

@@ -63,6 +63,7 @@ class Rounds:
                 case "combine":
                     star.combine(self.round, replies.vectors, arrived)
                     self._count(replies)
+                    del replies  # the next round then reuses their memory, which is in the cache
 
     def _count(self, replies: Replies) -> None:
         if replies.present is None:

@@ -7,6 +7,7 @@ import numpy as np
 from fcdlms.algorithms.combiners.average import Average, average
 from fcdlms.algorithms.combiners.base import Combiner
 from fcdlms.arithmetic import Array, Mask, State
+from fcdlms.arithmetic.products import einsum
 from fcdlms.diffusion.links import DIVERGENCE, Links
 from fcdlms.errors import RunError
 from fcdlms.plan import Plan
@@ -78,7 +79,9 @@ class Star:
         estimate, self._combiner_state = self._combiner.combine(
             self.estimate, received, arrived, self._weights, self._combiner_state, n
         )
-        if not np.abs(estimate).max() <= DIVERGENCE:
+        # The energy is quicker to find than the largest weight, and nearly always settles it.
+        is_small = einsum("ti,ti->", estimate, estimate) < DIVERGENCE
+        if not (is_small or np.abs(estimate).max() <= DIVERGENCE):
             _check_finite(n, received)
             raise Diverged(f"the estimate passed {DIVERGENCE:g} at iteration {n + 1}.")
         self.estimate = estimate
