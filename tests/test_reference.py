@@ -84,9 +84,11 @@ def test_lag_outages_and_losses_mean_what_the_docs_say(missing):
     assert_close(simulate(scenario), *padasip_network(plan, start_of, combine))
 
 
-def test_a_plug_in_with_the_same_arithmetic_gives_the_same_bits():
+def test_a_plug_in_with_the_same_arithmetic_gives_the_same_bits_without_our_lms(monkeypatch):
+    built_in = simulate(small())
+    monkeypatch.setattr("fcdlms.algorithms.filters.lms.LMS.update", None)
     own = simulate(small(algorithm="own_code:PlainLms"), plugins=PLUGINS)
-    np.testing.assert_array_equal(own.msd, simulate(small()).msd)
+    np.testing.assert_array_equal(own.msd, built_in.msd)
     assert own.verdict == "no-model"
 
 
