@@ -12,7 +12,7 @@ from fcdlms.results.evidence import Evidence
 from fcdlms.results.gaps import DECAY, STEADY, Gap, mean_gaps, msd_gaps
 from fcdlms.results.windows import Windows
 from fcdlms.results.wording import counted
-from fcdlms.theory.limits import Limit
+from fcdlms.theory.forecast import Limit
 
 RESOLUTION_DB = 1.0  # "agrees" needs the gap's confidence interval this near to the allowance
 LEAST_MOVEMENT_DB = 6.0

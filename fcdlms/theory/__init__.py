@@ -1,4 +1,4 @@
-"""The models and design formulas. They share no arithmetic with a simulation.
+"""The models and design formulas. They share no update rule with a simulation.
 
 Each function takes a scenario, its dictionary, its file or a built-in name. It gives an
 `AssumptionWarning` for each assumption that the scenario breaks, and raises `InputError` where it
@@ -6,18 +6,17 @@ has no answer. docs/theory.md maps the paper's equations to these functions.
 """
 
 from fcdlms.theory.assumptions import AssumptionWarning
-from fcdlms.theory.general import (
+from fcdlms.theory.best_model import (
     SteadyState,
     mean_deviation,
     msd,
-    paper_mean_deviation,
-    paper_msd,
     periodic_bound,
     safe_step_sizes,
     steady_state,
 )
-from fcdlms.theory.slow import slow_mean_deviation, slow_msd, slow_steady_state
-from fcdlms.theory.stationary import (
+from fcdlms.theory.paper.general import paper_mean_deviation, paper_msd
+from fcdlms.theory.paper.slow import slow_mean_deviation, slow_msd, slow_steady_state
+from fcdlms.theory.paper.stationary import (
     best_network_bound,
     convergence_factor,
     least_steady_state,

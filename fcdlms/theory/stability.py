@@ -6,20 +6,20 @@ from functools import cache, partial
 
 import numpy as np
 
-from fcdlms.theory.periodic import Period
+from fcdlms.theory.recursion.periodic import Period
 
 
 def stability_factor(period: Period) -> float:
     """By how much all step sizes can be multiplied before the recursion grows over a period.
 
-    The answer is the full model's, also for a sketch, which only shows where to look.
+    The answer is the full model's. If `period` is the quick approximation, that gives the guess.
     """
     if not period.load:
         return math.inf
 
     @cache
     def decay(share: float, *, full: bool) -> float:
-        """Where the largest load is `share`."""
+        """The rate of decay where the worst step uses `share` of its own stability bound."""
         scaled = period.scaled(share / period.load)
         if full:
             scaled = Period(scaled.network, period.pieces)

@@ -9,8 +9,7 @@ from fcdlms.plan import make_plan
 from fcdlms.reference import play, simulate_plan
 from fcdlms.results.ending import Ending
 from fcdlms.results.measurement import Measurement
-from fcdlms.theory.forecast import forecast
-from fcdlms.theory.limits import Limit
+from fcdlms.theory.forecast import Limit, forecast
 
 SHORT = {"iterations": 768}
 NOISY = {"nodes.noise_variance": 1.0}

@@ -7,7 +7,7 @@ import pytest
 from support.networks import db, network, predicted, sinusoid, steady_db
 
 from fcdlms import Scenario, design, simulate
-from fcdlms.theory.arrivals import Arrivals
+from fcdlms.theory.recursion.arrivals import Arrivals
 
 POLICIES = pytest.mark.parametrize("missing", ["hold", "renormalize"])
 

@@ -6,10 +6,11 @@ from support.networks import db, network, predicted, pulses, sinusoid, table
 
 from fcdlms import theory
 from fcdlms.plan import make_plan
-from fcdlms.theory import moments, slow
-from fcdlms.theory.network import Network
-from fcdlms.theory.periodic import Period
-from fcdlms.theory.pieces import Pieces
+from fcdlms.theory.moments import delay_line
+from fcdlms.theory.paper import slow
+from fcdlms.theory.recursion.network import Network
+from fcdlms.theory.recursion.periodic import Period
+from fcdlms.theory.recursion.pieces import Pieces
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::fcdlms.theory.AssumptionWarning")
 
@@ -64,7 +65,7 @@ def test_few_steps_of_a_slow_power_are_followed_tap_by_tap(algorithm, power, per
     scenario = network(taps=32, algorithm=algorithm, power=power(period))
     pieces = Pieces(Network.of(make_plan(scenario)))
     assert sum(piece.steps for piece in pieces.all) == min(period, 2**18)
-    assert sum(piece.steps for piece in pieces.all if not piece.is_even) < 3000
+    assert sum(piece.steps for piece in pieces.all if not piece.is_scalar) < 3000
 
 
 def test_a_sketch_has_the_true_load_and_scales_as_if_worked_out_afresh():
@@ -77,13 +78,13 @@ def test_a_sketch_has_the_true_load_and_scales_as_if_worked_out_afresh():
 
 @pytest.mark.parametrize("model", [predicted, theory.slow_msd, theory.network_bound])
 def test_a_power_is_looked_up_as_often_for_many_nodes_as_for_one(model, monkeypatch):
-    calls, power_at = [], moments.power_at
+    calls, power_at = [], delay_line.power_at
 
     def counted(power, times):
         calls.append(power)
         return power_at(power, times)
 
-    monkeypatch.setattr(moments, "power_at", counted)
+    monkeypatch.setattr(delay_line, "power_at", counted)
     monkeypatch.setattr(slow, "power_at", counted)
 
     def lookups(count):

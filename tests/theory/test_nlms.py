@@ -6,8 +6,8 @@ from support.networks import db, network, predicted, pulses, sinusoid, steady_db
 
 from fcdlms import Scenario, simulate
 from fcdlms.signals.distributions import draw
-from fcdlms.theory.moments import windows
-from fcdlms.theory.network import regressor
+from fcdlms.theory.moments import regressor
+from fcdlms.theory.moments.delay_line import windows
 
 
 def kind(taps, **node):
@@ -56,7 +56,7 @@ def test_the_taps_shares_of_the_energy_sum_to_one_even_when_one_tap_has_it_all(d
 
 def test_moments_from_a_stored_period_equal_fresh_ones():
     node = kind(8, distribution="laplace", power=sinusoid(7.5))
-    stored, fresh = node.moments(0, node.period).repeated(41, 20, 8), node.moments(41, 20)
+    stored, fresh = node.moments(0, node.period).repeated(41, 20), node.moments(41, 20)
     for step in (0, 9, 19):
         for one, other in zip(a_b_v(stored, 8, step), a_b_v(fresh, 8, step), strict=True):
             np.testing.assert_allclose(one, other, rtol=1e-5)

@@ -14,16 +14,17 @@ from fcdlms.plugins.loading import PluginNames
 from fcdlms.scenario import Scenario, ScenarioLike, as_scenario, limits
 from fcdlms.studies.design.findings import Design, Limits, Setting, decibels, per_node
 from fcdlms.studies.design.stages import Stages
-from fcdlms.theory import coverage, safety
-from fcdlms.theory.forecast import model_name
-from fcdlms.theory.general import NOTHING_ADAPTS, SteadyState
-from fcdlms.theory.limits import known_limits
-from fcdlms.theory.network import Network
-from fcdlms.theory.periodic import Period
-from fcdlms.theory.pieces import LONGEST_CYCLE
+from fcdlms.theory import safety
+from fcdlms.theory.assumptions import require
+from fcdlms.theory.best_model import NOTHING_ADAPTS, SteadyState
+from fcdlms.theory.models.star import STAR, model_name
+from fcdlms.theory.models.star_limits import known_limits
+from fcdlms.theory.paper.stationary import Symbols, known_features
+from fcdlms.theory.recursion.network import Network
+from fcdlms.theory.recursion.periodic import Period
+from fcdlms.theory.recursion.pieces import LONGEST_CYCLE
 from fcdlms.theory.stability import stability_factor
-from fcdlms.theory.stationary import Symbols
-from fcdlms.theory.tuning import Tuner, merit
+from fcdlms.theory.tuning.search import Tuner, merit
 
 log = logging.getLogger(__name__)
 
@@ -67,12 +68,13 @@ def with_setting(scenario: Scenario, setting: Setting) -> Scenario:
 
 def _advise(scenario: Scenario, plan: Plan, stages: Stages) -> Design:
     stages.begin("working out the model's coefficients")
+    require(plan, known_features)
     symbols = Symbols(plan)
     bounds = Limits(*map(per_node, (symbols.lone_bound, symbols.network_bound, symbols.mean_bound)))
     bare = Design(scenario.name, None, None, bounds, Setting(plan.weights, plan.step_sizes))
-    if reason := coverage.no_model(plan):
+    if not (coverage := STAR.covers(plan)):
         note = "The paper's bounds assume white inputs, LMS or NLMS, and perfect links."
-        return replace(bare, no_model=reason, notes=(note,))
+        return replace(bare, no_model=coverage.reasons[0], notes=(note,))
     network = Network.of(plan)
     current = Period.quick(network)
     if not current.load:
@@ -169,7 +171,7 @@ def _notes(plan: Plan, current: Period, best: Period, tuned: Scenario) -> Iterat
             "These are the smallest that settle in the first two thirds of the run's "
             f"{plan.iterations:,} iterations, or else the fastest that are safe."
         )
-    if safety.kick_shares(best.network).max() > 0.99:
+    if safety.outlier_shares(best.network).max() > 0.99:
         yield "Rare large input samples hold the step sizes back: larger ones would cause bursts."
     if tuned.iterations != plan.iterations:
         yield f"The tuned scenario has {tuned.iterations:,} iterations, which it needs to settle."

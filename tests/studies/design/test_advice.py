@@ -12,10 +12,10 @@ from support.networks import db, network, pulses, sinusoid, steady_db
 from fcdlms import InputError, Scenario, design, simulate, theory
 from fcdlms.plan import make_plan
 from fcdlms.studies.design.advice import with_setting
-from fcdlms.theory.network import Network
-from fcdlms.theory.periodic import Period
-from fcdlms.theory.quadratic import Quadratic
-from fcdlms.theory.sensitivity import Sensitivity
+from fcdlms.theory.recursion.network import Network
+from fcdlms.theory.recursion.periodic import Period
+from fcdlms.theory.recursion.sensitivity import Sensitivity
+from fcdlms.theory.tuning.quadratic import Quadratic
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::fcdlms.theory.AssumptionWarning")
 

@@ -11,9 +11,9 @@ from fcdlms import design, theory
 from fcdlms.plan import make_plan
 from fcdlms.studies.design import stages
 from fcdlms.studies.design.advice import with_setting
-from fcdlms.theory.network import Network
-from fcdlms.theory.pieces import Pieces
-from fcdlms.theory.tuning import Tuner
+from fcdlms.theory.recursion.network import Network
+from fcdlms.theory.recursion.pieces import Pieces
+from fcdlms.theory.tuning.search import Tuner
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::fcdlms.theory.AssumptionWarning")
 

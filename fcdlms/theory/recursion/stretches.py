@@ -1,7 +1,10 @@
-"""The recursion over some consecutive steps: tap by tap, or for the sum over the taps alone.
+"""The recursion over a stretch of consecutive steps: tap by tap, or for the MSD alone.
 
-Both kinds of stretch take and give K, the mean square error of each tap. `network` states the
-recursion, and works out its coefficients.
+Both kinds of stretch take and give K, the mean square error of each tap. One step is
+
+    K ← keep·K + Σ_k scales_k·(factors_k'·K)·factors_k + drive
+
+`network` gives these coefficients in terms of step sizes, weights and moments.
 """
 
 import math
@@ -21,11 +24,11 @@ class Stretch:
 
     gain: Array  # the mean error of a tap shrinks by 1 − gain
     curvature: Array  # the second-order part of `keep`
-    keep: Array
-    factors: Array
+    keep: Array  # 1 − 2·gain + curvature
+    factors: Array  # with `scales`, the coupling between the taps
     scales: Array
     spread: Array  # what `factors` and `scales` add to the MSD, where every K_i is 1
-    drive: Array
+    drive: Array  # what noise and drift add
 
     def advance(self, state: Array, driven: bool = True) -> Array:
         """K after each step. Without the drive of noise and drift, the recursion is linear."""
@@ -56,7 +59,7 @@ class Stretch:
     def __getitem__(self, steps: slice) -> "Stretch":
         return Stretch(*(coefficient[steps] for coefficient in vars(self).values()))
 
-    def backwards(self, drive: float) -> "Stretch":
+    def adjoint(self, drive: float) -> "Stretch":
         """The adjoint recursion. Each step's matrix is symmetric, so only time is reversed."""
         return replace(self[::-1], drive=np.broadcast_to(drive, self.keep.shape))
 
@@ -66,7 +69,7 @@ class Stretch:
 
 
 @dataclass(frozen=True)
-class EvenStretch:
+class ScalarStretch:
     """Steps in which all taps have the same coefficients, so that the MSD has a scalar recursion.
 
     The arrays are averages over the taps of those of a `Stretch`, whose drive is `noise` + `floor`.
@@ -81,18 +84,18 @@ class EvenStretch:
     floor: float
 
     @classmethod
-    def of(cls, stretch: Stretch, taps: int, floor: float) -> "EvenStretch":
+    def of(cls, stretch: Stretch, taps: int, floor: float) -> "ScalarStretch":
         """From a stretch that only noise drives. In it, one tap may stand for all."""
         gain, curvature, noise = (
             values.mean(axis=1) for values in (stretch.gain, stretch.curvature, stretch.drive)
         )
         return cls(taps, gain, curvature, stretch.spread / stretch.gain.shape[1], noise, floor)
 
-    def scaled(self, factor: float) -> "EvenStretch":
+    def scaled(self, factor: float) -> "ScalarStretch":
         """The same with every step size multiplied by `factor`."""
         squared = (factor**2 * values for values in (self.curvature, self.spread, self.noise))
         curvature, spread, noise = squared
-        return EvenStretch(self.taps, factor * self.gain, curvature, spread, noise, self.floor)
+        return ScalarStretch(self.taps, factor * self.gain, curvature, spread, noise, self.floor)
 
     @property
     def drive(self) -> Array:
@@ -124,17 +127,20 @@ class EvenStretch:
         nepers = -float(np.log1p(-np.minimum(self._loss, 1)).sum())
         return nepers, 1 / self.taps + (state - state.mean()) * np.exp(nepers - self._fading)
 
-    def backwards(self, drive: float) -> "EvenStretch":
-        """As `Stretch.backwards`."""
+    def adjoint(self, drive: float) -> "ScalarStretch":
+        """As `Stretch.adjoint`."""
         gain, curvature, spread = self.gain[::-1], self.curvature[::-1], self.spread[::-1]
-        return EvenStretch(self.taps, gain, curvature, spread, np.zeros(len(gain)), drive)
+        return ScalarStretch(self.taps, gain, curvature, spread, np.zeros(len(gain)), drive)
 
     def balance(self) -> tuple[Array, Array]:
         """As `Stretch.balance`."""
         return 2 * self.taps * self.gain, self.taps * (self.curvature + self.spread)
 
 
-def peak_load(stretch: Stretch | EvenStretch) -> float:
-    """The largest ratio of what a step adds to what it takes."""
+AnyStretch = Stretch | ScalarStretch
+
+
+def peak_load(stretch: AnyStretch) -> float:
+    """The largest ratio of what a step adds to the MSD to what it takes. At 1 it is unstable."""
     taken, added = stretch.balance()
     return float(np.max(added[taken > 0] / taken[taken > 0], initial=0.0))

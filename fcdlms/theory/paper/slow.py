@@ -13,25 +13,37 @@ from fcdlms.plan import Plan
 from fcdlms.scenario import ScenarioLike
 from fcdlms.scenario.values import Node, Power
 from fcdlms.signals.powers import power_at
-from fcdlms.theory.assumptions import (
-    finite,
-    long_filter,
-    perfect_links,
-    plan_for,
-    slow_powers,
-    warn,
-)
-from fcdlms.theory.coverage import outside_the_paper
+from fcdlms.theory.assumptions import finite, plan_for, warn
+from fcdlms.theory.paper.conditions import long_filter, perfect_links, slow_powers
+from fcdlms.theory.paper.general import PAPER
 
 _ASSUMED = (slow_powers, perfect_links, long_filter)
 
 
 def slow_mean_deviation(scenario: ScenarioLike) -> Array:
-    """E[W(n) − H(n)] by (35), and for NLMS by (69), with a row for each n.
+    """The mean weight error E[W(n) − H(n)] for slowly varying powers.
 
-    Equal λ at all nodes makes these (50) and (70).
+    At step n every tap's error shrinks by 1 − Σ_j c_j·λ_j(n), where λ is μ·σx²(n) for LMS (35) and
+    ξ/N for NLMS (69). Equal λ at all nodes makes these (50) and (70).
+
+    Parameters
+    ----------
+    scenario : Scenario, dict, path or built-in name
+
+    Returns
+    -------
+    ndarray
+        A row for each n = 0..iterations, and a column for each tap.
+
+    Examples
+    --------
+    >>> from fcdlms import theory
+    >>> nodes = [{"count": 4, "step_size": 0.002}]
+    >>> scenario = {"taps": 16, "iterations": 500, "nodes": nodes}
+    >>> theory.slow_mean_deviation(scenario)[[0, 500], 8].round(3).tolist()
+    [-0.775, -0.285]
     """
-    plan = plan_for(scenario, *_ASSUMED, refusal=outside_the_paper)
+    plan = plan_for(scenario, [PAPER.objections], _ASSUMED)
     rate, _, _ = _coefficients(plan)
     with np.errstate(all="ignore"):
         left = np.cumprod(np.append(1.0, 1 - rate[:-1]))
@@ -40,18 +52,58 @@ def slow_mean_deviation(scenario: ScenarioLike) -> Array:
 
 
 def slow_msd(scenario: ScenarioLike) -> Array:
-    """MSD(n) for n = 0..iterations by (42), and for NLMS by (71)."""
-    plan = plan_for(scenario, *_ASSUMED, refusal=outside_the_paper)
+    """The learning curve for slowly varying powers: (42), and for NLMS (71).
+
+    MSD(n + 1) = A(n)·MSD(n) + b(n). With λ = μ·σx²(n) or ξ/N, and the kurtosis ψ::
+
+        A = (1 − Σ c·λ)² + Σ c²·λ²·(N + ψ − 2)      b = N·(Σ c²·λ²·σn²/σx² + σq²)
+
+    Parameters
+    ----------
+    scenario : Scenario, dict, path or built-in name
+
+    Returns
+    -------
+    ndarray
+        The MSD at n = 0..iterations, not in dB. It is NaN from where it overflows.
+
+    Examples
+    --------
+    >>> from fcdlms import theory
+    >>> nodes = [{"count": 4, "step_size": 0.002}]
+    >>> scenario = {"taps": 16, "iterations": 500, "nodes": nodes}
+    >>> print(f"{theory.slow_msd(scenario)[-1]:.3e}")
+    1.362e-01
+    """
+    plan = plan_for(scenario, [PAPER.objections], _ASSUMED)
     _, loss, drive = _coefficients(plan)
     return finite(scalar_recursion(plan, loss[:-1], _checked(drive, "(71)")[:-1]))
 
 
 def slow_steady_state(scenario: ScenarioLike) -> Array:
-    """The steady-state MSD at n = 0..iterations by (43), and for NLMS by (79).
+    """The steady-state MSD for slowly varying powers: (43), and for NLMS (79).
 
-    It also takes the MSD to follow the powers at once. `steady_state` needs neither assumption.
+    It is b(n) / (1 − A(n)) in the terms of `slow_msd`, so it also takes the MSD to follow the
+    powers at once. `steady_state` needs neither assumption.
+
+    Parameters
+    ----------
+    scenario : Scenario, dict, path or built-in name
+
+    Returns
+    -------
+    ndarray
+        The steady-state MSD at n = 0..iterations, not in dB. It is NaN where A(n) ≥ 1.
+
+    Examples
+    --------
+    >>> from fcdlms import theory
+    >>> nodes = [{"count": 4, "step_size": 0.002}]
+    >>> scenario = {"taps": 16, "iterations": 500, "nodes": nodes}
+    >>> print(f"{theory.slow_steady_state(scenario)[0]:.3e}")
+    4.021e-06
     """
-    plan = plan_for(scenario, *_ASSUMED, refusal=outside_the_paper)
+    plan = plan_for(scenario, [PAPER.objections], _ASSUMED)
     _, loss, drive = _coefficients(plan)
     _checked(drive, "(79)")
     if (loss <= 0).any():
@@ -70,7 +122,7 @@ def scalar_recursion(plan: Plan, loss: Array, drive: Array) -> Array:
 
 @np.errstate(all="ignore")
 def _coefficients(plan: Plan) -> tuple[Array, Array, Array]:
-    """At n = 0..iterations: Σc·λ, one minus the braces of (42), and its driving terms."""
+    """At n = 0..iterations: Σ c·λ, and the 1 − A and b of `slow_msd`."""
     taps, times = plan.taps, np.arange(plan.iterations + 1, dtype=np.int64)
     rate, spread, noise = np.zeros((3, len(times)))
     users: dict[Power, list[tuple[Node, float, float]]] = {}
@@ -79,12 +131,12 @@ def _coefficients(plan: Plan) -> tuple[Array, Array, Array]:
     for shared, nodes in users.items():
         power = power_at(shared, times)
         for node, weight, step in nodes:
-            is_lms = node.algorithm == "lms"
-            share = weight * step * (power if is_lms else 1 / taps)
+            normalizes = node.filter.normalizes
+            share = weight * step * (1 / taps if normalizes else power)
             rate += share
             spread += share**2 * (node.distribution.kurtosis + taps - 2)
             if weight and node.noise_variance:
-                scale = taps if is_lms else 1 / power
+                scale = 1 / power if normalizes else taps
                 noise += share * weight * step * node.noise_variance * scale
     return rate, 2 * rate - spread - rate**2, noise + taps * plan.drift_variance
 

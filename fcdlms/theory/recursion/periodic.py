@@ -1,11 +1,13 @@
 """The recursion over one period of the powers: its steady state and its rate of decay.
 
 A period maps K to T·K + b, so the steady state solves (I − T)·K = b, however long a run would take
-to reach it. T is never formed: GMRES needs only its action, which is one pass of the recursion.
-`pieces` says how much of the powers a period covers, and where a long one allows short cuts.
+to reach it. T is never formed: GMRES needs only its action, which is one lap: a
+pass of the recursion through the period. `pieces` says how many steps that is, and where a long
+period allows short cuts.
 """
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import TypeVar
@@ -13,9 +15,9 @@ from typing import TypeVar
 import numpy as np
 
 from fcdlms.arithmetic import Array
-from fcdlms.theory.network import Network
-from fcdlms.theory.pieces import Piece, Pieces
-from fcdlms.theory.stretches import EvenStretch, Stretch, peak_load
+from fcdlms.theory.recursion.network import Network
+from fcdlms.theory.recursion.pieces import Piece, Pieces
+from fcdlms.theory.recursion.stretches import AnyStretch, ScalarStretch, peak_load
 
 SETTLED_DB = 0.1
 _FOLLOWED_STEPS = 4096  # of a transient; the rest is extrapolated
@@ -24,12 +26,13 @@ _FORGOTTEN = 1e-10  # two laps that differ by a smaller share have forgotten how
 _AS_GOOD_AS_ZERO = 1e-300  # a decay that underflows can stick just above 0
 _KEPT_VALUES = 2**24
 
-AnyStretch = Stretch | EvenStretch
 Found = TypeVar("Found")
 
 
 class Period:
     """One period of a network's recursion. Use it with NumPy's floating-point warnings off.
+
+    K is the mean square error of each tap, and the drive is what noise and drift add to it.
 
     `pieces` may come from any network with the same kinds of node. `sketch` asks for a quick
     approximation, in which each step leaves the error evenly spread over the taps. A sketch has the
@@ -44,8 +47,8 @@ class Period:
         self.length = self.pieces.length
         self.is_sketch = sketch
         self._kept: dict[Piece, AnyStretch] = {}
-        by_tap = sum(piece.steps for piece in self.pieces.all if not piece.is_even)
-        factors = sum(32 if kind.rule == "nlms" else 8 for kind in network.kinds)  # room for B
+        by_tap = sum(piece.steps for piece in self.pieces.all if not piece.is_scalar)
+        factors = sum(32 if kind.is_integrated else 8 for kind in network.kinds)  # room for B
         self._fits = by_tap * max(network.taps, factors) <= _KEPT_VALUES
 
     @classmethod
@@ -58,7 +61,7 @@ class Period:
         """The same with every step size multiplied by `factor`."""
         period = Period(self.network.scaled(factor), self.pieces, sketch=self.is_sketch)
         for piece, stretch in self._kept.items():
-            if isinstance(stretch, EvenStretch):
+            if isinstance(stretch, ScalarStretch):
                 period._kept[piece] = stretch.scaled(factor)
         return period
 
@@ -66,33 +69,41 @@ class Period:
         if piece in self._kept:
             return self._kept[piece]
         network, moments = self.network, self.pieces.moments(piece)
-        if piece.is_even or self.is_sketch:
+        if piece.is_scalar or self.is_sketch:
             noisy = network.stretch(moments, with_floor=False)
-            self._kept[piece] = EvenStretch.of(noisy, network.taps, network.floor)
+            self._kept[piece] = ScalarStretch.of(noisy, network.taps, network.floor)
             return self._kept[piece]
         stretch = network.stretch(moments)
         if self._fits:
             self._kept[piece] = stretch
         return stretch
 
-    def stretches(self, backwards: bool = False) -> Iterator[AnyStretch]:
-        return map(self._stretch, self.pieces.all[:: -1 if backwards else 1])
+    def stretches(self) -> Iterator[AnyStretch]:
+        return map(self._stretch, self.pieces.all)
 
-    def sweep(self, state: Array) -> Iterator[Array]:
-        """For each stretch, K before each of its steps: for each tap, or else summed over them."""
-        for stretch in self.stretches():
-            states, state = stretch.follow(state)
-            yield states
+    def lap(
+        self, state: Array, driven: bool = True, *, adjoint: bool = False
+    ) -> Iterator[tuple[Array, Array]]:
+        """What `follow` gives for each stretch of a period: K at its steps, and K after them."""
+        for stretch in map(self._stretch, self.pieces.all[:: -1 if adjoint else 1]):
+            recursion = stretch.adjoint(1 / self.length) if adjoint else stretch
+            states, state = recursion.follow(state, driven)
+            yield states, state
 
-    def _forward(self, state: Array, driven: bool) -> Array:
-        for stretch in self.stretches():
-            _, state = stretch.follow(state, driven)
-        return state
+    def _fixed_point(self, *, adjoint: bool = False) -> Array:
+        """The K that a lap maps to itself."""
+        from scipy.sparse.linalg import LinearOperator, gmres
 
-    def _backward(self, state: Array, driven: bool) -> Array:
-        for stretch in self.stretches(backwards=True):
-            _, state = stretch.backwards(1 / self.length).follow(state, driven)
-        return state
+        def after_lap(state: Array, driven: bool = False) -> Array:
+            return deque(self.lap(state, driven, adjoint=adjoint), maxlen=1)[0][1]
+
+        taps = self.network.taps
+        drive = after_lap(np.zeros(taps), driven=True)
+        size = drive.max()
+        if not 0 < size < math.inf:
+            return drive
+        system = LinearOperator((taps, taps), lambda state: state - after_lap(state), dtype=float)
+        return np.asarray(size * gmres(system, drive / size, rtol=1e-9, restart=60, maxiter=2)[0])
 
     def _repeating_lap(
         self, state: Array, cross: Callable[[AnyStretch, Array], tuple[Found, Array]]
@@ -119,7 +130,9 @@ class Period:
 
     @cached_property
     def _steady_lap(self) -> tuple[list[Array], Array] | None:
-        return self._repeating_lap(np.zeros(self.network.taps), _msd_along)
+        """The steady state's MSD in each stretch and its K, if a period forgets how it began."""
+        forgets = self.decay * self.length > -math.log(_FORGOTTEN)
+        return self._repeating_lap(np.zeros(self.network.taps), _msd_along) if forgets else None
 
     @cached_property
     def state(self) -> Array | None:
@@ -129,36 +142,28 @@ class Period:
         if self._slight_decay is not None:
             drives = (stretch.drive.sum(axis=0) for stretch in self.stretches())
             return np.asarray(sum(drives, np.zeros(self.network.taps)) / (self.decay * self.length))
-        if self._forgets and self._steady_lap:
-            return self._steady_lap[1]
-        return _fixed_point(self._forward, self.network.taps)
-
-    @property
-    def _forgets(self) -> bool:
-        return self.decay * self.length > -math.log(_FORGOTTEN)
+        return self._steady_lap[1] if self._steady_lap else self._fixed_point()
 
     @cached_property
     def msd(self) -> Array | None:
         """The steady-state MSD at each step of the period."""
         if self.state is None:
             return None
-        if self._forgets and self._steady_lap:
+        if self._steady_lap:
             msd = np.concatenate(self._steady_lap[0])
         else:
-            msd = np.concatenate([states.sum(axis=1) for states in self.sweep(self.state)])
+            msd = np.concatenate([states.sum(axis=1) for states, _ in self.lap(self.state)])
         return msd if np.isfinite(msd).all() else None
 
     @property
     def average(self) -> float:
+        """The steady-state MSD over the period; infinite if the recursion is not stable."""
         return math.inf if self.msd is None else float(self.msd.mean())
 
     def influences(self) -> list[Array]:
         """For each stretch, how much the average MSD rises for what a step adds to each K_i."""
-        state, found = _fixed_point(self._backward, self.network.taps), []
-        for stretch in self.stretches(backwards=True):
-            states, state = stretch.backwards(1 / self.length).follow(state)
-            found.append(states[::-1])
-        return found[::-1]
+        lap = self.lap(self._fixed_point(adjoint=True), adjoint=True)
+        return [states[::-1] for states, _ in lap][::-1]
 
     @cached_property
     def _slight_decay(self) -> float | None:
@@ -228,14 +233,3 @@ class Period:
 def _msd_along(stretch: AnyStretch, state: Array) -> tuple[Array, Array]:
     states, end = stretch.follow(state)
     return states.sum(axis=1), end
-
-
-def _fixed_point(lap: Callable[[Array, bool], Array], taps: int) -> Array:
-    from scipy.sparse.linalg import LinearOperator, gmres
-
-    drive = lap(np.zeros(taps), True)
-    size = drive.max()
-    if not 0 < size < math.inf:
-        return drive
-    operator = LinearOperator((taps, taps), lambda state: state - lap(state, False), dtype=float)
-    return np.asarray(size * gmres(operator, drive / size, rtol=1e-9, restart=60, maxiter=2)[0])

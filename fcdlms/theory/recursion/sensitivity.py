@@ -1,9 +1,9 @@
-"""The recursion boiled down to a few numbers for each kind of node.
+"""How the steady-state MSD depends on weights and step sizes: a few sums for each kind of node.
 
 Weight every term of the recursion by the error K that it acts on and by its influence on the
 steady-state MSD, and sum over taps and steps. To first order the MSD then changes as much as
 `added − taken + noise + floor` does, which is cheap to work out for any weights and step sizes.
-With both weightings even, the same sums give a scalar model: (45), with powers averaged over time.
+With both weightings uniform, the sums give a scalar model: (45), with powers averaged over time.
 """
 
 import math
@@ -15,27 +15,28 @@ import numpy as np
 
 from fcdlms.arithmetic import Array
 from fcdlms.theory.moments import Moments
-from fcdlms.theory.network import Network
-from fcdlms.theory.periodic import Period
-from fcdlms.theory.pieces import Piece
+from fcdlms.theory.recursion.network import Network
+from fcdlms.theory.recursion.periodic import Period
+from fcdlms.theory.recursion.pieces import Piece
 
 _Weighted = tuple[list[Moments], Array, Array]  # with K and its influence, as [step, tap]
 
 
-class Terms(NamedTuple):
+class MsdTerms(NamedTuple):
     """The recursion's terms. Scaling all step sizes by s scales them by s, s², s² and 1."""
 
-    taken: float
-    added: float
-    noise: float
-    floor: float
+    taken: float  # from the MSD by adaptation
+    added: float  # to it by the randomness of the gradient
+    noise: float  # added by measurement noise
+    floor: float  # added by drift and link noise
 
 
 @dataclass(frozen=True)
 class Sensitivity:
     """The weighted sums of a, B and v for each kind of node, and of a·a for each pair of kinds.
 
-    `peak_load` is each kind's largest load, were it the only node and had the step size 1.
+    `peak_load` is the largest share of the stability bound that each kind would use in a step, were
+    it the only node and had the step size 1.
     """
 
     gain: Array
@@ -46,14 +47,14 @@ class Sensitivity:
     peak_load: Array
 
     @classmethod
-    def even(
+    def scalar(
         cls, parts: Iterable[list[Moments]], steps: int, taps: int, *, with_cross: bool = True
     ) -> "Sensitivity":
         """The scalar model, from the moments of `steps` steps. `cross` costs the kinds squared."""
 
         def weighted(moments: list[Moments]) -> _Weighted:
-            count, width = len(moments[0].scales), moments[0].taps
-            ones = np.ones((count, width))
+            width = moments[0].taps
+            ones = np.ones((len(moments[0].scales), width))
             return moments, ones, ones * (taps / width) / steps
 
         return cls._summed(map(weighted, parts), with_cross)
@@ -70,25 +71,22 @@ class Sensitivity:
                 return moments, errors, influence
             # Both came as sums over the taps. Where one tap stands for all, it has their influence.
             width = moments[0].taps
-            return (
-                moments,
-                np.repeat(errors / taps, width, 1),
-                np.repeat(influence / width, width, 1),
-            )
+            errors, influence = errors / taps, influence / width
+            return moments, np.repeat(errors, width, 1), np.repeat(influence, width, 1)
 
-        errors, influences = period.sweep(period.state), period.influences()
-        return cls._summed(map(weighted, period.pieces.all, errors, influences))
+        errors = (states for states, _ in period.lap(period.state))
+        return cls._summed(map(weighted, period.pieces.all, errors, period.influences()))
 
     @classmethod
     def _summed(cls, parts: Iterable[_Weighted], with_cross: bool = True) -> "Sensitivity":
         gain = square = noise = cross = peak_load = np.zeros(())
         floor = 0.0
         for moments, errors, influence in parts:
-            moments = [m.per_tap(errors.shape[1]) for m in moments]
+            moments = [m.per_tap() for m in moments]
             gains = np.stack([m.gain for m in moments])
             weighted = gains * (errors * influence)
             firsts = weighted.sum(axis=2)
-            seconds = np.stack([m.form(influence, errors) for m in moments])
+            seconds = np.stack([m.bilinear_form(influence, errors) for m in moments])
             loads = np.divide(seconds, 2 * firsts, out=np.zeros_like(firsts), where=firsts > 0)
             gain, square = gain + firsts.sum(axis=1), square + seconds.sum(axis=1)
             noise = noise + np.array([np.einsum("ni,ni->", m.noise, influence) for m in moments])
@@ -98,10 +96,10 @@ class Sensitivity:
             peak_load = np.maximum(peak_load, loads.max(axis=1))
         return cls(gain, square, noise, cross, floor, peak_load)
 
-    def terms(self, network: Network) -> Terms:
-        first, second, _, own, pairs = network.sums
+    def terms(self, network: Network) -> MsdTerms:
+        first, second, _, own, pairs = network.step_moments
         mixed = np.sum(pairs @ self.cross * pairs) - own @ np.diag(self.cross)
-        return Terms(
+        return MsdTerms(
             taken=float(2 * first @ self.gain),
             added=float(second @ self.square + mixed),
             noise=self.noise_term(network),
@@ -109,7 +107,7 @@ class Sensitivity:
         )
 
     def noise_term(self, network: Network) -> float:
-        noisy = network.sums.noisy
+        noisy = network.step_moments.noisy
         return float(noisy[noisy > 0] @ self.noise[noisy > 0])  # v may be infinite elsewhere
 
     def level(self, network: Network) -> float:

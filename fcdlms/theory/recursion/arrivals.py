@@ -14,7 +14,10 @@ _SPACING = 0.35  # of the trapezoid rule in log t, which is then good to about 1
 
 
 class Arrivals:
-    """`mean` is E[g_j] and `square` is E[g_j²]. For j ≠ k, E[g_j·g_k] is (pairs' pairs)[j, k]."""
+    """The moments of g, for the weights c and each update's chance of `delivery`.
+
+    `mean` is E[g_j] and `square` is E[g_j²]. For j ≠ k, E[g_j·g_k] is (pairs'·pairs)[j, k].
+    """
 
     def __init__(self, weights: Array, delivery: Array, renormalize: bool) -> None:
         heard = weights * delivery > 0
@@ -44,7 +47,7 @@ class Arrivals:
         return np.asarray(np.divide(self.square, self.mean, out=zeros, where=self.mean > 0))
 
     def pull_back(self, mean: Array, square: Array, pairs: Array) -> Array:
-        """A function's gradient in log c, from its gradients in the three moments."""
+        """The chain rule: a function's gradient in log c, from those in the three moments."""
         if not self._renormalized:
             return np.asarray(mean * self.mean + 2 * square * self.square + pairs[0] * self.mean)
         by_square = square * self._terms * self._sizes

@@ -2,7 +2,7 @@
 
 Following every tap through every step of a long period is slow. But a long period mostly has powers
 that hardly change along the delay line, which is the paper's (33). In such a piece all taps are
-alike, and one stands for them all. Pulse edges, rough tables, fast powers and the zeros of an NLMS
+alike, and the recursion is scalar. Pulse edges, rough tables, fast powers and the zeros of an NLMS
 node's power are still followed tap by tap.
 """
 
@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fcdlms.theory.moments import Moments, Regressor
-from fcdlms.theory.network import Network
+from fcdlms.arithmetic import Array
+from fcdlms.theory.moments import Moments, Regressor, window_sums
+from fcdlms.theory.recursion.network import Network
 
 LONGEST_PERIOD = 2**14  # if the powers need longer to repeat together, a near-period stands in
 LONGEST_CYCLE = 2**18  # the most steps that are taken to cover one cycle of the slowest power
@@ -25,7 +26,7 @@ _COSTLY_VALUES = 2**22  # steps x taps x kinds of node
 # of this squared over 12, which is 0.001 dB.
 SLOW_CHANGE = 0.05
 _GRAIN = 128  # steps that are judged slow or not together
-_LONGEST_EVEN = 2**14
+_LONGEST_SCALAR = 2**14
 _KEPT_VALUES = 2**25
 
 
@@ -44,6 +45,14 @@ def span(network: Network) -> int:
     return int(lengths[np.argmin(misfit / lengths)])
 
 
+def _power_changes(kind: Regressor, count: int) -> Array:
+    """For each step from 0, by how many nepers the power moves along the delay line."""
+    if kind.taps == 1:
+        return np.zeros(count)
+    logs = np.log(kind.powers(0, count) + max(kind.negligible_power(), 1e-300))
+    return window_sums(np.abs(np.diff(logs)), kind.taps - 1)
+
+
 class Piece(NamedTuple):
     """`slow` says for each kind of node whether its power is slow in all of these steps."""
 
@@ -52,7 +61,8 @@ class Piece(NamedTuple):
     slow: tuple[bool, ...]
 
     @property
-    def is_even(self) -> bool:
+    def is_scalar(self) -> bool:
+        """Whether one tap can stand for all."""
         return all(self.slow)
 
 
@@ -74,19 +84,21 @@ class Pieces:
             self.all = [Piece(*piece, none_slow) for piece in network.pieces(0, self.length)]
 
     def _cut(self) -> Iterator[Piece]:
+        """Cut wherever the powers turn from all slow to not, or back."""
         grains = np.arange(0, self.length, _GRAIN)
-        changes = (np.maximum.reduceat(kind.changes(self.length), grains) for kind in self.kinds)
-        slow = np.array([change <= SLOW_CHANGE for change in changes])  # kind x grain
+        changes = (_power_changes(kind, self.length) for kind in self.kinds)
+        slow = np.array([np.maximum.reduceat(change, grains) <= SLOW_CHANGE for change in changes])
         start = 0
-        for even, run in itertools.groupby(map(all, slow.T)):
+        for scalar, run in itertools.groupby(map(all, slow.T)):
             stop = min(start + _GRAIN * len(list(run)), self.length)
-            for first, count in self._network.pieces(start, stop, _LONGEST_EVEN if even else None):
+            longest = _LONGEST_SCALAR if scalar else None
+            for first, count in self._network.pieces(start, stop, longest):
                 covered = slow[:, first // _GRAIN : (first + count - 1) // _GRAIN + 1]
                 yield Piece(first, count, tuple(map(all, covered)))
             start = stop
 
     def moments(self, piece: Piece) -> list[Moments]:
-        """The moments of each kind of node; in an even piece, those of one tap."""
+        """The moments of each kind of node; in a scalar piece, those of one tap."""
         return [self._moments(piece, *pair) for pair in zip(self.kinds, piece.slow, strict=True)]
 
     def _moments(self, piece: Piece, kind: Regressor, slow: bool) -> Moments:
@@ -96,7 +108,7 @@ class Pieces:
             moments = kind.slow_moments(piece.start, piece.steps)
         else:
             moments = self._network.moments_of(kind, piece.start, piece.steps)
-        if piece.is_even:
+        if piece.is_scalar:
             moments = moments.as_one_tap()
         size = sum(values.size for values in vars(moments).values())
         if size <= self._room and (slow or not self._network.stores(kind)):

@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from fcdlms.theory import safety
-from fcdlms.theory.network import Network
-from fcdlms.theory.periodic import Period
-from fcdlms.theory.pieces import Pieces
-from fcdlms.theory.quadratic import Quadratic
-from fcdlms.theory.sensitivity import Sensitivity
+from fcdlms.theory.recursion.network import Network
+from fcdlms.theory.recursion.periodic import Period
+from fcdlms.theory.recursion.pieces import Pieces
+from fcdlms.theory.recursion.sensitivity import Sensitivity
+from fcdlms.theory.tuning.quadratic import Quadratic
 
 _CLOSE_ENOUGH = 1e-4
 _LONE_CANDIDATES = 10
@@ -28,14 +28,15 @@ class Tuner:
 
     Without drift or link noise the MSD falls with the step size for ever. The best setting is
     then taken to be the one with the least MSD among those that settle within `patience` steps.
-    With `sketch`, the search runs on sketches of the period, and returns such.
+    With `sketch`, the search uses and returns the quick approximation that `Period` describes.
     """
 
     def __init__(self, network: Network, pieces: Pieces, patience: int, *, sketch: bool) -> None:
         self._network, self._pieces, self._patience = network, pieces, patience
         self._sketch = sketch
-        self._even = Sensitivity.even(map(pieces.moments, pieces.all), pieces.length, network.taps)
-        self._useful = (network.arrivals.mean > 0) & (self._even.gain[network.kind_of] > 0)
+        moments = map(pieces.moments, pieces.all)
+        self._scalar = Sensitivity.scalar(moments, pieces.length, network.taps)
+        self._useful = (network.arrivals.mean > 0) & (self._scalar.gain[network.kind_of] > 0)
 
     def best_scale(self) -> Period:
         """The best common factor on the step sizes, with the weights as they are."""
@@ -44,13 +45,13 @@ class Tuner:
     def best_setting(self) -> Period:
         """The best weights and step sizes.
 
-        Where only the products c_j·step_j matter, all nodes get the same λ, as in (44).
+        Where only the products c_j·step_j matter, all nodes get the same λ: μ·σx² or ξ/N.
         """
         network, useful = self._network, self._useful
-        is_lms = [kind.rule == "lms" for kind in network.kinds]
-        units = network.taps / np.where(is_lms, self._even.gain, 1.0)[network.kind_of]  # at λ = 1
-        own_limits = safety.SAFE_LOAD / self._even.peak_load[network.kind_of]
-        limits = np.minimum(safety.kick_limits(network), own_limits)
+        gains = np.where([kind.normalizes for kind in network.kinds], 1.0, self._scalar.gain)
+        units = network.taps / gains[network.kind_of]  # the step sizes at λ = 1
+        own_limits = safety.SAFE_LOAD / self._scalar.peak_load[network.kind_of]
+        limits = np.minimum(safety.outlier_limits(network), own_limits)
         lossy = network.renormalize and (network.delivery[useful] < 1).any()
         free_weights = bool(lossy or network.link_noise[useful].any())
 
@@ -67,20 +68,20 @@ class Tuner:
 
     def best_lone_node(self) -> tuple[int, Period]:
         """The node, counted from 0, that does best by itself at its best safe step size."""
-        network, even = self._network, self._even
+        network, scalar = self._network, self._scalar
         loudest_first = np.argsort(network.noise, kind="stable")[::-1]
         quietest = {network.kind_of[j]: j for j in loudest_first if self._useful[j]}
 
-        def promise(node: int) -> tuple[float, float]:
-            """The scalar model's least K_i and, for want of drift, what noise costs."""
+        def least_error(node: int) -> tuple[float, float]:
+            """The scalar model's least K_i. Without drift, the cost of noise breaks the tie."""
             kind = network.kind_of[node]
-            square = even.square[kind] / even.gain[kind] ** 2
-            noise = network.noise[node] * even.noise[kind] / even.gain[kind] ** 2
+            square = scalar.square[kind] / scalar.gain[kind] ** 2
+            noise = network.noise[node] * scalar.noise[kind] / scalar.gain[kind] ** 2
             drift = network.drift * network.taps
             half = drift * square / 2
             return half + math.sqrt(half**2 + drift * noise), noise
 
-        shortlist = sorted(sorted(quietest.values()), key=promise)[:_LONE_CANDIDATES]
+        shortlist = sorted(sorted(quietest.values()), key=least_error)[:_LONE_CANDIDATES]
         tuned = ((int(j), self._alone(j).best_scale()) for j in shortlist)
         return min(tuned, key=lambda entry: merit(entry[1], self._patience))
 
@@ -92,46 +93,44 @@ class Tuner:
     def _period(self, network: Network) -> Period:
         return Period(network, self._pieces, sketch=self._sketch)
 
-    def _at_safe_limit(self, network: Network) -> Period:
-        period = self._period(network)
-        return period.scaled(safety.safe_factor(network, period.load))
-
-    def _made_safe(self, network: Network) -> Period:
+    def _made_safe(self, network: Network, *, may_grow: bool = False) -> Period:
+        """Step sizes past the safe limit are scaled to it; with `may_grow`, also those below."""
         period = self._period(network)
         factor = safety.safe_factor(network, period.load)
-        return period if factor >= 1 else period.scaled(factor)
+        return period.scaled(factor) if may_grow or factor < 1 else period
 
     def _best(self, start: Network, improve: Improve) -> Period:
-        period = self._at_safe_limit(start)
+        """The best safe setting that repeating `improve` reaches from `start`."""
+        period = self._made_safe(start, may_grow=True)
         if start.floor:
             return self._descend(period.network, improve)
-        if not self._even.noise_term(start):  # the MSD tends to 0, and only speed counts
+        if not self._scalar.noise_term(start):  # the MSD tends to 0, and only speed counts
             fastest = self._descend(replace(period.network, drift=1.0), improve)
             return self._period(replace(fastest.network, drift=0.0))
         period = self._slowest_in_time(period)
         # At the best step size, drift adds about as much as noise. So a drift of that size makes
-        # the search trade noise against speed as the deadline does.
+        # the search trade noise against speed as the limit on the settling time does.
         for _ in range(0 if improve is _rescale else 2):
-            drift = self._even.noise_term(period.network) / start.taps
+            drift = self._scalar.noise_term(period.network) / start.taps
             shaped = self._descend(replace(period.network, drift=drift), improve).network
-            period = self._slowest_in_time(self._at_safe_limit(replace(shaped, drift=0.0)))
+            limit = self._made_safe(replace(shaped, drift=0.0), may_grow=True)
+            period = self._slowest_in_time(limit)
         return period
 
     def _descend(self, network: Network, improve: Improve) -> Period:
-        level = self._even.level(network)
+        """Improve until the MSD stops falling: by the scalar model, then by the full one."""
+        level = self._scalar.level(network)
         for _ in range(200):
-            network = improve(network, self._even.at(level))
-            before, level = level, self._even.level(network)
+            network = improve(network, self._scalar.at(level))
+            before, level = level, self._scalar.level(network)
             if not level < before * (1 - _CLOSE_ENOUGH):
                 break
         best = self._made_safe(network)
         for _ in range(12):
             if not 0 < best.average < math.inf:
                 break
-            before, candidate = (
-                best.average,
-                self._made_safe(improve(best.network, Sensitivity.of(best))),
-            )
+            before = best.average
+            candidate = self._made_safe(improve(best.network, Sensitivity.of(best)))
             if candidate.average > before:  # it overshot
                 candidate = self._made_safe(_midway(best.network, candidate.network))
             best = min(best, candidate, key=lambda period: period.average)
@@ -167,11 +166,13 @@ def merit(period: Period, patience: int) -> tuple[int, float, float]:
 
 
 def _midway(one: Network, other: Network) -> Network:
+    """The geometric mean of two settings."""
     weights = np.sqrt(one.weights * other.weights)
     total = weights.sum()
     return replace(one, weights=weights / total, steps=np.sqrt(one.steps * other.steps) * total)
 
 
 def _rescale(network: Network, sensitivity: Sensitivity) -> Network:
+    """The common factor on the step sizes that minimises the first-order change of the MSD."""
     taken, added, noise, _ = sensitivity.terms(network)
     return network.scaled(taken / (2 * (added + noise)))

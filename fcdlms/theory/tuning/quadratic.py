@@ -1,4 +1,4 @@
-"""One round of the search for the best weights and step sizes: minimising a `Sensitivity`."""
+"""One round of the search for the best weights and step sizes: a quadratic programme."""
 
 import math
 from dataclasses import replace
@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from fcdlms.arithmetic import Array, Mask
-from fcdlms.theory.arrivals import Arrivals
-from fcdlms.theory.network import Network
-from fcdlms.theory.sensitivity import Sensitivity
+from fcdlms.theory.recursion.arrivals import Arrivals
+from fcdlms.theory.recursion.network import Network
+from fcdlms.theory.recursion.sensitivity import Sensitivity
 
 WEIGHT_RANGE = 100.0  # largest ratio of two weights, where they matter beside the step sizes
 
@@ -16,8 +16,9 @@ WEIGHT_RANGE = 100.0  # largest ratio of two weights, where they matter beside t
 class Quadratic:
     """The first-order change of the MSD as a function of the useful nodes' settings.
 
-    The variables are each node's step size times its typical weight, which safety limits one by
-    one, and then the logarithms of the weights if those are free.
+    A node is useful if it has input power and is heard. The MSD is quadratic in the step sizes.
+    The variables are each node's step size times its weight when it arrives, which safety limits
+    one by one, and then the logarithms of the weights if those are free.
     """
 
     def __init__(

@@ -1,6 +1,7 @@
-"""The Laplace transform of s², from which every exact NLMS moment follows.
+"""What the theory needs of the law of s, the input at unit power, beyond its kurtosis.
 
-For u = t·σx², weight the law of s by exp(−u·s²). Three numbers describe the result: minus the
+That is the two tails of s², and its Laplace transform, from which every exact NLMS moment follows.
+For u = t·σx², tilt the law of s by exp(−u·s²). Three numbers describe the result: minus the
 logarithm of its mass, and the mean and the variance of u·s² under it.
 """
 
@@ -38,7 +39,7 @@ def exceeded_square(distribution: Distribution, chance: float) -> float:
 
 
 def tilted(distribution: Distribution, log_u: Array) -> tuple[Array, Array, Array]:
-    """−log E[exp(−u·s²)], and the weighted mean and variance of u·s². `log_u` may be −inf."""
+    """−log E[exp(−u·s²)], and the tilted mean and variance of u·s². `log_u` may be −inf."""
     if math.isinf(small_value_exponent(distribution)):
         return _three_point(distribution.kurtosis, log_u)
     grid, tables = _tables(distribution.kind)
@@ -52,6 +53,7 @@ def tilted(distribution: Distribution, log_u: Array) -> tuple[Array, Array, Arra
 
 
 def _three_point(kurtosis: float, log_u: Array) -> tuple[Array, Array, Array]:
+    """`tilted` for an s² that equals the kurtosis with the chance 1/kurtosis, and is else 0."""
     size = np.minimum(kurtosis * np.exp(np.minimum(log_u, _REACH)), _FLOOR)
     nonzero = np.exp(-size) / kurtosis
     mass = (1 - 1 / kurtosis) + nonzero

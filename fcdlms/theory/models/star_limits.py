@@ -1,56 +1,50 @@
-"""Where a correct run is known to miss the model. docs/theory.md has the measurements."""
+"""Where a correct run is known to miss the star's model. docs/theory.md has the measurements."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from fcdlms.arithmetic import Array
 from fcdlms.plan import Plan
-from fcdlms.theory import coverage, safety
-from fcdlms.theory.network import Network
-from fcdlms.theory.sensitivity import Sensitivity
-from fcdlms.theory.stretches import peak_load
+from fcdlms.theory import safety
+from fcdlms.theory.coverage import heard
+from fcdlms.theory.models.base import Limit
+from fcdlms.theory.moments import Regressor, regressor
+from fcdlms.theory.recursion.network import Network
+from fcdlms.theory.recursion.sensitivity import Sensitivity
+from fcdlms.theory.recursion.stretches import peak_load
 
 _SAMPLED_STEPS = 2048
 _COUPLING = 0.07  # about the steady-state error in dB that it causes
 _DEEP_DECAY_DB = 70.0
-_WILD_TAIL_INDEX = 3.0
+_WILD_TAIL_INDEX = 3.0  # up to here 1/X'X has no third moment, so its average settles slowly
 _NEAR_THE_BOUND = 0.9  # random networks without another limit fell below the model from 0.99 on
-
-
-@dataclass(frozen=True)
-class Limit:
-    """A known limit of the model, and the ways in which it can make a correct run miss it.
-
-    `sentence` describes the limit before anything is measured. Each other text explains one kind
-    of miss, and is empty if the limit does not cause it. benchmarks/limit_signs.py measures that.
-    No limit is known to leave the mean weight error above its model.
-    """
-
-    sentence: str
-    msd_above: str = ""
-    msd_below: str = ""
-    mean_below: str = ""
-    divergence: str = ""
 
 
 @np.errstate(all="ignore")
 def known_limits(plan: Plan, network: Network, msd: Array) -> tuple[Limit, ...]:
     """Each limit that the scenario comes near. `msd` is the model's curve."""
     steps = min(plan.iterations, network.period or _SAMPLED_STEPS, _SAMPLED_STEPS)
-    parts = (network.moments(*piece) for piece in network.pieces(0, steps))
-    even = Sensitivity.even(parts, steps, network.taps, with_cross=False)
+    scalar = Sensitivity.scalar(network.moments(steps), steps, network.taps, with_cross=False)
     return (
         *_large_steps(network, steps),
-        *_heavy_tails(plan, network, even),
-        *_few_nodes(network, even),
+        *_heavy_tails(plan, network, scalar),
+        *_few_nodes(network, scalar),
         *_deep_decay(msd),
     )
 
 
+def noise_tails(plan: Plan) -> Iterator[tuple[int, float]]:
+    """For each kind of noisy node that is heard: a node's number, and its `noise_tail_index`."""
+    kinds: dict[Regressor, int] = {}
+    for number, node in heard(plan).items():
+        if node.noise_variance:
+            kinds.setdefault(regressor(node, plan.taps), number)
+    return ((number, kind.noise_tail_index()) for kind, number in kinds.items())
+
+
 def _large_steps(network: Network, steps: int) -> Iterator[Limit]:
-    load = max(map(peak_load, network.stretches(0, steps)))
+    load = max(map(peak_load, network.stretches(steps)))
     if load > safety.SAFE_LOAD * 1.01:
         bursts = (
             f"The step sizes reach {load:.3g} times the model's stability bound. Above about "
@@ -66,10 +60,10 @@ def _large_steps(network: Network, steps: int) -> Iterator[Limit]:
         yield Limit(rare, msd_below=rare)
 
 
-def _heavy_tails(plan: Plan, network: Network, even: Sensitivity) -> Iterator[Limit]:
+def _heavy_tails(plan: Plan, network: Network, scalar: Sensitivity) -> Iterator[Limit]:
     # Tails count as heavy where they limit a node's step size before its load does.
-    heavy = safety.kick_limits(network) * even.peak_load[network.kind_of] < safety.SAFE_LOAD
-    shares = safety.kick_shares(network) * heavy
+    heavy = safety.outlier_limits(network) * scalar.peak_load[network.kind_of] < safety.SAFE_LOAD
+    shares = safety.outlier_shares(network) * heavy
     if shares.max() > 1.01:
         cause = f"Node {shares.argmax() + 1}'s input has heavy tails for its step size"
         bursts = f"{cause}: rare large samples cause bursts"
@@ -80,8 +74,8 @@ def _heavy_tails(plan: Plan, network: Network, even: Sensitivity) -> Iterator[Li
             "too few of them lies below it.",
             divergence=f"{bursts}.",
         )
-    wild = [number for number, index in coverage.noise_tails(plan) if index <= _WILD_TAIL_INDEX]
-    if wild and even.noise_term(network) > 0.1 * even.floor * network.floor:
+    wild = [number for number, index in noise_tails(plan) if index <= _WILD_TAIL_INDEX]
+    if wild and scalar.noise_term(network) > 0.1 * scalar.floor * network.floor:
         cause = f"Node {wild[0]} runs NLMS without regularization and its X'X can be tiny"
         bursts = (
             f"{cause}, so rare bursts of noise carry much of the MSD, and an average over trials "
@@ -95,12 +89,10 @@ def _heavy_tails(plan: Plan, network: Network, even: Sensitivity) -> Iterator[Li
         )
 
 
-def _few_nodes(network: Network, even: Sensitivity) -> Iterator[Limit]:
+def _few_nodes(network: Network, scalar: Sensitivity) -> Iterator[Limit]:
     """A node meets its own last samples again. That counts unless other nodes drown it out."""
-    rates = network.arrivals.mean * network.steps * even.gain[network.kind_of]
-    # NLMS feels it more where single samples dominate X'X, which makes X'X change slowly.
-    spiky = [k.rule == "nlms" and k.distribution.kurtosis > k.taps / 2 for k in network.kinds]
-    emphasis = np.where(spiky, 6.0, 1.0)[network.kind_of]
+    rates = network.arrivals.mean * network.steps * scalar.gain[network.kind_of]
+    emphasis = np.array([kind.reuse_emphasis() for kind in network.kinds])[network.kind_of]
     coupling = emphasis @ rates**2 / (rates.sum() * (1 + rates.sum()))
     if coupling > _COUPLING and network.taps > 1:
         cause = (

@@ -1,0 +1,215 @@
+"""Learning curves, steady state and step-size limits by the best model, which judges a run."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fcdlms.arithmetic import Array
+from fcdlms.errors import InputError
+from fcdlms.scenario import ScenarioLike
+from fcdlms.theory.assumptions import finite, plan_for, warn
+from fcdlms.theory.models import best_forecast
+from fcdlms.theory.models.star import STAR
+from fcdlms.theory.models.star_limits import known_limits
+from fcdlms.theory.recursion.network import Network
+from fcdlms.theory.recursion.periodic import Period
+from fcdlms.theory.recursion.transient import mean_error
+from fcdlms.theory.safety import safe_factor
+from fcdlms.theory.stability import stability_factor
+
+NOTHING_ADAPTS = "The estimate never adapts: no node that the center hears has any input power."
+
+
+def msd(scenario: ScenarioLike) -> Array:
+    """The learning curve E‖W(n) − H(n)‖² by the best model: the `theory` column of a result.
+
+    For LMS on perfect links this is `paper_msd`. NLMS uses the exact moments of X/X'X, where the
+    paper replaces X'X by its mean. Independent loss and link noise are covered.
+
+    Parameters
+    ----------
+    scenario : Scenario, dict, path or built-in name
+
+    Returns
+    -------
+    ndarray
+        The MSD at n = 0..iterations, not in dB. It is NaN from where it overflows.
+
+    Examples
+    --------
+    >>> from fcdlms import theory
+    >>> print(f"{theory.msd('fig3a')[-1]:.3e}")
+    1.406e-05
+    """
+    forecast = best_forecast(plan_for(scenario))
+    if forecast.theory is None:
+        raise InputError(forecast.no_model)
+    warn(forecast.limits)
+    return finite(forecast.theory)
+
+
+def mean_deviation(scenario: ScenarioLike) -> Array:
+    """The mean weight error E[W(n) − H(n)] by the best model.
+
+    Each step multiplies the error of tap i by 1 − Σ_j E[g_j]·step_j·E[x_ji²/S_j]. Here g_j is the
+    weight that node j's update gets, and S is 1 for LMS and ε + X'X for NLMS.
+
+    Parameters
+    ----------
+    scenario : Scenario, dict, path or built-in name
+
+    Returns
+    -------
+    ndarray
+        A row for each n = 0..iterations, and a column for each tap.
+
+    Examples
+    --------
+    >>> from fcdlms import theory
+    >>> nodes = [{"count": 4, "step_size": 0.002}]
+    >>> scenario = {"taps": 16, "iterations": 500, "nodes": nodes}
+    >>> theory.mean_deviation(scenario)[[0, 500], 8].round(3).tolist()
+    [-0.775, -0.285]
+    """
+    plan = plan_for(scenario, [STAR.objections])
+    return finite(mean_error(Network.of(plan), plan))
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    """The MSD once the transient is gone: at iteration n it is `msd[n % len(msd)]`.
+
+    Attributes
+    ----------
+    msd : ndarray
+        The MSD over one common period of the input powers, not in dB.
+    exact : bool
+        False where the powers have no common period short enough to follow. `msd` then covers a
+        stretch after which they nearly repeat.
+    settling_time : int or None
+        The iteration from which the MSD is within 0.1 dB of this; None if the steady state is 0.
+
+    Examples
+    --------
+    >>> from fcdlms import theory
+    >>> steady = theory.steady_state("fig3a")
+    >>> len(steady.msd), steady.exact, round(steady.ripple_db, 2)
+    (1024, True, 1.79)
+    """
+
+    msd: Array
+    exact: bool
+    settling_time: int | None
+
+    @classmethod
+    def of(cls, period: Period) -> "SteadyState | None":
+        if period.msd is None:
+            return None
+        common = period.network.period
+        exact = common is not None and period.length % common == 0
+        return cls(period.msd[:common], exact, period.settling_time())
+
+    @property
+    def average(self) -> float:
+        """The mean of `msd` over the period."""
+        return float(self.msd.mean())
+
+    @property
+    def ripple_db(self) -> float:
+        """From the lowest MSD to the highest, in dB."""
+        return 10 * math.log10(self.msd.max() / self.msd.min()) if self.msd.min() > 0 else 0.0
+
+
+def steady_state(scenario: ScenarioLike) -> SteadyState:
+    """The best model's periodic steady state, however long a run would take to reach it.
+
+    It is the fixed point of the recursion behind `msd` over one period of the input powers.
+
+    Parameters
+    ----------
+    scenario : Scenario, dict, path or built-in name
+
+    Returns
+    -------
+    SteadyState
+        The MSD over that period, its average and ripple, and the settling time.
+
+    Examples
+    --------
+    >>> from fcdlms import theory
+    >>> print(f"{theory.steady_state('fig3a').average:.3e}")
+    1.158e-05
+    """
+    plan = plan_for(scenario, [STAR.objections])
+    network = Network.of(plan)
+    with np.errstate(all="ignore"):
+        period = Period(network)
+        steady = SteadyState.of(period)
+    if steady is None:
+        unstable = "There is no steady state: the step sizes are past `periodic_bound`."
+        raise InputError(unstable if period.load else NOTHING_ADAPTS)
+    warn(limit.sentence for limit in known_limits(plan, network, steady.msd))
+    return steady
+
+
+@np.errstate(all="ignore")
+def periodic_bound(scenario: ScenarioLike) -> Array:
+    """The step sizes, in the scenario's proportions, from which the best model's MSD grows.
+
+    Unlike `network_bound` it holds for the actual powers and links. It too takes successive
+    regressors as independent, so delay lines burst well below it: see `safe_step_sizes`.
+
+    Parameters
+    ----------
+    scenario : Scenario, dict, path or built-in name
+
+    Returns
+    -------
+    ndarray
+        A step size for each node: μ for LMS, and ξ for NLMS.
+
+    Examples
+    --------
+    >>> from fcdlms import theory
+    >>> nodes = [{"count": 4, "step_size": 0.002}]
+    >>> scenario = {"taps": 16, "iterations": 500, "nodes": nodes}
+    >>> theory.periodic_bound(scenario).round(4).tolist()
+    [0.381, 0.381, 0.381, 0.381]
+    """
+    network = Network.of(plan_for(scenario, [STAR.objections]))
+    return _scaled_steps(network, stability_factor(Period.quick(network)))
+
+
+@np.errstate(all="ignore")
+def safe_step_sizes(scenario: ScenarioLike) -> Array:
+    """The largest step sizes, in the scenario's proportions, that are safe with delay lines.
+
+    No step uses more than 0.4 of the stability bound, and c·μ·x² of some LMS node passes 4 in at
+    most one round in a million. Both rules come from simulation.
+
+    Parameters
+    ----------
+    scenario : Scenario, dict, path or built-in name
+
+    Returns
+    -------
+    ndarray
+        A step size for each node: μ for LMS, and ξ for NLMS.
+
+    Examples
+    --------
+    >>> from fcdlms import theory
+    >>> nodes = [{"count": 4, "step_size": 0.002}]
+    >>> scenario = {"taps": 16, "iterations": 500, "nodes": nodes}
+    >>> theory.safe_step_sizes(scenario).round(4).tolist()
+    [0.1524, 0.1524, 0.1524, 0.1524]
+    """
+    network = Network.of(plan_for(scenario, [STAR.objections]))
+    return _scaled_steps(network, safe_factor(network, Period.quick(network).load))
+
+
+def _scaled_steps(network: Network, factor: float) -> Array:
+    if math.isinf(factor):
+        raise InputError(NOTHING_ADAPTS)
+    return network.steps * factor

@@ -1,0 +1,79 @@
+"""What every model offers: it says whether it covers a plan, and forecasts one that it covers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+from fcdlms.arithmetic import Array
+from fcdlms.plan import Plan
+from fcdlms.theory.coverage import uncovered
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A known limit of the model, and the ways in which it can make a correct run miss it.
+
+    `sentence` describes the limit before anything is measured. Each other text explains one kind
+    of miss, and is empty if the limit does not cause it. benchmarks/limit_signs.py measures that.
+    No limit is known to leave the mean weight error above its model.
+    """
+
+    sentence: str
+    msd_above: str = ""
+    msd_below: str = ""
+    mean_below: str = ""
+    divergence: str = ""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Curves for n = 0..iterations. A curve is None without a model, and NaN where not finite.
+
+    `theory` is the MSD by the best model, and `paper` that by the paper's.
+    `mean` is the share of the initial error that remains in the mean:
+    E[H(n) − W(n)]·H(0) / ‖H(0)‖², which starts at 1.
+    `model` names the model behind `theory`; `no_model` says in plain words why there is none.
+    `near_limits` are the known limits of the model that this scenario comes near.
+    """
+
+    theory: Array | None = None
+    paper: Array | None = None
+    mean: Array | None = None
+    model: str = ""
+    no_model: str = ""
+    near_limits: tuple[Limit, ...] = ()
+
+    @property
+    def limits(self) -> tuple[str, ...]:
+        """A sentence for each of `near_limits`."""
+        return tuple(limit.sentence for limit in self.near_limits)
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """True if a model covers a plan. Otherwise `reasons` say why not, the weightiest first."""
+
+    reasons: tuple[str, ...]
+
+    def __bool__(self) -> bool:
+        return not self.reasons
+
+
+class Model(ABC):
+    """A prediction of the learning curve. It covers its `features`, and no others."""
+
+    features: ClassVar[frozenset[str]]
+
+    def covers(self, plan: Plan) -> Coverage:
+        return Coverage(tuple(self.objections(plan)))
+
+    def objections(self, plan: Plan) -> Iterator[str]:
+        """Each reason why the model does not cover the plan. A subclass may add its own."""
+        if plan.response is None:
+            yield "There is no true system, so there is no MSD to predict."
+        yield from uncovered(plan, self.features)
+
+    @abstractmethod
+    def forecast(self, plan: Plan) -> Forecast:
+        """Predict a run that the model covers."""
