@@ -34,7 +34,7 @@ def heard(plan: Plan) -> dict[int, Node]:
 def uncovered(plan: Plan, covered: Container[str]) -> Iterator[str]:
     """A sentence for each feature that the plan uses and that is not `covered`.
 
-    Faults come last. Those that never strike, or only a node that is never heard, don't count.
+    Faults come last. One doesn't count if it never strikes, or if its node is never heard.
     """
     first_user = {f: 0 for f in shared_features(plan.scenario) if f not in covered}
     left_out = cache(lambda node: [f for f in node_features(node) if f not in covered])

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from support.networks import db, network, pulses, sinusoid, steady_db, three_point
+from support.networks import db, network, predicted, pulses, sinusoid, steady_db, three_point
 
 from fcdlms import simulate, theory
 
@@ -16,11 +16,12 @@ pytestmark = [
     pytest.mark.parametrize("by", ["theory", "msd"]),
 ]
 
-run = cache(simulate)
+run, predict = cache(simulate), cache(predicted)
 
 
 def curve(by, **settings):
-    return getattr(run(network(**settings)), by)
+    scenario = network(**settings)
+    return predict(scenario).theory if by == "theory" else run(scenario).msd
 
 
 def steady(by, **settings):
@@ -65,8 +66,8 @@ def test_3_the_mean_depends_on_power_variations_and_weights_for_lms_but_not_for_
     def mean(algorithm, power=1.0, weights=(1, 1), factors=(1, 1)):
         steps = [{"normalized": 0.004 * factor} for factor in factors]
         settings = {"algorithm": algorithm, "weights": list(weights), "step_size": steps}
-        result = run(network(iterations=200, count=2, power=power, **settings))
-        return result.mean_theory if by == "theory" else result.mean_error
+        scenario = network(iterations=200, count=2, power=power, **settings)
+        return predict(scenario).mean if by == "theory" else run(scenario).mean_error
 
     def change(algorithm, base=None, **settings):
         return np.abs(mean(algorithm, **settings) - mean(algorithm, **base or {})).max()

@@ -1,6 +1,6 @@
 """The paper's scalar models for slowly varying powers: sections 4.1 and 5.3.
 
-With λ_j(n) = μ_j·σ_xj²(n) for LMS and λ_j = ξ_j/N for NLMS, each pair of formulas is one.
+With λ_j(n) = μ_j·σ_xj²(n) for LMS and λ_j = ξ_j/N for NLMS, one formula serves both filters.
 """
 
 import itertools

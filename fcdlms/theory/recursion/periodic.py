@@ -1,9 +1,8 @@
 """The recursion over one period of the powers: its steady state and its rate of decay.
 
 A period maps K to T·K + b, so the steady state solves (I − T)·K = b, however long a run would take
-to reach it. T is never formed: GMRES needs only its action, which is one lap: a
-pass of the recursion through the period. `pieces` says how many steps that is, and where a long
-period allows short cuts.
+to reach it. T is never formed: GMRES needs only its action, which is one lap of the recursion
+through the period. `pieces` says how many steps that is, and where a long period allows short cuts.
 """
 
 import math
@@ -84,7 +83,10 @@ class Period:
     def lap(
         self, state: Array, driven: bool = True, *, adjoint: bool = False
     ) -> Iterator[tuple[Array, Array]]:
-        """What `follow` gives for each stretch of a period: K at its steps, and K after them."""
+        """What `follow` gives for each stretch of a period: K at its steps, and K after them.
+
+        The adjoint recursion runs backwards, and carries the influence of K on the average MSD.
+        """
         for stretch in map(self._stretch, self.pieces.all[:: -1 if adjoint else 1]):
             recursion = stretch.adjoint(1 / self.length) if adjoint else stretch
             states, state = recursion.follow(state, driven)
@@ -224,7 +226,7 @@ class Period:
     def load(self) -> float:
         """The largest share of the stability bound that any one step uses.
 
-        It is what a step adds to an even error over what it takes away, so it is proportional
+        It is what a step adds to a uniform error over what it takes away, so it is proportional
         to the step sizes. For constant powers and LMS it is λ over the bound (52).
         """
         return max(map(peak_load, self.stretches()))
