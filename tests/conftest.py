@@ -8,8 +8,10 @@ from click.testing import CliRunner
 from hypothesis import settings
 from support import ROOT, without_pictures
 from support.gate import Gate
+from support.momentum import Momentum
 from support.processes import Command
 
+from fcdlms.algorithms.filters import FILTERS
 from fcdlms.cli import cli
 from fcdlms.host.threads import ONE_THREAD
 
@@ -59,6 +61,12 @@ def invoke(tmp_path, monkeypatch, no_pictures):
 @pytest.fixture
 def gate(tmp_path):
     return Gate(tmp_path / "gate")
+
+
+@pytest.fixture
+def momentum(monkeypatch):
+    """Adds the line "momentum" to the table of filters."""
+    monkeypatch.setitem(FILTERS, "momentum", Momentum)
 
 
 @pytest.fixture

@@ -32,8 +32,9 @@ Line = dict[str, Any]  # what one line of JSON holds
 class ChildProcess(subprocess.Popen[bytes]):
     """A running `python -m module`, which finds the modules that this process does.
 
-    `detach` gives it a process group or a session of its own, so that Ctrl-C reaches only the
-    parent. Without `search_cwd` it imports nothing by a path relative to the working directory.
+    `env` adds to its environment. `detach` gives it a process group or a session of its own, so
+    that Ctrl-C reaches only the parent. Without `search_cwd` it imports nothing from the working
+    directory.
     """
 
     def __init__(
@@ -42,7 +43,7 @@ class ChildProcess(subprocess.Popen[bytes]):
         *,
         stdout: int | IO[bytes] = subprocess.PIPE,
         stderr: IO[bytes] | None = None,
-        environment: Mapping[str, str] = {},
+        env: Mapping[str, str] = {},
         detach: Literal["group", "session", None] = None,
         search_cwd: bool = True,
     ) -> None:
@@ -51,7 +52,7 @@ class ChildProcess(subprocess.Popen[bytes]):
             stdin=subprocess.PIPE,
             stdout=stdout,
             stderr=stderr,
-            env={**os.environ, **ONE_THREAD, **environment, "PYTHONPATH": _module_path(search_cwd)},
+            env={**os.environ, **ONE_THREAD, **env, "PYTHONPATH": _module_path(search_cwd)},
             process_group=0 if detach == "group" else None,
             start_new_session=detach == "session",
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) if detach else 0,

@@ -15,7 +15,7 @@ log = logging.getLogger("fcdlms.launch")
 CAN_FORK = sys.platform == "linux"  # macOS's system libraries don't survive a fork
 _GRACE_SECONDS = 5.0  # for the supervisor to end its roles and itself
 # Without these, glibc returns each round's temporary arrays to the system and faults them in again.
-_KEEP_FREED_MEMORY = dict.fromkeys(("MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_"), str(2**23))
+_MALLOC = dict.fromkeys(("MALLOC_TRIM_THRESHOLD_", "MALLOC_MMAP_THRESHOLD_"), str(2**23))
 
 
 class LocalCluster:
@@ -29,9 +29,7 @@ class LocalCluster:
         self, specs: Sequence[RoleSpec], scratch: Path | None = None, *, fork: bool = CAN_FORK
     ) -> None:
         self.errors: list[FcdlmsError] = []
-        self._supervisor = ChildProcess(
-            "fcdlms.launch.supervisor", environment=_KEEP_FREED_MEMORY, detach="group"
-        )
+        self._supervisor = ChildProcess("fcdlms.launch.supervisor", env=_MALLOC, detach="group")
         self._supervisor.listen(self._relay)
         roles = [asdict(spec) for spec in specs]
         self._supervisor.send({"roles": roles, "fork": fork, "scratch": scratch and str(scratch)})

@@ -9,7 +9,6 @@ import sys
 import time
 import traceback
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -81,20 +80,17 @@ def run_role(spec: RoleSpec, parent: Parent) -> int:
     LogToParent(parent, spec.role).install()
     try:
         _serve(spec)
-    except FcdlmsError as error:
-        log.error("%s", error, extra={"exit": error.exit_status})
-        return ON_PURPOSE + error.exit_status
+        return 0
     except KeyboardInterrupt:
         return ON_PURPOSE + INTERRUPTED
+    except FcdlmsError as error:
+        text, status = str(error), error.exit_status
     except MemoryError:
-        log.error("%s ran out of memory. Use fewer trials, taps or nodes.", spec, extra={"exit": 1})
-        return ON_PURPOSE + 1
+        text, status = f"{spec} ran out of memory. Use fewer trials, taps or nodes.", 1
     except Exception:
-        log.error(
-            "%s met an internal error:\n%s", spec, traceback.format_exc(-8), extra={"exit": 1}
-        )
-        return ON_PURPOSE + 1
-    return 0
+        text, status = f"{spec} met an internal error:\n{traceback.format_exc(-8)}", 1
+    log.error("%s", text, extra={"exit": status})
+    return ON_PURPOSE + status
 
 
 def _serve(spec: RoleSpec) -> None:
@@ -115,14 +111,13 @@ def _serve(spec: RoleSpec) -> None:
         from fcdlms.collector import loop, store  # only the collector needs theory and plots
 
         folder = store.FolderStore(path, pictures=spec.pictures)
-        must_stop = partial(_center_is_stuck, spec.stop_file)
-        loop.serve(address, security, spec.wait, folder, must_stop, notice="")
+        loop.serve(address, security, spec.wait, folder, lambda: _center_is_stuck(spec), notice="")
 
 
-def _center_is_stuck(stop_file: str) -> bool:
+def _center_is_stuck(spec: RoleSpec) -> bool:
     """Whether the center was told to stop the run long ago, and so should have done it."""
     try:
-        return time.time() - os.stat(stop_file).st_mtime > _STUCK_CENTER_SECONDS
+        return time.time() - os.stat(spec.stop_file).st_mtime > _STUCK_CENTER_SECONDS
     except OSError:
         return False
 

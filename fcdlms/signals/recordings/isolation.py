@@ -42,14 +42,11 @@ def convert(
     size = path.stat().st_size
     memory, seconds = MEMORY + MEMORY_PER_BYTE * size, SECONDS + SECONDS_PER_BYTE * size
     output, errors = (stack.enter_context(scratch_file()) for _ in range(2))
+    request = {"converter": converter, "path": str(path), "seconds": seconds, "options": options}
     quiet = {"PYTHONWARNINGS": "ignore"}
-    child = ChildProcess(
-        __name__, stdout=output, stderr=errors, environment=quiet, search_cwd=False
-    )
+    child = ChildProcess(__name__, stdout=output, stderr=errors, env=quiet, search_cwd=False)
     try:
-        child.send(
-            {"converter": converter, "path": str(path), "seconds": seconds, "options": options}
-        )
+        child.send(request)
         status = _wait(child, memory, seconds, noun)
     finally:
         child.end(grace=0)
