@@ -34,6 +34,16 @@ def shared_data():
     return folder
 
 
+@pytest.fixture(autouse=True)
+def _restored_logger():
+    """A command that runs in this process sets up logging, which the next test must not inherit."""
+    logger = logging.getLogger("fcdlms")
+    level, handlers = logger.level, logger.handlers[:]
+    yield
+    logger.setLevel(level)
+    logger.handlers = handlers
+
+
 @pytest.fixture
 def no_pictures():
     """What this process runs leaves result folders without plots."""
@@ -51,11 +61,7 @@ def invoke(tmp_path, monkeypatch, no_pictures):
         assert done.exit_code == status, done.output
         return done.output
 
-    logger = logging.getLogger("fcdlms")
-    level = logger.level
-    monkeypatch.setattr(logger, "handlers", [])
-    yield invoke
-    logger.setLevel(level)
+    return invoke
 
 
 @pytest.fixture
