@@ -9,18 +9,18 @@ from typing import Any
 __version__ = "0.2.0"
 
 _HOMES = {
-    "Design": "fcdlms.studies.design.findings",
+    "Design": "fcdlms.studies.design.result",
     "InputError": "fcdlms.errors",
     "Interrupted": "fcdlms.errors",
     "Result": "fcdlms.results.result",
     "RunError": "fcdlms.errors",
     "Scenario": "fcdlms.scenario",
     "design": "fcdlms.studies.design.advice",
-    "load_result": "fcdlms.results.folder",
+    "load_result": "fcdlms.results.result",
     "predict": "fcdlms.results.prediction",
     "run": "fcdlms.launch.local",
     "simulate": "fcdlms.reference",
-    "sweep": "fcdlms.studies.sweep",
+    "sweep": "fcdlms.studies.sweep.running",
 }
 
 __all__ = sorted(_HOMES)

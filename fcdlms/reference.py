@@ -21,9 +21,8 @@ from fcdlms.plan.local import LocalSources
 from fcdlms.plan.notices import announce
 from fcdlms.plugins.loading import PluginNames, Plugins
 from fcdlms.results.ending import Ending
-from fcdlms.results.folder import load_result
 from fcdlms.results.measurement import Measurement
-from fcdlms.results.result import Result
+from fcdlms.results.result import Result, load_result
 from fcdlms.results.saving import reserved
 from fcdlms.scenario import ScenarioLike, as_scenario
 from fcdlms.signals.sources import Source

@@ -41,7 +41,7 @@ def predict(
 @click.option("--force", is_flag=True, help="Replace FILE if it exists.")
 def plot(folders: tuple[Path, ...], out: Path, labels: tuple[str, ...], force: bool) -> None:
     """Overlay results and their theory in one figure."""
-    from fcdlms.results.plots import plot_folders
+    from fcdlms.results.overlay import plot_folders
 
     plot_folders(folders, out, labels, force=force)
     click.echo(f"Saved {out}")
@@ -61,7 +61,7 @@ def compare(folders: tuple[Path, Path], tolerance: float) -> None:
     The exit status is 4 if they differ.
     """
     from fcdlms.results import comparison
-    from fcdlms.results.folder import load_result
+    from fcdlms.results.result import load_result
 
     found = comparison.compare(load_result(folders[0]), load_result(folders[1]), tolerance)
     click.echo(found.describe())

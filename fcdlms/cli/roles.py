@@ -154,6 +154,6 @@ def keys(folder: Path, nodes: int) -> None:
 
 
 def _show_folder(folder: Path) -> None:
-    from fcdlms.results.folder import load_result
+    from fcdlms.results.result import load_result
 
     show(load_result(folder))

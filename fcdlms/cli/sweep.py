@@ -60,8 +60,8 @@ def sweep(
     Run again with the same --out, it goes on where it stopped.
     """
     from fcdlms.results.claims import default_folder
-    from fcdlms.studies.sweep import sweep as run_sweep
-    from fcdlms.studies.sweep_grid import parse_vary
+    from fcdlms.studies.sweep.grid import parse_vary
+    from fcdlms.studies.sweep.running import sweep as run_sweep
 
     if resume and out is None:
         raise click.UsageError("--resume needs --out, the folder of the sweep.")

@@ -30,8 +30,7 @@ from fcdlms.plugins.loading import PluginNames, Plugins, plugins_in
 from fcdlms.protocol.keys import Security, make_keys
 from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
 from fcdlms.results.claims import CHECKPOINT, RESULTS, holding, locked, never_began
-from fcdlms.results.folder import load_result
-from fcdlms.results.result import Result
+from fcdlms.results.result import Result, load_result
 from fcdlms.scenario import Scenario, ScenarioLike, as_scenario
 from fcdlms.scenario.experiment import compact_document
 from fcdlms.scenario.limits import DEFAULT_WAIT

@@ -1,1 +1,5 @@
-"""From estimates to a result: measurement, verdict, the result folder, plots and the report."""
+"""From a run's estimates to its result.
+
+`measurement` takes the estimates and feeds the `accumulators`. `building` makes a `Result` of
+their sums, with the `verdict`. `folder` writes and reads it, and `report` draws it.
+"""

@@ -26,14 +26,12 @@ def new_folder(name: str, parent: Path = RESULTS) -> Path:
     safe = re.sub(r"[^\w.-]+", "-", name)[:60].strip(".-") or "result"
     stem = f"{safe}-{time.strftime('%Y%m%d-%H%M%S')}"
     parent.mkdir(parents=True, exist_ok=True)
-    for number in itertools.count(1):
-        folder = parent / (stem if number == 1 else f"{stem}-{number}")
-        try:
+    folder, numbers = parent / stem, itertools.count(2)
+    while True:
+        with suppress(FileExistsError):
             folder.mkdir()
-        except FileExistsError:
-            continue
-        break
-    return folder
+            return folder
+        folder = parent / f"{stem}-{next(numbers)}"
 
 
 def claim_folder(path: str | os.PathLike[str] | None, name: str) -> Path:
@@ -44,7 +42,7 @@ def claim_folder(path: str | os.PathLike[str] | None, name: str) -> Path:
 
 @contextmanager
 def holding(path: str | os.PathLike[str] | None, name: str) -> Iterator[Path]:
-    """The same, and until the block ends no other run can claim it."""
+    """Claim a folder as `claim_folder` does, and keep other runs out until the block ends."""
     with ExitStack() as stack:
         with _refusing(path):
             folder = new_folder(name) if path is None else Path(path)

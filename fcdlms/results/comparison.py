@@ -15,6 +15,8 @@ MODEL_TOLERANCE = 1e-9  # the models' last bits depend on BLAS, which no measure
 
 @dataclass(frozen=True)
 class Comparison:
+    """A sentence for each difference between two results, and `notes` on their scenarios."""
+
     differences: tuple[str, ...]
     notes: tuple[str, ...]
     tolerance: float
@@ -70,6 +72,7 @@ def _differ(
     place: Callable[..., str],
     least_scale: Array | float = 0.0,
 ) -> str:
+    """Where two arrays first differ, or "". `place` turns an index into words."""
     if one.shape != other.shape:
         sizes = (" x ".join(f"{size:,}" for size in array.shape) for array in (one, other))
         return f"{name}: {' values against '.join(sizes)}."

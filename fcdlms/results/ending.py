@@ -9,7 +9,7 @@ from fcdlms.arithmetic import Array, Mask
 
 @dataclass(frozen=True)
 class Ending:
-    """What the collector or the reference knows once the last round is over."""
+    """The status of a run that is over, with its timing, traffic and events."""
 
     status: str  # finished, diverged, interrupted or failed
     cause: str = ""  # in plain words, unless it finished

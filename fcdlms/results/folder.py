@@ -1,12 +1,12 @@
 """The result folder, formats 1 and 2. docs/results.md describes its files."""
 
+import itertools
 import json
-import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,15 +14,17 @@ from fcdlms.arithmetic import Array
 from fcdlms.errors import InputError
 from fcdlms.host.files import replacing
 from fcdlms.results.claims import CHECKPOINT
-from fcdlms.results.curves import Beginning, first_rows
-from fcdlms.results.result import Result
-from fcdlms.results.summary import NEWEST_FORMAT, curve_rows
+from fcdlms.results.data import ResultData
+from fcdlms.results.lazy_curves import PartialCurve, first_rows
 from fcdlms.results.tables import read_table, write_table
 from fcdlms.scenario import Scenario
 from fcdlms.scenario.experiment import compact_text
 
-MSD_COLUMNS = ["iteration", "msd", "msd_stderr", "theory", "paper"]
-MEAN_COLUMNS = ["iteration", "mean_error", "mean_theory"]
+NEWEST_FORMAT = 2  # whose curves end at the last round; all other results have format 1
+CURVE_FILES = {
+    "msd.csv": ["msd", "msd_stderr", "theory", "paper"],
+    "mean.csv": ["mean_error", "mean_theory"],
+}
 TIMING_COLUMNS = ["iteration", "seconds"]
 FILES = (
     "scenario.toml", "msd.csv", "mean.csv", "errors.csv", "estimate.csv", "response.csv",
@@ -30,14 +32,22 @@ FILES = (
     "msd.png", "report.html", "summary.json",
 )  # fmt: skip
 
+R = TypeVar("R", bound=ResultData)
 
-def write_result(result: Result, folder: Path, *, pictures: bool = True) -> None:
+
+def curve_rows(summary: Mapping[str, Any], iterations: int) -> int:
+    """How many rows the `CURVE_FILES` have."""
+    return int(summary["rounds"] if summary["format"] == 2 else iterations) + 1
+
+
+def write_result(result: ResultData, folder: Path, *, pictures: bool = True) -> None:
     """Write every file whole or not at all, and summary.json last."""
     whole, result = result, _stored_rows(result)
     _write_text(folder / "scenario.toml", compact_text(result.scenario.stored_in(folder)))
-    write_table(folder / "msd.csv", {name: getattr(result, name) for name in MSD_COLUMNS})
-    if not (np.isnan(result.mean_error).all() and np.isnan(result.mean_theory).all()):
-        write_table(folder / "mean.csv", {name: getattr(result, name) for name in MEAN_COLUMNS})
+    for file_name, names in CURVE_FILES.items():
+        curves = {name: getattr(result, name) for name in names}
+        if file_name == "msd.csv" or not all(np.isnan(curve).all() for curve in curves.values()):
+            write_table(folder / file_name, {"iteration": result.iteration, **curves})
     errors = [result.error_iteration, *result.errors.T]
     write_table(folder / "errors.csv", dict(zip(_by_node(result.scenario), errors, strict=True)))
     mean = None if result.estimate is None else result.estimate.mean(axis=0)
@@ -56,7 +66,7 @@ def write_result(result: Result, folder: Path, *, pictures: bool = True) -> None
         _write_json(folder / "processes.json", result.processes)
     try:
         if pictures:
-            from fcdlms.results.report import write_pictures
+            from fcdlms.results.report.page import write_pictures
 
             write_pictures(result, folder)
     finally:  # the numbers are complete, whatever became of the pictures
@@ -64,47 +74,35 @@ def write_result(result: Result, folder: Path, *, pictures: bool = True) -> None
     whole.folder = folder
 
 
-def _stored_rows(result: Result) -> Result:
+def _stored_rows(result: ResultData) -> ResultData:
     """The result with its curves as long as their files are."""
     rows = curve_rows(result.summary, result.scenario.iterations or 0)
-    curves: dict[str, Any] = {
-        name: first_rows(result, name, rows) for name in (*MSD_COLUMNS[1:], *MEAN_COLUMNS[1:])
-    }
+    names = itertools.chain(*CURVE_FILES.values())
+    curves: dict[str, Any] = {name: first_rows(result, name, rows) for name in names}
     return replace(result, **curves)
 
 
-def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Read a result folder. That needs neither the run's recordings nor its plug-ins."""
-    folder = Path(folder)
+def read_result(folder: Path, kind: type[R]) -> R:
+    """Read a folder into a `ResultData`, or the subclass `kind`. A damaged file is named."""
     summary = _read_summary(folder)
     with _reading(folder / "scenario.toml") as path:
         scenario = replace(Scenario.load(path), name=summary["name"])
-    shape = (scenario.trials, scenario.taps)
     iterations = scenario.iterations or 0
     with _reading(folder / "summary.json"):
         rows = curve_rows(summary, iterations)
-    _, msd, msd_stderr, theory, paper = _read_curves(folder / "msd.csv", MSD_COLUMNS, rows)
-    mean = np.full((3, rows), np.nan)
-    if (folder / "mean.csv").exists():
-        mean = _read_curves(folder / "mean.csv", MEAN_COLUMNS, rows)
+    fields: dict[str, Any] = {}
+    for file_name, names in CURVE_FILES.items():
+        curves = np.empty((len(names), 0))
+        if file_name == "msd.csv" or (folder / file_name).exists():
+            curves = _read_curves(folder / file_name, names, rows)
+        for name, values in zip(names, curves, strict=True):
+            fields[name] = PartialCurve(values, iterations)
     with _reading(folder / "errors.csv") as path:
         errors = read_table(path, _by_node(scenario))
-    result = Result(
-        scenario=scenario,
-        summary=summary,
-        msd=Beginning(msd, iterations),
-        msd_stderr=Beginning(msd_stderr, iterations),
-        theory=Beginning(theory, iterations),
-        paper=Beginning(paper, iterations),
-        mean_error=Beginning(mean[1], iterations),
-        mean_theory=Beginning(mean[2], iterations),
-        errors=errors[:, 1:],
-        error_iteration=errors[:, 0].astype(np.int64),
-        folder=folder,
-    )
+    fields.update(errors=errors[:, 1:], error_iteration=errors[:, 0].astype(np.int64))
     if summary["mode"] != "predict":
         with _reading(folder / "estimate.npy") as path:
-            result.estimate = np.load(path).astype(float).reshape(shape)
+            fields["estimate"] = np.load(path).astype(float).reshape(scenario.trials, scenario.taps)
     readers: dict[str, Callable[[Path], Any]] = {
         "response.csv": lambda path: _read_taps(path).reshape(scenario.taps),
         "least_squares.csv": lambda path: _read_taps(path).reshape(scenario.taps),
@@ -115,9 +113,10 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     for name, read in readers.items():
         if (folder / name).exists():
             with _reading(folder / name) as path:
-                setattr(result, path.stem, read(path))
+                fields[path.stem] = read(path)
+    result = kind(scenario=scenario, summary=summary, folder=folder, **fields)
     with _reading(folder / "summary.json"):
-        result.describe()
+        result.describe()  # which fails here, and not later, if the summary lacks something
     return result
 
 
@@ -149,14 +148,15 @@ def _read_taps(path: Path) -> Array:
 
 def _read_curves(path: Path, names: list[str], rows: int) -> Array:
     with _reading(path):
-        table = read_table(path, names)
+        table = read_table(path, ["iteration", *names])
         if len(table) != rows:
             raise ValueError(f"it has {len(table):,} rows in place of {rows:,}")
-    return table.T.copy()
+    return table.T[1:].copy()
 
 
 @contextmanager
 def _reading(path: Path) -> Iterator[Path]:
+    """Turn any error in the block into a message that names `path` as damaged."""
     try:
         yield path
     except (OSError, ValueError, KeyError, TypeError, AttributeError, EOFError) as error:

@@ -19,9 +19,26 @@ def predict(
     *,
     plugins: PluginNames = (),
 ) -> Result:
-    """The models' curves for a scenario, without running it. With `out`, also as a folder.
+    """Give the models' curves for a scenario, without running it.
 
-    >>> round(predict("fig3a").summary["steady_state_db"]["paper"], 2)
+    Parameters
+    ----------
+    scenario : Scenario, str, path or dict
+        A scenario, its file, the name of a built-in one, or a dictionary shaped like the file.
+    out : str or path, optional
+        A new or empty folder to write the result into.
+    plugins : str, path, or several of them
+        The files or modules that hold the scenario's own classes.
+
+    Returns
+    -------
+    Result
+        It has `theory`, `paper` and `mean_theory`. The measured curves are NaN.
+
+    Examples
+    --------
+    >>> import fcdlms
+    >>> round(fcdlms.predict("fig3a").summary["steady_state_db"]["paper"], 2)
     -49.36
     """
     plan = plan_locally(as_scenario(scenario), plugins)

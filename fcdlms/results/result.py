@@ -1,93 +1,104 @@
 """The result of a run, as Python sees it."""
 
-# ruff: noqa: RUF009, since a `Curve` is a descriptor and no shared default
-
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-from numpy.typing import NDArray
-
-from fcdlms.arithmetic import Array, Mask
-from fcdlms.results import wording
-from fcdlms.results.curves import Curve
-from fcdlms.scenario import Scenario
+from fcdlms.results.data import ResultData
+from fcdlms.results.folder import read_result
+from fcdlms.results.saving import save_result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-@dataclass(eq=False, repr=False, kw_only=True)
-class Result:
+class Result(ResultData):
     """What `run`, `simulate`, `predict` and `load_result` return. docs/results.md has the details.
 
-    The curves are linear, hold iterations 0..iterations, and are NaN where there is no value.
+    The six curves are linear, hold iterations 0..iterations, and are NaN where there is no value.
+
+    Attributes
+    ----------
+    scenario : Scenario
+        The experiment, with its defaults filled in.
+    summary : dict
+        The contents of summary.json. `status`, `verdict` and `reason` are attributes too.
+    msd, msd_stderr : ndarray
+        The mean-square deviation ‖H(n) − W(n)‖² over the trials, and its standard error.
+    theory, paper : ndarray
+        The MSD by the best model that covers the scenario, and by the paper's.
+    mean_error, mean_theory : ndarray
+        The share of the initial weight error that remains in the mean: measured, and predicted.
+    errors, error_iteration : ndarray
+        The error powers, blocks x nodes, and the first iteration of each block.
+    estimate : ndarray or None
+        The last weights, trials x taps. None for a prediction.
+    response, least_squares : ndarray or None
+        The true response at the end, averaged over trials; without one, the least-squares filter.
+    participation : ndarray or None
+        Rounds x nodes: who met the deadline, if there is one.
+    timing : ndarray or None
+        Rows of (iteration, seconds), for a cluster.
+    processes : tuple of dict
+        The role, id, pid and host of each process of a cluster.
+    folder : Path or None
+        Where the result was last saved, or was loaded from.
+
+    Examples
+    --------
+    >>> import fcdlms
+    >>> result = fcdlms.simulate(fcdlms.Scenario.load("fig3a", {"iterations": 200}))
+    >>> result.status, result.verdict
+    ('finished', 'agrees')
+    >>> result.msd.shape, result.errors.shape, result.estimate.shape
+    ((201,), (200, 10), (100, 32))
     """
-
-    scenario: Scenario
-    summary: dict[str, Any]
-    msd: Curve = Curve()
-    msd_stderr: Curve = Curve()
-    theory: Curve = Curve()
-    paper: Curve = Curve()
-    mean_error: Curve = Curve()  # the share of the initial weight error that remains in the mean
-    mean_theory: Curve = Curve()
-    errors: Array  # error powers, blocks x nodes
-    error_iteration: NDArray[np.int64]  # the first iteration of each block
-    estimate: Array | None = None  # the last one, trials x taps; None for a prediction
-    response: Array | None = None  # the true response at that time, averaged over trials
-    least_squares: Array | None = None
-    participation: Mask | None = None  # rounds x nodes, where there is a deadline
-    timing: Array | None = None  # rows of (iteration, seconds), for a cluster
-    processes: tuple[Mapping[str, Any], ...] = ()
-    folder: Path | None = None
-
-    @property
-    def iteration(self) -> NDArray[np.int64]:
-        return np.arange(len(self.msd))
-
-    @property
-    def status(self) -> str:
-        """One of finished, diverged, interrupted and failed."""
-        return str(self.summary["status"])
-
-    @property
-    def verdict(self) -> str:
-        """One of agrees, disagrees, inconclusive and no-model."""
-        return str(self.summary["verdict"])
-
-    @property
-    def reason(self) -> str:
-        """The verdict's reason, in plain words."""
-        return str(self.summary["reason"])
-
-    def describe(self) -> str:
-        """The lines that the commands print."""
-        lines = [f"{self.summary['name']}: {wording.setup(self.scenario)}"]
-        lines += wording.findings(self.summary)
-        if self.summary["mode"] != "predict" or self.verdict == "no-model":
-            lines.append(f"Verdict: {self.verdict}. {wording.sentence(self.reason)}")
-        else:
-            lines += self.summary["limits"]
-        return "\n".join(lines)
 
     def plot(self, axes: "Axes | None" = None) -> "Figure":
         """Draw the MSD and its model, or without a true system the error powers.
 
-        The figure is a new one, unless `axes` are given. A notebook shows it; `savefig` saves it.
+        Parameters
+        ----------
+        axes : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A notebook shows it, and its `savefig` saves it.
+
+        Examples
+        --------
+        >>> import fcdlms
+        >>> figure = fcdlms.predict("fig3a").plot()
+        >>> figure.axes[0].get_ylabel()
+        'MSD (dB)'
         """
-        from fcdlms.results.plots import overlay
+        from fcdlms.results.report.learning_curve import overlay
 
         return overlay([self], axes=axes)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write the result into a new or empty folder, and return that."""
-        from fcdlms.results.saving import save_result
+        """Write the result's tables, figure and report.
 
+        Parameters
+        ----------
+        folder : str or path
+            A new or empty folder. Results are never overwritten.
+
+        Returns
+        -------
+        Path
+            That folder.
+
+        Examples
+        --------
+        >>> import fcdlms
+        >>> result = fcdlms.predict(fcdlms.Scenario.load("fig3a", {"iterations": 50}))
+        >>> (result.save("short") / "msd.csv").exists()
+        True
+        """
         return save_result(self, folder)
 
     def __repr__(self) -> str:
@@ -97,6 +108,34 @@ class Result:
         return f"<Result {self.summary['name']!r}: {', '.join(parts)}>"
 
     def _repr_html_(self) -> str:
-        from fcdlms.results.report import notebook_view
+        from fcdlms.results.report.page import notebook_view
 
         return notebook_view(self)
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """Read a result folder. That needs neither the run's recordings nor its plug-ins.
+
+    Parameters
+    ----------
+    folder : str or path
+        A folder that a run, a prediction or `Result.save` has written.
+
+    Returns
+    -------
+    Result
+        With every number as it was saved.
+
+    Raises
+    ------
+    InputError
+        If the folder is no result, is damaged, or comes from a newer fcdlms.
+
+    Examples
+    --------
+    >>> import fcdlms
+    >>> saved = fcdlms.predict(fcdlms.Scenario.load("fig3a", {"iterations": 50}), "short")
+    >>> fcdlms.load_result("short").summary == saved.summary
+    True
+    """
+    return read_result(Path(folder), Result)

@@ -1,4 +1,4 @@
-"""Saving a result that exists only in memory, whatever has become of its folder meanwhile."""
+"""Saving a result without losing it, even if its folder was deleted or filled during the run."""
 
 import logging
 import os
@@ -11,13 +11,13 @@ from pathlib import Path
 from fcdlms.errors import RunError
 from fcdlms.host.files import absolute, all_or_none, reachable
 from fcdlms.results.claims import holding, new_folder
+from fcdlms.results.data import ResultData
 from fcdlms.results.folder import FILES, write_result
-from fcdlms.results.result import Result
 
 log = logging.getLogger(__name__)
 
 
-def save_result(result: Result, path: str | os.PathLike[str]) -> Path:
+def save_result(result: ResultData, path: str | os.PathLike[str]) -> Path:
     """Claim a folder and write the result into it."""
     with holding(path, result.summary["name"]) as folder:
         try:
@@ -28,7 +28,9 @@ def save_result(result: Result, path: str | os.PathLike[str]) -> Path:
 
 
 @contextmanager
-def reserved(path: str | os.PathLike[str] | None, name: str) -> Iterator[Callable[[Result], None]]:
+def reserved(
+    path: str | os.PathLike[str] | None, name: str
+) -> Iterator[Callable[[ResultData], None]]:
     """Claim `path` for a result that is yet to be measured, and give the function that saves it.
 
     Without a path nothing is saved.
@@ -40,7 +42,7 @@ def reserved(path: str | os.PathLike[str] | None, name: str) -> Iterator[Callabl
         yield partial(_keep, folder, absolute(folder))
 
 
-def _keep(given: Path, folder: Path, result: Result) -> None:
+def _keep(given: Path, folder: Path, result: ResultData) -> None:
     """Write into `folder`, or where that would overwrite a file or fails, into another."""
     try:
         if taken := [name for name in FILES if os.path.lexists(folder / name)]:
@@ -59,8 +61,8 @@ def _keep(given: Path, folder: Path, result: Result) -> None:
         raise RunError(f"{problem} It is kept in {result.folder}: move it from there.") from None
 
 
-def _write(result: Result, folder: Path) -> None:
-    """If that fails, the folder is left free for another attempt."""
+def _write(result: ResultData, folder: Path) -> None:
+    """Write the result. If that fails, leave the folder free for another attempt."""
     with all_or_none() as written:
         try:
             write_result(result, folder)

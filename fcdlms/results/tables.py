@@ -1,6 +1,8 @@
-"""CSV files of numbers, at full precision and empty where there is no value."""
+"""CSV files, with numbers at full precision and empty cells where there is no value."""
 
-from collections.abc import Mapping
+import csv
+import io
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +26,14 @@ def write_table(path: Path, columns: Mapping[str, NDArray[Any]], *, header: bool
             cells = [map(repr, array[start : start + step].tolist()) for array in arrays]
             text = "\n".join(map(",".join, zip(*cells, strict=True)))
             file.write(f"{text.replace('nan', '')}\n".encode())
+
+
+def write_rows(path: Path, rows: Iterable[Iterable[object]]) -> None:
+    """Write a short table that may hold text, which is quoted where it needs to be."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    with replacing(path) as file:
+        file.write(text.getvalue().encode(errors="replace"))
 
 
 def read_table(path: Path, names: list[str]) -> Array:

@@ -1,22 +1,45 @@
 """A result in a few plain lines, for the terminal and the report."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 from fcdlms.scenario import Scenario
-from fcdlms.scenario.values import Node
+from fcdlms.scenario.values import Node, Plugin
 
 
 def counted(number: int, noun: str) -> str:
+    """Such as "1 trial" or "3,072 iterations"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def sentence(text: str) -> str:
-    return text[:1].upper() + text[1:] + "." * (text[-1:] not in ".!?")
+    """`text` with a capital letter and a full stop."""
+    text = text[:1].upper() + text[1:]
+    return text if not text or text.endswith((".", "!", "?")) else f"{text}."
+
+
+def printable(text: str) -> str:
+    """`text` without control characters, which a terminal would act on."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def aligned(rows: Sequence[Sequence[str]], left: Container[int]) -> str:
+    """A table for the terminal. Columns stand flush right, except those numbered in `left`."""
+    columns = []
+    for number, cells in enumerate(zip(*rows, strict=True)):
+        width, pad = max(map(len, cells)), str.ljust if number in left else str.rjust
+        columns.append([pad(cell, width) for cell in cells])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
 def algorithm(node: Node) -> str:
-    return node.algorithm.upper() if isinstance(node.algorithm, str) else node.algorithm.kind
+    """The title of a node's filter, with its parameters if it has any; or a plug-in's name."""
+    if isinstance(node.algorithm, str):
+        return node.filter.title
+    if isinstance(node.algorithm, Plugin):
+        return node.algorithm.kind
+    arguments = ", ".join(f"{key} = {value:g}" for key, value in node.algorithm.arguments.items())
+    return f"{node.filter.title} ({arguments})"
 
 
 def setup(scenario: Scenario) -> str:

@@ -1,1 +1,1 @@
-"""Studies of many runs."""
+"""What takes many runs or predictions: design advice, sweeps, and the paper's figures."""

@@ -18,8 +18,8 @@ from fcdlms.launch.roles import Job
 from fcdlms.launch.supervisor import supervise
 from fcdlms.node.loop import number_from_rank
 from fcdlms.protocol.addresses import Address
-from fcdlms.results import plots
-from fcdlms.studies import sweep_worker
+from fcdlms.results import overlay
+from fcdlms.studies.sweep import worker as sweep_worker
 
 
 @pytest.fixture
@@ -45,7 +45,7 @@ def on_windows(monkeypatch, tmp_path):
 def test_windows_expands_paths_but_no_address_or_label(on_windows, monkeypatch, star):
     calls = []
     monkeypatch.setattr(by_hand, "fusion_center", lambda _, bind, *rest: calls.append(bind))
-    monkeypatch.setattr(plots, "plot_folders", lambda *given, force: calls.append(given))
+    monkeypatch.setattr(overlay, "plot_folders", lambda *given, force: calls.append(given))
     on_windows("fusion-center", "fig3a", "--bind", star)
     on_windows("plot", "*", "--out", "x.png", "--label", "*", "--label=?")
     bind, (folders, _, labels) = calls
@@ -70,7 +70,7 @@ def held_files(monkeypatch):
 
 
 def test_a_sweep_outlasts_a_scanner_and_a_spreadsheet(held_files, monkeypatch, tmp_path, caplog):
-    monkeypatch.setattr("fcdlms.studies.sweep._CSV_INTERVAL", -1)
+    monkeypatch.setattr("fcdlms.studies.sweep.running._CSV_INTERVAL", -1)
     held_files.update({"sweep.png": 3, "sweep.csv": 1000})
     study = fcdlms.sweep(small(), {"seed": [1, 2]}, tmp_path, jobs=1)
     assert study.status == "finished"

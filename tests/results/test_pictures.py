@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from support import FIXTURES
 
 from fcdlms import Scenario, load_result, predict, simulate
-from fcdlms.results.drawing import render
-from fcdlms.results.plots import overlay
-from fcdlms.results.report import write_pictures
+from fcdlms.results.report.figures import render
+from fcdlms.results.report.learning_curve import overlay
+from fcdlms.results.report.page import write_pictures
 
 STORED = FIXTURES / "result-1"
 AWKWARD = '_a $\\b{$ <script>alert("x")</script> & ' + "long" * 20

@@ -1,4 +1,4 @@
-"""Turning the models into advice."""
+"""Design advice from the models: stability limits, and the settings with the least MSD."""
 
 import logging
 import math
@@ -12,8 +12,17 @@ from fcdlms.plan import Plan
 from fcdlms.plan.local import plan_locally
 from fcdlms.plugins.loading import PluginNames
 from fcdlms.scenario import Scenario, ScenarioLike, as_scenario, limits
-from fcdlms.studies.design.findings import Design, Limits, Setting, decibels, per_node
+from fcdlms.studies.design.findings import (
+    SETTLED_BY,
+    Setting,
+    StepLimits,
+    decibels,
+    per_node,
+    with_setting,
+)
+from fcdlms.studies.design.result import Design
 from fcdlms.studies.design.stages import Stages
+from fcdlms.studies.design.verification import verified
 from fcdlms.theory import coverage, safety
 from fcdlms.theory.forecast import model_name
 from fcdlms.theory.general import NOTHING_ADAPTS, SteadyState
@@ -27,48 +36,47 @@ from fcdlms.theory.tuning import Tuner, merit
 
 log = logging.getLogger(__name__)
 
-SETTLED_BY = 2 / 3  # of a run: its steady state is measured in the last third
-_DIGITS = 4
+_DIGITS = 4  # significant digits of a printed step size or weight
 _STAGES = 8  # how often `_advise` begins one
 
 
 def design(scenario: ScenarioLike, *, verify: bool = False, plugins: PluginNames = ()) -> Design:
-    """Limits on a scenario's step sizes, and its best safe step sizes and weights.
+    """Find the limits on a scenario's step sizes, and its best safe step sizes and weights.
 
-    With `verify`, simulations find the practical limit and check what the model promises.
+    Parameters
+    ----------
+    scenario : Scenario, str, path or dict
+        A scenario, its file, the name of a built-in one, or a dictionary shaped like the file.
+    verify : bool
+        Also simulate, to find the practical limit and to check the MSD that the model promises.
+    plugins : str, path, or several of them
+        The files or modules that hold the scenario's own classes.
 
-    >>> advice = design("fig3a")
-    >>> round(advice.current.steady_state_db, 2)
-    -49.36
+    Returns
+    -------
+    Design
+        Where no model covers the scenario, it has only the paper's bounds and the reason.
+
+    Examples
+    --------
+    >>> import fcdlms
+    >>> advice = fcdlms.design("fig3a")
+    >>> round(advice.current.steady_state_db, 2), round(advice.tuned.steady_state_db, 2)
+    (-49.36, 0.0)
     """
     given = as_scenario(scenario)
     plan = plan_locally(given, plugins)
     with np.errstate(all="ignore"), Stages(_STAGES) as stages:
         advice = _advise(given, plan, stages)
-    if not verify:
-        return advice
-    from fcdlms.studies.design.verification import verified
-
-    return verified(advice, given, plan, plugins)
-
-
-def with_setting(scenario: Scenario, setting: Setting) -> Scenario:
-    """The scenario with these weights and step sizes, and long enough to settle with them."""
-    pairs = zip(scenario.nodes, setting.step_sizes, strict=True)
-    weights = "uniform" if len(set(setting.weights)) == 1 else setting.weights
-    needed = min(math.ceil((setting.settling_time or 0) / SETTLED_BY), limits.ITERATIONS)
-    return replace(
-        scenario,
-        iterations=scenario.iterations and max(scenario.iterations, needed),
-        fusion=replace(scenario.fusion, weights=weights),
-        nodes=tuple(replace(node, step_size=step) for node, step in pairs),
-    )
+    return verified(advice, given, plan, plugins) if verify else advice
 
 
 def _advise(scenario: Scenario, plan: Plan, stages: Stages) -> Design:
     stages.begin("working out the model's coefficients")
     symbols = Symbols(plan)
-    bounds = Limits(*map(per_node, (symbols.lone_bound, symbols.network_bound, symbols.mean_bound)))
+    bounds = StepLimits(
+        *map(per_node, (symbols.lone_bound, symbols.network_bound, symbols.mean_bound))
+    )
     bare = Design(scenario.name, None, None, bounds, Setting(plan.weights, plan.step_sizes))
     if reason := coverage.no_model(plan):
         note = "The paper's bounds assume white inputs, LMS or NLMS, and perfect links."

@@ -1,22 +1,18 @@
 """What `design` finds. The field names are the keys of its JSON; docs/design.md explains them."""
 
-import dataclasses
-import json
 import math
-import os
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
-from fcdlms.errors import InputError
-from fcdlms.scenario import Scenario
+from fcdlms.scenario import Scenario, limits
 
-FORMAT = 1
+SETTLED_BY = 2 / 3  # of a run: its steady state is measured in the last third
 
 PerNode = tuple[float | None, ...]
 
 
 @dataclass(frozen=True)
-class Limits:
+class StepLimits:
     """Step sizes, μ or ξ, with one entry for each node. None stands for no limit, or no answer."""
 
     paper_lone_node: PerNode
@@ -52,13 +48,13 @@ class Probe:
 
 
 @dataclass(frozen=True, repr=False)
-class Design:
-    """Advice on one scenario. `tuned_scenario` is ready to run."""
+class DesignData:
+    """The figures of the advice. `Design` describes the fields, and adds the methods."""
 
     name: str
     model: str | None
     no_model: str | None
-    limits: Limits
+    limits: StepLimits
     current: Setting
     recommended: Setting | None = None
     tuned: Setting | None = None
@@ -69,32 +65,25 @@ class Design:
     notes: tuple[str, ...] = ()
     tuned_scenario: Scenario | None = field(default=None, compare=False)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Everything but the tuned scenario, in JSON's types."""
-        document = dataclasses.asdict(dataclasses.replace(self, tuned_scenario=None))
-        del document["tuned_scenario"]
-        return {"format": FORMAT, **json.loads(json.dumps(document, allow_nan=False))}
 
-    def to_json(self) -> str:
-        return json.dumps(self.to_dict(), indent=2)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the tuned scenario to a new file."""
-        if self.tuned_scenario is None:
-            raise InputError(
-                f"there is no tuned scenario to write. {self.no_model or self.notes[0]}"
-            )
-        self.tuned_scenario.save(path)
-
-    def __repr__(self) -> str:
-        from fcdlms.studies.design.table import describe
-
-        return describe(self)
+def with_setting(scenario: Scenario, setting: Setting) -> Scenario:
+    """The scenario with these weights and step sizes, and long enough to settle with them."""
+    pairs = zip(scenario.nodes, setting.step_sizes, strict=True)
+    weights = "uniform" if len(set(setting.weights)) == 1 else setting.weights
+    needed = min(math.ceil((setting.settling_time or 0) / SETTLED_BY), limits.ITERATIONS)
+    return replace(
+        scenario,
+        iterations=scenario.iterations and max(scenario.iterations, needed),
+        fusion=replace(scenario.fusion, weights=weights),
+        nodes=tuple(replace(node, step_size=step) for node, step in pairs),
+    )
 
 
-def per_node(values: Any) -> PerNode:
+def per_node(values: Iterable[float]) -> PerNode:
+    """The values as plain floats, with None for any that is not finite."""
     return tuple(float(value) if math.isfinite(value) else None for value in values)
 
 
 def decibels(power: float) -> float | None:
+    """10·log10, or None where that is not finite."""
     return 10 * math.log10(power) if 0 < power < math.inf else None

@@ -11,9 +11,9 @@ _INTERVAL = 0.5
 
 
 class Stages:
-    """While it is open, says now and then which of `total` stages is under way.
+    """A context that logs, twice a second, which of `total` stages of a design is under way.
 
-    A thread does that, so that the models need not know of it.
+    A thread does the logging, so that the models need not know of it.
     """
 
     def __init__(self, total: int) -> None:

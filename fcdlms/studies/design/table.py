@@ -4,37 +4,34 @@ import itertools
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from fcdlms.studies.design.findings import Design, PerNode, Setting
+from fcdlms.results.wording import aligned, printable
+from fcdlms.studies.design.findings import DesignData, PerNode, Setting
 
 _WIDTH = 96
 
 Row = Sequence[str]
 
 
-def describe(design: Design) -> str:
+def describe(design: DesignData) -> str:
     title = f"{design.name}, by {design.model}" if design.model else design.name
     blocks = [
         _paragraph(f"{title}: no model. {design.no_model}" if design.no_model else title),
-        _table(list(_limits(design)), left=(0, 2)),
-        _table(list(_settings(design)), left=(0,)) if design.tuned else "",
+        aligned(list(_limits(design)), left=(0, 2)),
+        aligned(list(_settings(design)), left=(0,)) if design.tuned else "",
         _paragraph(_gain(design)),
-        _table(list(_nodes(design)), left=(0,)),
-        _table(list(_probes(design)), left=(1,)) if design.probes else "",
+        aligned(list(_nodes(design)), left=(0,)),
+        aligned(list(_probes(design)), left=(1,)) if design.probes else "",
         "\n".join(_paragraph(f"Note: {note}") for note in design.notes),
     ]
     return "\n\n".join(filter(None, blocks))
 
 
-def _limits(design: Design) -> Iterator[Row]:
-    limits, recommended = design.limits, design.recommended
+def _limits(design: DesignData) -> Iterator[Row]:
+    limits, recommended = design.limits, design.recommended and design.recommended.step_sizes
     yield "Step size", "", ""
     for name, steps, remark in (
         ("in the scenario", design.current.step_sizes, _standing(design.current)),
-        (
-            "recommended",
-            recommended and recommended.step_sizes,
-            "the best safe one for these weights",
-        ),
+        ("recommended", recommended, "the best safe one for these weights"),
         ("safe limit", limits.safe, "delay lines can burst above it"),
         ("practical limit", limits.practical, "the largest that held in simulation"),
         ("model's limit", limits.periodic, "for the actual powers and links; not safe"),
@@ -52,7 +49,7 @@ def _standing(setting: Setting) -> str:
     return "UNSTABLE" if not setting.stable else "safe" if setting.safe else "above the safe limit"
 
 
-def _settings(design: Design) -> Iterator[Row]:
+def _settings(design: DesignData) -> Iterator[Row]:
     columns = {
         "scenario": design.current,
         "recommended": design.recommended,
@@ -74,7 +71,7 @@ def _settings(design: Design) -> Iterator[Row]:
             yield f"  {name}", *("-" if value is None else format(value, form) for value in values)
 
 
-def _gain(design: Design) -> str:
+def _gain(design: DesignData) -> str:
     if design.gain_db is None or len(design.current.weights) == 1:
         return ""
     side = "below" if design.gain_db >= 0 else "above"
@@ -84,8 +81,8 @@ def _gain(design: Design) -> str:
     )
 
 
-def _nodes(design: Design) -> Iterator[Row]:
-    """Neighbours with equal rows share one."""
+def _nodes(design: DesignData) -> Iterator[Row]:
+    """A row for each node. Consecutive nodes with equal figures share one."""
     columns: dict[str, PerNode] = {
         "weight": design.current.weights,
         "step size": design.current.step_sizes,
@@ -103,26 +100,17 @@ def _nodes(design: Design) -> Iterator[Row]:
         yield f"  {first}" if first == last else f"  {first}-{last}", *row
 
 
-def _probes(design: Design) -> Iterator[Row]:
+def _probes(design: DesignData) -> Iterator[Row]:
     yield "Simulated step size", ""
     for probe in design.probes:
         yield _span([probe.factor * step for step in design.current.step_sizes]), probe.finding
 
 
 def _span(values: Sequence[float | None]) -> str:
+    """The range of the values, such as "0.1 to 0.4", or their one value."""
     known = sorted(value for value in values if value is not None)
     return " to ".join(dict.fromkeys(f"{v:.4g}" for v in known[:1] + known[-1:])) or "-"
 
 
-def _table(rows: list[Row], left: Sequence[int]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-
-    def line(row: Row) -> str:
-        cells = enumerate(zip(row, widths, strict=True))
-        return "  ".join(c.ljust(w) if i in left else c.rjust(w) for i, (c, w) in cells).rstrip()
-
-    return "\n".join(map(line, rows))
-
-
 def _paragraph(text: str) -> str:
-    return textwrap.fill("".join(c if c.isprintable() else "?" for c in text), _WIDTH)
+    return textwrap.fill(printable(text), _WIDTH)

@@ -5,11 +5,11 @@ import math
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fcdlms import reference
-from fcdlms.arithmetic import Array
 from fcdlms.errors import InputError
 from fcdlms.plan import Plan
 from fcdlms.plan.checks import check_memory
@@ -17,21 +17,22 @@ from fcdlms.plan.local import LocalSources
 from fcdlms.plugins.loading import PluginNames, Plugins
 from fcdlms.results.measurement import Measurement
 from fcdlms.results.result import Result
-from fcdlms.results.windows import rounding_floor, steady_window
+from fcdlms.results.verdict.bursts import BURST_DB
+from fcdlms.results.verdict.windows import rounding_floor, steady_window
 from fcdlms.scenario import Scenario, limits
-from fcdlms.studies.design.advice import with_setting
-from fcdlms.studies.design.findings import Design, Probe, Setting, decibels, per_node
+from fcdlms.studies.design.findings import Probe, Setting, decibels, per_node, with_setting
+from fcdlms.studies.design.result import Design
 
 log = logging.getLogger(__name__)
 
-BURST_DB = 10.0
-EXCESS_DB = 1.0
+EXCESS_DB = 1.0  # a steady state further above the model fails; the verdict resolves no less
 _PRECISION = 1.05  # the search ends when a factor that holds is this near to one that fails
 _MOST_PROBES = 16
 _LONGEST_CHECK = 100_000  # iterations, unless the scenario itself is longer
 
 
 def verified(advice: Design, scenario: Scenario, plan: Plan, plugins: PluginNames) -> Design:
+    """`advice` with the practical limit, and the MSD that its settings reach in simulation."""
     if plan.is_live:
         raise InputError("verifying needs many runs, and a live source can be read only once.")
     check_memory(plan, cluster=False)
@@ -39,14 +40,15 @@ def verified(advice: Design, scenario: Scenario, plan: Plan, plugins: PluginName
 
     def run(factor: float) -> Result:
         scaled = np.minimum(factor * steps, limits.MAGNITUDE)
-        return _simulate(
-            with_setting(scenario, Setting(plan.weights, tuple(scaled.tolist()))), code
-        )
+        setting = Setting(plan.weights, tuple(scaled.tolist()))
+        return _simulate(with_setting(scenario, setting), code)
 
     known = zip(advice.limits.periodic or advice.limits.paper_network, steps, strict=True)
     ceiling = min((limit / step for limit, step in known if limit), default=1.0)
-    modelled = advice.limits.periodic is not None
-    fault = _against_model(rounding_floor(plan)) if modelled else _against(run(ceiling / 1000))
+    if advice.limits.periodic is None:
+        fault = partial(_fault_without_model, cautious=run(ceiling / 1000))
+    else:
+        fault = partial(_fault_against_model, floor=rounding_floor(plan))
     probes = _search(lambda factor: fault(run(factor)), ceiling)
     held = max((probe.factor for probe in probes if probe.holds), default=None)
     notes = list(advice.notes)
@@ -65,17 +67,13 @@ def verified(advice: Design, scenario: Scenario, plan: Plan, plugins: PluginName
         steady = result.msd[steady_window(len(result.msd) - 1)]
         return replace(setting, measured_db=decibels(float(steady.mean())))
 
-    recommended, tuned = (
-        measured("recommended", advice.recommended),
-        measured("tuned", advice.tuned),
-    )
     return replace(
         advice,
         limits=replace(advice.limits, practical=per_node(held * steps) if held else None),
-        recommended=recommended,
-        tuned=tuned,
+        recommended=measured("recommended", advice.recommended),
+        tuned=measured("tuned", advice.tuned),
         probes=tuple(sorted(probes, key=lambda probe: probe.factor)),
-        notes=tuple(notes),
+        notes=tuple(notes),  # last, since `measured` adds to them
     )
 
 
@@ -96,42 +94,40 @@ def _search(fault: Callable[[float], str], ceiling: float) -> list[Probe]:
         finding = fault(factor)
         probes.append(Probe(factor, not finding, finding or "holds"))
         low, high = (low, factor) if finding else (factor, high)
-        factor = 2 * low if math.isinf(high) else math.sqrt(low * high) or high / 2
+        if math.isinf(high):
+            factor = 2 * low
+        elif not low:
+            factor = high / 2
+        else:
+            factor = math.sqrt(low * high)
     return probes
 
 
-def _against_model(floor: float) -> Callable[[Result], str]:
-    """A run fails if it bursts above the model, or ends up above it."""
-
-    def fault(result: Result) -> str:
-        if result.status != "finished":
-            return result.status
-        theory = result.theory
-        steady = steady_window(len(theory) - 1)
-        if not theory[steady].mean() <= 10 * max(theory[: steady.start].max(), floor):
-            return "the model is unstable"
-        # Far down a decay the model's small errors of rate have added up, which is no burst.
-        least = max(floor, theory[0] * 1e-10)
-        ratios = result.msd / np.maximum(theory, least)
-        if (burst := decibels(ratios.max()) or 0) > BURST_DB:
-            return f"a burst {burst:.0f} dB above the model"
-        excess = decibels(ratios[steady].mean()) or 0
-        return f"ends {excess:.1f} dB above the model" if excess > EXCESS_DB else ""
-
-    return fault
+def _fault_against_model(result: Result, floor: float) -> str:
+    """How a run failed, or "". It fails if it bursts above the model, or ends up above it."""
+    if result.status != "finished":
+        return result.status
+    theory = result.theory
+    steady = steady_window(len(theory) - 1)
+    if not theory[steady].mean() <= 10 * max(theory[: steady.start].max(), floor):
+        return "the model is unstable"
+    # Far down a decay the model's small errors of rate have added up, which is no burst.
+    least = max(floor, theory[0] * 1e-10)
+    ratios = result.msd / np.maximum(theory, least)
+    if (burst := decibels(ratios.max()) or 0) > BURST_DB:
+        return f"a burst {burst:.0f} dB above the model"
+    excess = decibels(ratios[steady].mean()) or 0
+    return f"ends {excess:.1f} dB above the model" if excess > EXCESS_DB else ""
 
 
-def _against(cautious: Result) -> Callable[[Result], str]:
-    """Without a model, a run fails if its error rises far above that of a tiny step size."""
+def _fault_without_model(result: Result, cautious: Result) -> str:
+    """How a run failed, or "". It fails if its error rises far above that of a tiny step size."""
+    if result.status != "finished":
+        return result.status
+    rise = decibels(_peak(result) / _peak(cautious)) or 0
+    return f"the error rises by {rise:.0f} dB" if rise > BURST_DB else ""
 
-    def peak(result: Result) -> float:
-        curve: Array = result.errors if np.isnan(result.msd).all() else result.msd
-        return float(np.nanmax(curve, initial=1e-300))
 
-    def fault(result: Result) -> str:
-        if result.status != "finished":
-            return result.status
-        rise = decibels(peak(result) / peak(cautious)) or 0
-        return f"the error rises by {rise:.0f} dB" if rise > BURST_DB else ""
-
-    return fault
+def _peak(result: Result) -> float:
+    curve = result.errors if np.isnan(result.msd).all() else result.msd
+    return float(np.nanmax(curve, initial=1e-300))

@@ -11,7 +11,7 @@ from support.networks import db, network, pulses, sinusoid, steady_db
 
 from fcdlms import InputError, Scenario, design, simulate, theory
 from fcdlms.plan import make_plan
-from fcdlms.studies.design.advice import with_setting
+from fcdlms.studies.design.findings import with_setting
 from fcdlms.theory.network import Network
 from fcdlms.theory.periodic import Period
 from fcdlms.theory.quadratic import Quadratic

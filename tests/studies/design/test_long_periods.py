@@ -10,7 +10,7 @@ from support.networks import db, network, sinusoid, table
 from fcdlms import design, theory
 from fcdlms.plan import make_plan
 from fcdlms.studies.design import stages
-from fcdlms.studies.design.advice import with_setting
+from fcdlms.studies.design.findings import with_setting
 from fcdlms.theory.network import Network
 from fcdlms.theory.pieces import Pieces
 from fcdlms.theory.tuning import Tuner

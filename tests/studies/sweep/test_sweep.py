@@ -12,8 +12,8 @@ from support import FIXTURES
 
 import fcdlms
 from fcdlms import InputError, Scenario
-from fcdlms.studies.sweep_folder import write_csv
-from fcdlms.studies.sweep_grid import parse_vary
+from fcdlms.studies.sweep.folder import write_csv
+from fcdlms.studies.sweep.grid import parse_vary
 
 SMALL = {"taps": 4, "iterations": 200, "trials": 5, "nodes": [{"count": 2, "step_size": 0.05}]}
 STEPS = {"nodes.step_size": [0.05, 0.1, 50]}

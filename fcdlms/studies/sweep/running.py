@@ -21,15 +21,16 @@ from fcdlms.plugins.loading import PluginNames, Plugins
 from fcdlms.scenario import ScenarioLike, as_scenario
 from fcdlms.scenario.experiment import compact_document
 from fcdlms.scenario.values import Data, Samples
-from fcdlms.studies.sweep_dask import check_scheduler, run_on_dask
-from fcdlms.studies.sweep_folder import Journal, stored_digest, write_csv
-from fcdlms.studies.sweep_grid import Checker, Point, combinations, describe
-from fcdlms.studies.sweep_result import SweepResult
-from fcdlms.studies.sweep_worker import Outcomes, Task, run_locally
+from fcdlms.studies.sweep.folder import SweepLog, stored_digest, write_csv
+from fcdlms.studies.sweep.grid import Point, PointPlanner, combinations, describe
+from fcdlms.studies.sweep.on_dask import check_scheduler, run_on_dask
+from fcdlms.studies.sweep.result import SweepResult
+from fcdlms.studies.sweep.worker import Outcomes, Task, run_locally
 
 log = logging.getLogger(__name__)
 
-_FINDINGS = ("status", "verdict", "measured_db", "theory_db", "error_db", "cause")
+_COLUMNS = ("status", "verdict", "measured_db", "theory_db")  # of sweep.csv, after the keys
+_FINDINGS = (*_COLUMNS, "error_db", "cause")
 _WORKER_BYTES = 100 * 2**20
 _CSV_INTERVAL = 2.0  # seconds
 
@@ -46,12 +47,46 @@ def sweep(
     scheduler: str | None = None,
     wait: float = 30.0,
 ) -> SweepResult:
-    """Run `scenario` at every combination of the values in `vary`, whose keys are those of `--set`.
+    """Run a scenario at every combination of some values. docs/sweeps.md has the details.
 
-    With `zip`, the first values go together, then the second, and so on. With `out`, the sweep is
-    kept in that folder and goes on from what is there. Points run on the reference, or with
-    `cluster` as real clusters; `jobs` at a time here, or on the Dask cluster at `scheduler`, which
-    has `wait` seconds to answer. On Ctrl-C, what has ended is kept and raised as `Interrupted`.
+    Parameters
+    ----------
+    scenario : Scenario, str, path or dict
+        A scenario, its file, the name of a built-in one, or a dictionary shaped like the file.
+    vary : mapping
+        Keys as `Scenario.override` takes them, and the values of each.
+    out : str or path, optional
+        A folder to keep the sweep in. If it holds part of this sweep, that goes on.
+    zip : bool
+        Pair the values up, the first with the first, instead of crossing them.
+    plugins : str, path, or several of them
+        The files or modules that hold the scenario's own classes.
+    cluster : bool
+        Run each point as `run` does, and not as `simulate` does.
+    jobs : int, optional
+        How many points run at a time. The default is one for each core, or 1 with `cluster`.
+    scheduler : str, optional
+        The HOST:PORT of a Dask scheduler, to run the points there.
+    wait : float
+        How many seconds that scheduler may take to answer.
+
+    Returns
+    -------
+    SweepResult
+        Its `rows` hold each point's values, status, verdict and steady-state MSD.
+
+    Raises
+    ------
+    Interrupted
+        On Ctrl-C. Its `result` has the points that had ended.
+
+    Examples
+    --------
+    >>> import fcdlms
+    >>> short = fcdlms.Scenario.load("fig3a", {"iterations": 300, "trials": 10})
+    >>> study = fcdlms.sweep(short, {"nodes.count": [2, 4]}, jobs=1)
+    >>> [(row["nodes.count"], round(row["theory_db"], 1)) for row in study.rows]
+    []
     """
     if jobs is not None and (not isinstance(jobs, int) or jobs < 1 or scheduler is not None):
         raise InputError("--jobs is a number of local processes: 1 or more, and no --scheduler.")
@@ -60,33 +95,37 @@ def sweep(
     base, code = as_scenario(scenario), Plugins(plugins, installed=True)
     grid = combinations(vary, zipped=zip)
     log.info("checking %d points", len(grid))
-    points = _points(Checker(base, code, cluster=cluster), grid, out)
+    points = _points(PointPlanner(base, code, cluster=cluster), grid, out)
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
-        journal = stack.enter_context(closing(Journal(folder, _identity(points, cluster))))
-        book = _Book(points, journal, zipped=zip, is_kept=out is not None)
-        tasks = _tasks(book.open_points(), code, cluster, journal.folder)
+        sweep_log = stack.enter_context(closing(SweepLog(folder, _identity(points, cluster))))
+        recorder = _Recorder(points, sweep_log, zipped=zip, is_kept=out is not None)
+        tasks = _tasks(recorder.remaining(), code, cluster, sweep_log.folder)
         interrupt = stack.enter_context(Interrupt(SAVING if out else ""))
         if scheduler is not None and tasks:
             outcomes = run_on_dask(tasks, scheduler, wait, lambda: interrupt.requested)
         else:
             outcomes = run_locally(tasks, _jobs(jobs, points, cluster), lambda: interrupt.requested)
         try:
-            book.record(outcomes)
+            recorder.record(outcomes)
         except OSError as error:
             raise RunError(f"the sweep in {folder} cannot go on: {error.strerror}.") from None
-    return interrupt.pass_on(book.result())
+    return interrupt.pass_on(recorder.result())
 
 
 def _points(
-    checker: Checker, grid: Sequence[dict[str, Any]], out: str | os.PathLike[str] | None
+    planner: PointPlanner, grid: Sequence[dict[str, Any]], out: str | os.PathLike[str] | None
 ) -> list[Point]:
-    """The points, with the defaults that the sweep in `out` began with, if there is one."""
-    points = list(map(checker.point, grid))
+    """The checked points of the grid.
+
+    Release 0.1.0 took a recording's default regularization from its mean power. A sweep in `out`
+    that began so goes on so.
+    """
+    points = list(map(planner.point, grid))
     begun = None if out is None else stored_digest(Path(out))
     if begun is None or begun == _digest(points):
         return points
-    return [checker.point(values, by_mean_power=True) for values in grid]
+    return [planner.point(values, by_mean_power=True) for values in grid]
 
 
 def _digest(points: Sequence[Point]) -> str:
@@ -94,6 +133,7 @@ def _digest(points: Sequence[Point]) -> str:
 
 
 def _identity(points: Sequence[Point], cluster: bool) -> dict[str, Any]:
+    """The first line of the log, by which a sweep recognizes its own folder."""
     return {
         "keys": list(points[0].values),
         "points": len(points),
@@ -104,7 +144,7 @@ def _identity(points: Sequence[Point], cluster: bool) -> dict[str, Any]:
 
 
 def _jobs(asked: int | None, points: Sequence[Point], cluster: bool) -> int:
-    """One for each core, as far as memory allows. A cluster fills the cores by itself."""
+    """How many points run at a time. By default one on each core, but only one cluster."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     jobs = min(asked or (1 if cluster else cores or 1), len(points))
     fitting = max(1, memory_available() // (_WORKER_BYTES + max(p.memory for p in points)))
@@ -139,32 +179,31 @@ def _tasks(
     return tasks
 
 
-class _Book:
-    """Keeps the outcomes, and tells the user and the folder of each."""
+class _Recorder:
+    """Logs each point as it ends, shows progress, and keeps sweep.csv and sweep.png current."""
 
     def __init__(
-        self, points: Sequence[Point], journal: Journal, *, zipped: bool, is_kept: bool
+        self, points: Sequence[Point], sweep_log: SweepLog, *, zipped: bool, is_kept: bool
     ) -> None:
         self._points = dict(enumerate(points, 1))
-        self._journal, self._zipped = journal, zipped
-        self._is_kept = is_kept
+        self._log, self._zipped, self._is_kept = sweep_log, zipped, is_kept
 
-    def open_points(self) -> dict[int, Point]:
-        """Those that have not run, or that failed, which may have had a passing cause."""
-        outcomes = self._journal.outcomes
+    def remaining(self) -> dict[int, Point]:
+        """The points to run, by number. Failed ones are tried again: the cause may have passed."""
+        outcomes = self._log.outcomes
         done = {number for number, outcome in outcomes.items() if outcome["status"] != "failed"}
         return {number: point for number, point in self._points.items() if number not in done}
 
     def record(self, outcomes: Outcomes) -> None:
         total = len(self._points)
-        first = done = total - len(self.open_points())
+        first = done = total - len(self.remaining())
         if first:
             log.info("%d of %d points are done already", first, total)
         started = written = time.monotonic()
         _progress(done, total, "", last=False)
         try:
             for number, outcome in outcomes:
-                self._journal.add(number, outcome)
+                self._log.add(number, outcome)
                 if outcome["status"] != "finished":
                     where = describe(self._points[number].values)
                     log.warning("at %s: %s: %s", where, outcome["status"], outcome["cause"])
@@ -182,25 +221,25 @@ class _Book:
     def result(self) -> SweepResult:
         rows = []
         for number, point in self._points.items():
-            outcome = self._journal.outcomes.get(number, {"status": "pending"})
+            outcome = self._log.outcomes.get(number, {"status": "pending"})
             rows.append({**point.values, **{name: outcome.get(name) for name in _FINDINGS}})
         first = self._points[1]
         has_msd = all(point.has_system for point in self._points.values())
         keys = list(first.values)
-        columns = [*keys, *_FINDINGS[: 4 if has_msd else 5]]
-        folder = self._journal.shown_folder if self._is_kept else None
+        columns = [*keys, *_COLUMNS] if has_msd else [*keys, *_COLUMNS, "error_db"]
+        folder = self._log.shown_folder if self._is_kept else None
         return SweepResult(first.scenario.name, keys, columns, rows, self._zipped, folder)
 
     def _write(self, *, last: bool) -> None:
         if not self._is_kept:
             return
-        folder, result = self._journal.folder, self.result()
+        folder, result = self._log.folder, self.result()
         table = partial(write_csv, columns=result.columns, rows=result.rows)
         if not last:
             with suppress(PermissionError):  # the next attempt may find it free
                 table(folder / "sweep.csv")
             return
-        from fcdlms.results.drawing import save_figure
+        from fcdlms.results.report.figures import save_figure
 
         _write_or_beside(folder / "sweep.csv", table)
         with warnings.catch_warnings():

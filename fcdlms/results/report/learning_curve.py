@@ -1,8 +1,11 @@
-"""The plot for a paper: MSD in dB with its confidence band, and theory over it."""
+"""The learning curve: MSD in dB with its confidence band, and theory over it.
+
+Where there is no true system, the error power takes the place of the MSD.
+"""
 
 import itertools
+import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,14 +13,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fcdlms.arithmetic import Array
-from fcdlms.errors import InputError
-from fcdlms.results import drawing
-from fcdlms.results.drawing import COLOURS, band, curve, decibels
-from fcdlms.results.folder import load_result
-from fcdlms.results.result import Result
-from fcdlms.results.wording import counted
+from fcdlms.results.data import ResultData
+from fcdlms.results.report import figures
+from fcdlms.results.report.figures import COLOURS, band, curve, decibels
 
-Entries = list[tuple[Any, str]]
+Entries = list[tuple[Any, str]]  # of a legend: Matplotlib's handle, and the label
 
 _LIGHT = "#3fa3dc"  # lets the black dashes of theory show
 _ERROR_POINTS = 400
@@ -27,14 +27,14 @@ _VISIBLE_DB = 0.1  # the paper's model is drawn too where it is further than thi
 
 
 def overlay(
-    results: Sequence[Result], labels: Sequence[str] = (), axes: Axes | None = None
+    results: Sequence[ResultData], labels: Sequence[str] = (), axes: Axes | None = None
 ) -> Figure:
     """The MSD of some results; or their error powers, if one of them has no MSD."""
-    axes = axes or drawing.new_axes(6.4, 4.0)
+    axes = axes or figures.new_axes(6.4, 4.0)
     draw = draw_msd if all(map(has_msd, results)) else draw_errors
     entries = draw(axes, results, labels)
     if entries:
-        drawing.legend(axes, entries, loc=_free_corner(axes), ncols=1 + len(entries) // 10)
+        figures.legend(axes, entries, loc=_free_corner(axes), ncols=1 + len(entries) // 10)
     else:
         axes.text(0.5, 0.5, "No curve to draw", ha="center", transform=axes.transAxes)
     figure = axes.get_figure()
@@ -42,50 +42,29 @@ def overlay(
     return figure.figure
 
 
-def plot_folders(
-    folders: Sequence[Path], path: Path, labels: Sequence[str] = (), *, force: bool = False
-) -> None:
-    """Overlay stored results in a file. Without labels, several go by their folders' names."""
-    if labels and len(labels) != len(folders):
-        raise InputError(
-            f"got {counted(len(labels), 'label')} for {counted(len(folders), 'result')}. "
-            "Give one --label for each, or none."
-        )
-    if path.exists() and not force:
-        raise InputError(f"{path} exists already. Choose another name, or add --force.")
-    if not labels and len(folders) > 1:
-        labels = [folder.resolve().name for folder in folders]
-        if len(set(labels)) < len(labels):
-            labels = list(map(str, folders))
-    figure = overlay(list(map(load_result, folders)), labels)
-    try:
-        drawing.save_figure(figure, path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
-
-
-def has_msd(result: Result) -> bool:
+def has_msd(result: ResultData) -> bool:
     return any(np.isfinite(values).any() for values in (result.msd, result.theory, result.paper))
 
 
-def reach_db(result: Result) -> Array:
+def confidence_db(result: ResultData) -> Array:
     """Two standard errors of the MSD, in dB."""
-    reach: Array = (
-        20 / np.log(10) * result.msd_stderr / np.where(result.msd > 0, result.msd, np.nan)
-    )
+    msd = np.where(result.msd > 0, result.msd, np.nan)
+    reach: Array = 20 / np.log(10) * result.msd_stderr / msd
     return reach
 
 
-def iteration_axis(axes: Axes, results: Sequence[Result]) -> int:
+def iteration_axis(axes: Axes, results: Sequence[ResultData]) -> int:
     """Set the axis to the iterations that there is something to show for, and count them."""
     last = max(1, *(result.summary["rounds"] or len(result.msd) - 1 for result in results))
-    if last > drawing.LOG_AXIS_FROM:
+    is_long = last > figures.LOG_AXIS_FROM
+    if is_long:
         axes.set_xscale("log")
-    axes.set_xlim(int(last > drawing.LOG_AXIS_FROM), last)
+    axes.set_xlim(1 if is_long else 0, last)
     return int(last) + 1
 
 
-def draw_msd(axes: Axes, results: Sequence[Result], labels: Sequence[str] = ()) -> Entries:
+def draw_msd(axes: Axes, results: Sequence[ResultData], labels: Sequence[str] = ()) -> Entries:
+    """Measured and predicted MSD. A lone result gets more detail than several."""
     shown = slice(iteration_axis(axes, results))
     alone = len(results) == 1
     measurements: Entries = []
@@ -96,9 +75,9 @@ def draw_msd(axes: Axes, results: Sequence[Result], labels: Sequence[str] = ()) 
         measured = np.isfinite(msd).any()
         if measured:
             line = curve(axes, msd, color=colour, linewidth=1.6)
-            if np.isfinite(reach := reach_db(result)[shown]).any():
+            if np.isfinite(reach := confidence_db(result)[shown]).any():
                 line = (band(axes, msd, reach, colour), line)
-                label += " ± 2 standard errors" * alone
+                label = f"{label} ± 2 standard errors" if alone else label
             measurements.append((line, label))
         if np.isfinite(paper).any() and not np.all(np.abs(paper - theory)[1:] < _VISIBLE_DB):
             tint = COLOURS[1] if alone else colour
@@ -108,18 +87,18 @@ def draw_msd(axes: Axes, results: Sequence[Result], labels: Sequence[str] = ()) 
             line = curve(axes, theory, color=tint, linewidth=0.9, linestyle="--", zorder=3)
             models["Theory" if measured or not labels else f"{label} (theory)"] = line
     _trim_depth(axes, results)
-    drawing.finish(axes, "Iteration", "MSD (dB)")
+    figures.label_axes(axes, "Iteration", "MSD (dB)")
     return measurements + [(line, name) for name, line in reversed(models.items())]
 
 
-def draw_errors(axes: Axes, results: Sequence[Result], labels: Sequence[str] = ()) -> Entries:
+def draw_errors(axes: Axes, results: Sequence[ResultData], labels: Sequence[str] = ()) -> Entries:
     """Error power: of each node for a lone result, else averaged over each result's nodes."""
     entries: Entries = []
     colours = itertools.cycle(COLOURS)
     for result, label in zip(results, labels or ["Mean of the nodes"], strict=False):
         if not len(result.errors):
             continue
-        starts = np.arange(0, len(result.errors), -(-len(result.errors) // _ERROR_POINTS))
+        starts = np.arange(0, len(result.errors), math.ceil(len(result.errors) / _ERROR_POINTS))
         drawn = result.errors < _LARGEST_POWER
         totals = np.add.reduceat(np.where(drawn, result.errors, 0.0), starts)
         counts = np.add.reduceat(drawn, starts, dtype=float)
@@ -136,11 +115,11 @@ def draw_errors(axes: Axes, results: Sequence[Result], labels: Sequence[str] = (
         for name, powers in curves.items():
             line = axes.plot(times, decibels(powers), color=next(colours), linewidth=1.0)[0]
             entries.append((line, name))
-    drawing.finish(axes, "Iteration", "Error power (dB)")
+    figures.label_axes(axes, "Iteration", "Error power (dB)")
     return entries
 
 
-def _trim_depth(axes: Axes, results: Sequence[Result]) -> None:
+def _trim_depth(axes: Axes, results: Sequence[ResultData]) -> None:
     """Without noise a model falls for ever: end the axis a little below what was measured."""
     lowest = np.min([np.fmin.reduce(decibels(result.msd)) for result in results])
     bottom, top = axes.get_ylim()

@@ -6,20 +6,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fcdlms.results.bursts import Burst, find_bursts
 from fcdlms.results.ending import Ending
-from fcdlms.results.evidence import Evidence
-from fcdlms.results.gaps import DECAY, STEADY, Gap, mean_gaps, msd_gaps
-from fcdlms.results.windows import Windows
+from fcdlms.results.verdict.bursts import Burst, find_bursts
+from fcdlms.results.verdict.evidence import Evidence
+from fcdlms.results.verdict.gaps import DECAY, STEADY, Gap, mean_gaps, msd_gaps
+from fcdlms.results.verdict.windows import Windows
 from fcdlms.results.wording import counted
 from fcdlms.theory.limits import Limit
 
-RESOLUTION_DB = 1.0  # "agrees" needs the gap's confidence interval this near to the allowance
+# "agrees" needs a gap's confidence interval to end within this of the model. It is about what a
+# step size that is 25% off does to the steady state, the error that the verdict is meant to catch.
+RESOLUTION_DB = 1.0
+# A convention: the weight error must at least halve or double. Else a filter that hardly adapts
+# would agree too.
 LEAST_MOVEMENT_DB = 6.0
 
 
 @dataclass(frozen=True)
 class Verdict:
+    """The outcome of the comparison with the model, and the gaps and bursts that led to it."""
+
     word: str  # agrees, disagrees, inconclusive or no-model
     reason: str
     gaps: tuple[Gap, ...] = ()
@@ -28,7 +34,8 @@ class Verdict:
 
 
 def judge(evidence: Evidence, ending: Ending) -> Verdict:
-    windows = evidence.windows
+    """Look for a conflict with the model, then for a reason why the run could not show one."""
+    windows = evidence.sums.windows
     if windows is None:
         return Verdict("no-model", evidence.forecast.no_model)
     if ending.mode == "predict":
@@ -44,14 +51,14 @@ def judge(evidence: Evidence, ending: Ending) -> Verdict:
         return Verdict("disagrees", f"The run diverged, but the model does not. {blame}")
     with np.errstate(all="ignore"):
         gaps, means = msd_gaps(evidence, windows), mean_gaps(evidence, windows)
-    facts = Verdict("", "", tuple(gaps), tuple(means), tuple(find_bursts(evidence)))
+    facts = Verdict("", "", tuple(gaps), tuple(means), tuple(find_bursts(evidence, windows)))
     limits = evidence.forecast.near_limits
     if conflicts := _msd_conflicts(facts, limits) or _mean_conflict(facts, limits):
         word, sentences = "disagrees", conflicts
     elif doubt := _doubt(evidence, windows, facts):
         word, sentences = "inconclusive", [doubt, _name_bursts(facts)]
     else:
-        word, sentences = "agrees", [f"The MSD follows the model: {_main_gaps(windows, facts)}."]
+        word, sentences = "agrees", [f"The MSD follows the model: {_quote_gaps(windows, facts)}."]
     if evidence.rounds and windows.expected[evidence.rounds] <= windows.floor:
         sentences.append(
             f"Below {10 * math.log10(windows.floor):.0f} dB lies the floor of float64, where "
@@ -101,7 +108,7 @@ def _doubt(evidence: Evidence, windows: Windows, facts: Verdict) -> str:
             f"The run ended after {evidence.rounds:,} of {plan.iterations:,} iterations, "
             "with nothing so far against the model."
         )
-    if not _main(windows, facts):
+    if not _deciding_gaps(windows, facts):
         return "The model falls to the floor at once, which leaves nothing to compare."
     if not _moves(evidence, windows):
         return (
@@ -110,18 +117,19 @@ def _doubt(evidence: Evidence, windows: Windows, facts: Verdict) -> str:
         )
     if facts.bursts:
         return (
-            f"Nothing speaks against the model: {_main_gaps(windows, facts)}. "
+            f"Nothing speaks against the model: {_quote_gaps(windows, facts)}. "
             "But a run with bursts cannot confirm it."
         )
-    if not all(_is_sharp(gap) for gap in _main(windows, facts)):
+    if not all(_is_sharp(gap) for gap in _deciding_gaps(windows, facts)):
         return (
             f"{counted(plan.trials, 'trial')} cannot pin the gap to the model down to "
-            f"{RESOLUTION_DB:g} dB: {_main_gaps(windows, facts)}. Run more trials."
+            f"{RESOLUTION_DB:g} dB: {_quote_gaps(windows, facts)}. Run more trials."
         )
     return ""
 
 
 def _moves(evidence: Evidence, windows: Windows) -> bool:
+    """Whether the model's MSD or its mean weight error changes by `LEAST_MOVEMENT_DB`."""
     factor, mean = 10 ** (LEAST_MOVEMENT_DB / 10), evidence.forecast.mean
     if windows.first_steady == 0:
         return False
@@ -130,7 +138,7 @@ def _moves(evidence: Evidence, windows: Windows) -> bool:
     return bool(windows.expected.max() > factor * windows.expected.min())
 
 
-def _main(windows: Windows, facts: Verdict) -> list[Gap]:
+def _deciding_gaps(windows: Windows, facts: Verdict) -> list[Gap]:
     """The first decay and the steady state, unless they are down to the rounding of float64."""
     main = (gap for gap in facts.gaps if gap.window in (DECAY, STEADY))
     return [gap for gap in main if not windows.is_rounding(gap.first, gap.last)]
@@ -140,14 +148,14 @@ def _is_sharp(gap: Gap) -> bool:
     return abs(gap.gap) + gap.uncertainty <= max(RESOLUTION_DB, 2 * gap.allowance)
 
 
-def _main_gaps(windows: Windows, facts: Verdict) -> str:
+def _quote_gaps(windows: Windows, facts: Verdict) -> str:
     end = "in the steady state" if windows.settled else "at the end"
 
     def phrase(gap: Gap) -> str:
         spread = f" ± {gap.uncertainty:.2f}" if math.isfinite(gap.uncertainty) else ""
         return f"{gap.gap:+.2f}{spread} dB {'in the first decay' if gap.window == DECAY else end}"
 
-    return "the gap is " + " and ".join(map(phrase, _main(windows, facts)))
+    return "the gap is " + " and ".join(map(phrase, _deciding_gaps(windows, facts)))
 
 
 def _name_bursts(facts: Verdict) -> str:

@@ -5,11 +5,12 @@ from html import escape
 from pathlib import Path, PurePath
 from typing import Any
 
-from fcdlms.host.files import replacing
-from fcdlms.results import drawing, pages, wording
-from fcdlms.results.charts import charts
-from fcdlms.results.pages import number
-from fcdlms.results.result import Result
+from fcdlms.results import wording
+from fcdlms.results.data import ResultData
+from fcdlms.results.report import figures, markup
+from fcdlms.results.report.diagnostics import charts
+from fcdlms.results.report.learning_curve import overlay
+from fcdlms.results.report.markup import number
 from fcdlms.scenario.values import Data, Node
 
 Row = dict[str, str]
@@ -19,46 +20,46 @@ _MODES = {"cluster": "Run on a cluster", "simulate": "Simulated in one process"}
 _LISTED_EVENTS = 1000
 
 
-def write_pictures(result: Result, folder: Path) -> None:
+def write_pictures(result: ResultData, folder: Path) -> None:
     """Write msd.png and report.html."""
-    drawing.save_figure(result.plot(), folder / "msd.png")
-    report = pages.page(result.summary["name"], _sections(result))
-    with replacing(folder / "report.html") as file:
-        file.write(report)
+    figures.save_figure(overlay([result]), folder / "msd.png")
+    markup.write_page(folder / "report.html", result.summary["name"], _sections(result))
 
 
-def notebook_view(result: Result) -> str:
+def notebook_view(result: ResultData) -> str:
+    """The HTML that a notebook shows for a result: its description and its learning curve."""
     lines = "<br>".join(map(escape, result.describe().splitlines()))
-    picture = pages.image(drawing.render(result.plot(), "svg"), "Learning curve")
+    picture = markup.image(figures.render(overlay([result]), "svg"), "Learning curve")
     return f'<div class="tex2jax_ignore mathjax_ignore"><p>{lines}</p>{picture}</div>'
 
 
-def _sections(result: Result) -> Iterator[str]:
+def _sections(result: ResultData) -> Iterator[str]:
     summary = result.summary
-    yield pages.paragraph(wording.setup(result.scenario), "quiet")
+    yield markup.paragraph(wording.setup(result.scenario), "quiet")
     heading = "Prediction" if summary["mode"] == "predict" else f"Verdict: {result.verdict}"
     failed = "" if result.status == "finished" else "bad"
     lines = [*wording.findings(summary), result.reason]
-    yield pages.box(heading, lines, failed or _STYLES.get(result.verdict, ""))
+    yield markup.box(heading, lines, failed or _STYLES.get(result.verdict, ""))
     if summary["model"]:
         limits = [limit for limit in summary["limits"] if limit not in result.reason]
-        yield pages.paragraph(" ".join([f"Theory is {summary['model']}.", *limits]), "quiet")
-    yield pages.gallery((chart.title, chart.svg(result), "") for chart in charts(result))
-    yield pages.table("Nodes", _nodes(result))
-    yield pages.table("Links", _links(summary), "Bytes are counted from the node's side.")
-    yield pages.table(
+        yield markup.paragraph(" ".join([f"Theory is {summary['model']}.", *limits]), "quiet")
+    yield markup.gallery((chart.title, chart.svg(result), "") for chart in charts(result))
+    yield markup.table("Nodes", _nodes(result))
+    links = [_link(node, traffic) for node, traffic in enumerate(summary["traffic"], 1)]
+    yield markup.table("Links", links, "Bytes are counted from the node's side.")
+    yield markup.table(
         "Gap to theory",
-        [_gap(gap) for gap in summary["gaps_db"]],
+        list(map(_gap, summary["gaps_db"])),
         "Measured less theory. Chance and the model's approximations explain a gap in the range.",
         [not gap["explained"] for gap in summary["gaps_db"]],
     )
     bursts, events = summary["bursts"], summary["events"][:_LISTED_EVENTS]
-    yield pages.table("Bursts", list(map(_burst, bursts)), _cut(bursts, summary["burst_count"]))
-    yield pages.table("Events", _events(events), _cut(events, len(summary["events"])))
-    yield pages.paragraph(_provenance(summary), "quiet")
+    yield markup.table("Bursts", list(map(_burst, bursts)), _cut(bursts, summary["burst_count"]))
+    yield markup.table("Events", list(map(_event, events)), _cut(events, len(summary["events"])))
+    yield markup.paragraph(_provenance(summary), "quiet")
 
 
-def _nodes(result: Result) -> list[Row]:
+def _nodes(result: ResultData) -> list[Row]:
     summary = result.summary
     return [
         {
@@ -91,21 +92,14 @@ def _makes_noise(node: Node) -> bool:
     return node.source is None and (node.data is None or node.data.desired is None)
 
 
-def _links(summary: Mapping[str, Any]) -> list[Row]:
-    return [
-        {
-            "Node": str(node),
-            **{
-                f"Round trip {name} (ms)": number(
-                    (link.get("round_trip_ms") or {}).get(name), ".2f"
-                )
-                for name in ("p50", "p90", "p99")
-            },
-            "Bytes sent": number(link.get("bytes_sent"), ",.0f"),
-            "Bytes received": number(link.get("bytes_received"), ",.0f"),
-        }
-        for node, link in enumerate(summary["traffic"], 1)
-    ]
+def _link(node: int, traffic: Mapping[str, Any]) -> Row:
+    times = traffic.get("round_trip_ms") or {}
+    return {
+        "Node": str(node),
+        **{f"Round trip {p} (ms)": number(times.get(p), ".2f") for p in ("p50", "p90", "p99")},
+        "Bytes sent": number(traffic.get("bytes_sent"), ",.0f"),
+        "Bytes received": number(traffic.get("bytes_received"), ",.0f"),
+    }
 
 
 def _gap(gap: Mapping[str, Any]) -> Row:
@@ -127,20 +121,15 @@ def _burst(burst: Mapping[str, Any]) -> Row:
     }
 
 
-def _events(events: Sequence[Mapping[str, Any]]) -> list[Row]:
-    def text(value: Any) -> str:
-        return "" if value is None else str(value)
-
-    return [
-        {
-            "Time": text(event.get("time")),
-            "Round": text(event.get("round")),
-            "Who": f"{text(event.get('role'))} {event.get('id') or ''}",
-            "Event": text(event.get("event")),
-            "What happened": text(event.get("text")),
-        }
-        for event in events
-    ]
+def _event(event: Mapping[str, Any]) -> Row:
+    text = {key: str(value) for key, value in event.items() if value is not None}
+    return {
+        "Time": text.get("time", ""),
+        "Round": text.get("round", ""),
+        "Who": f"{text.get('role', '')} {event.get('id') or ''}",
+        "Event": text.get("event", ""),
+        "What happened": text.get("text", ""),
+    }
 
 
 def _cut(shown: Sequence[Any], total: int) -> str:

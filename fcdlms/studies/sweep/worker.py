@@ -116,7 +116,7 @@ def _failure(cause: str) -> Outcome:
 
 def _run(task: Task) -> Outcome:
     from fcdlms.plugins.loading import Plugins
-    from fcdlms.studies.sweep_grid import digest_of
+    from fcdlms.studies.sweep.grid import digest_of
 
     if task["version"] != fcdlms.__version__:
         raise RunError(f"the worker has fcdlms {fcdlms.__version__}. Install {task['version']}.")

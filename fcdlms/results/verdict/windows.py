@@ -12,23 +12,31 @@ from fcdlms.arithmetic import Array
 from fcdlms.plan import Plan, rules
 from fcdlms.theory.forecast import Forecast
 
+# The first decay tests the rate of convergence. It ends after about 3.5 time constants of the MSD.
 FIRST_DECAY_DB = 15.0
 STEADY_ROUNDS = 1024  # the longest period of the paper's input powers
+# Parts show a local misfit that a whole window would average away. Their numbers are conventions,
+# and they fix the shape of a checkpoint's sums.
 STEADY_PARTS = 8
 APPROACH_PARTS = 4
-_NEAR = 10 ** (0.25 / 10)
+_NEAR = 10 ** (0.25 / 10)  # a model within 0.25 dB of its final level has settled
 
 
 def steady_window(rounds: int) -> slice:
-    """The iterations that count as steady state: the last third of a short run, and of a long
-    one the whole multiples of 1024 that fit into its last quarter, at least one.
+    """The iterations that count as steady state.
+
+    They are the last third of a short run. Of a long one, they are the whole multiples of 1024
+    that fit into its last quarter, at least one.
     """
     length = min(max(1, rounds // 3), STEADY_ROUNDS * max(1, rounds // (4 * STEADY_ROUNDS)))
     return slice(rounds + 1 - length, rounds + 1)
 
 
 def adaptation_rates(plan: Plan) -> Array:
-    """c·λ of each node: the share of the weight error that it takes away in a round."""
+    """Each node's weight c times its normalized step λ of the paper's (44).
+
+    That is the share of the weight error that the node takes away in a round.
+    """
     parts = zip(plan.nodes, plan.inputs, strict=True)
     units = [rules.step_per_lambda(node, signal, plan.taps) for node, signal in parts]
     rates: Array = np.multiply(plan.weights, plan.step_sizes) / units
@@ -60,6 +68,7 @@ class Windows:
 
     @classmethod
     def of(cls, plan: Plan, forecast: Forecast) -> "Windows | None":
+        """The windows of a run, or None if no model covers it."""
         theory = forecast.theory
         if theory is None:
             return None
@@ -91,6 +100,9 @@ class Windows:
         )
 
     def is_rounding(self, first: int, last: int) -> bool:
-        """Whether the model there meets the floor, or drops by more than its own digits hold."""
+        """Whether rounding errors decide the MSD over these iterations.
+
+        They do where the model meets the floor, or falls by 120 dB in one iteration.
+        """
         part = self.expected[first - 1 : last + 1]
         return bool(part[1:].min() <= self.floor or np.any(part[1:] < 1e-12 * part[:-1]))

@@ -1,7 +1,5 @@
 """The folder of a sweep, format 1. docs/sweeps.md describes its files."""
 
-import csv
-import io
 import json
 import os
 from collections.abc import Mapping, Sequence
@@ -10,30 +8,32 @@ from typing import Any
 
 from fcdlms.errors import InputError
 from fcdlms.host import locks
-from fcdlms.host.files import absolute, reachable, replacing
+from fcdlms.host.files import absolute, reachable
 from fcdlms.results.claims import claim_folder
-from fcdlms.studies.sweep_grid import show
-from fcdlms.studies.sweep_worker import Outcome
+from fcdlms.results.tables import write_rows
+from fcdlms.studies.sweep.grid import show
+from fcdlms.studies.sweep.worker import Outcome
 
 FORMAT = 1
-JOURNAL = "sweep.jsonl"
+LOG_FILE = "sweep.jsonl"
 
 
-class Journal:
-    """A line that says which sweep this is, then a line for each point as it ends.
+class SweepLog:
+    """sweep.jsonl: a line that says which sweep this is, then a line for each point as it ends.
 
-    `outcomes` holds the last word on each point, by its number from 1.
+    The file is locked while it is open. `outcomes` has each point's latest outcome, by its number
+    from 1.
     """
 
     def __init__(self, out: str | os.PathLike[str], identity: Mapping[str, Any]) -> None:
         self._given, self.folder = Path(out), absolute(out)
-        if not (self.folder / JOURNAL).is_file():
+        if not (self.folder / LOG_FILE).is_file():
             claim_folder(out, "sweep")
-        self._file = (self.folder / JOURNAL).open("a+b")
+        self._file = (self.folder / LOG_FILE).open("a+b")
         try:
             if not locks.try_lock(self._file):
                 raise InputError(f"another sweep is writing into {out}. Wait for it, or stop it.")
-            self.outcomes = self._take_up(identity)
+            self.outcomes = self._resume(identity)
         except BaseException:
             self.close()
             raise
@@ -43,7 +43,7 @@ class Journal:
         return reachable(self._given, self.folder)
 
     def add(self, number: int, outcome: Outcome) -> None:
-        if not (self.folder / JOURNAL).exists():
+        if not (self.folder / LOG_FILE).exists():
             self._write_again()
         self._append({"point": number, **outcome})
         self.outcomes[number] = outcome
@@ -52,10 +52,10 @@ class Journal:
         self._file.close()
 
     def _write_again(self) -> None:
-        """The folder has been deleted, but the open file still has all that was in it."""
+        """Restore the log from the open file, after its folder has been deleted."""
         self.folder.mkdir(parents=True, exist_ok=True)
         with self._file as deleted:
-            self._file = (self.folder / JOURNAL).open("a+b")
+            self._file = (self.folder / LOG_FILE).open("a+b")
             locks.try_lock(self._file)
             deleted.seek(0)
             self._file.write(deleted.read())
@@ -65,7 +65,8 @@ class Journal:
         self._file.flush()
         os.fsync(self._file.fileno())
 
-    def _take_up(self, identity: Mapping[str, Any]) -> dict[int, Outcome]:
+    def _resume(self, identity: Mapping[str, Any]) -> dict[int, Outcome]:
+        """Read the outcomes of an earlier attempt at this sweep, or else begin the file."""
         self._file.seek(0)
         whole, newline, _ = self._file.read().rpartition(b"\n")  # a crash may cut the last line
         try:
@@ -77,7 +78,7 @@ class Journal:
             raise
         except (ValueError, KeyError, TypeError, AttributeError):
             raise InputError(
-                f"{self._given / JOURNAL} is damaged. Copy it again, or choose another folder."
+                f"{self._given / LOG_FILE} is damaged. Copy it again, or choose another folder."
             ) from None
         self._file.truncate(len(whole + newline))
         if not entries:
@@ -103,32 +104,28 @@ class Journal:
 
 def _checked(outcome: Outcome) -> Outcome:
     levels = [value for name, value in outcome.items() if name.endswith("_db")]
-    if not isinstance(outcome["status"], str) or any(
-        type(v) not in (float, type(None)) for v in levels
-    ):
+    are_numbers = all(isinstance(level, float | None) for level in levels)
+    if not (isinstance(outcome["status"], str) and are_numbers):
         raise ValueError
     return outcome
 
 
 def stored_digest(folder: Path) -> str | None:
-    """That of the sweep in a folder, if there is one to be read."""
+    """The digest of the sweep in a folder, if there is one to be read."""
     try:
-        with (folder / JOURNAL).open("rb") as file:
+        with (folder / LOG_FILE).open("rb") as file:
             return str(json.loads(file.readline())["digest"])
     except (OSError, ValueError, KeyError, TypeError):
         return None
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> None:
-    text = io.StringIO()
     table = [columns, *([row[column] for column in columns] for row in rows)]
-    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in table)
-    with replacing(path) as file:
-        file.write(text.getvalue().encode(errors="replace"))
+    write_rows(path, (map(_cell, row) for row in table))
 
 
 def _cell(value: Any) -> str:
-    """A spreadsheet would take text that starts like a formula for one."""
+    """A value as text, with an apostrophe where a spreadsheet would take it for a formula."""
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
         return f"'{value}"
     return "" if value is None else show(value)

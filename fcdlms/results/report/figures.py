@@ -1,4 +1,4 @@
-"""What all charts share. Figures are made without pyplot, so a user's backend stays as it is."""
+"""Making, styling and saving Matplotlib figures, without pyplot: a user's backend is left alone."""
 
 import io
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ LOG_AXIS_FROM = 100_000  # iterations; on a linear axis a longer run hides its t
 _BINS_PER_INCH = 150
 
 
-class ShownFigure(Figure):
+class NotebookFigure(Figure):
     """A figure that a notebook shows although pyplot doesn't know of it."""
 
     def _repr_png_(self) -> bytes:
@@ -30,14 +30,14 @@ class ShownFigure(Figure):
 
 def new_axes(width: float, height: float, *, legend_rows: int = 0) -> Axes:
     """Axes with margins fixed in inches, which is twice as quick as a layout engine."""
-    figure = ShownFigure(figsize=(width, height + 0.22 * legend_rows))
+    figure = NotebookFigure(figsize=(width, height + 0.22 * legend_rows))
     figure.set_layout_engine("none")
     tall = figure.get_figheight()
     top = 0.12 + 0.22 * legend_rows
     return figure.add_axes((0.75 / width, 0.5 / tall, 1 - 0.95 / width, 1 - (0.5 + top) / tall))
 
 
-def finish(axes: Axes, xlabel: str, ylabel: str) -> None:
+def label_axes(axes: Axes, xlabel: str, ylabel: str) -> None:
     axes.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True, xmargin=0)
     axes.grid(color="0.9", linewidth=0.6)
 
@@ -78,6 +78,7 @@ def curve(axes: Axes, values: Array, times: Array | None = None, **style: Any) -
 
 
 def band(axes: Axes, centre: Array, reach: Array, colour: str) -> Any:
+    """Shade `centre` ± `reach`, such as a confidence interval."""
     starts = bin_starts(axes, len(centre))
     low, high = np.fmin.reduceat(centre - reach, starts), np.fmax.reduceat(centre + reach, starts)
     return axes.fill_between(starts, low, high, color=colour, alpha=0.25, linewidth=0)

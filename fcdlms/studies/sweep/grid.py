@@ -15,6 +15,7 @@ from fcdlms.plan import Plan, make_plan
 from fcdlms.plan.checks import check_memory, memory_needed
 from fcdlms.plan.notices import describe_recordings
 from fcdlms.plugins.loading import Plugins, plugins_in
+from fcdlms.results.wording import printable
 from fcdlms.scenario import Scenario
 from fcdlms.scenario.arrays import plain
 from fcdlms.scenario.overrides import parse_value
@@ -83,7 +84,8 @@ def show(value: Any) -> str:
 
 
 def shorten(text: str, width: int = 40) -> str:
-    text = "".join(letter if letter.isprintable() else "?" for letter in text)
+    """`text` for a table or a label: printable, and with its middle cut out if it is too long."""
+    text = printable(text)
     return text if len(text) <= width else f"{text[: width // 2 - 2]}...{text[-width // 2 + 1 :]}"
 
 
@@ -118,14 +120,15 @@ def _listed(key: str, values: Iterable[Any], zipped: bool) -> list[Any]:
 
 
 def digest_of(plan_digest: str, plugins: Plugins) -> str:
+    """A point's digest: that of its plan, and the contents of the plug-in files."""
     digest = hashlib.sha256(plan_digest.encode())
     for _, path in sorted(plugins.files.items()):
         digest.update(path.read_bytes())
     return digest.hexdigest()
 
 
-class Checker:
-    """Settles the plans of many points, and reads each recording once."""
+class PointPlanner:
+    """Works out and checks the plan of each point before any runs. It reads a recording once."""
 
     def __init__(self, scenario: Scenario, plugins: Plugins, *, cluster: bool) -> None:
         self._scenario, self._plugins, self._cluster = scenario, plugins, cluster
@@ -133,7 +136,7 @@ class Checker:
         self._described: set[str] = set()
 
     def point(self, values: dict[str, Any], *, by_mean_power: bool = False) -> Point:
-        """`by_mean_power` is as in `make_plan`."""
+        """The point with these values. `by_mean_power` is as in `make_plan`."""
         try:
             scenario = self._scenario.override(values)
             facts = [self._facts_of(node) for node in scenario.nodes]

@@ -1,5 +1,6 @@
 """The picture of a sweep: the steady state along its first key, and against the prediction."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fcdlms.results.drawing import COLOURS, ShownFigure
-from fcdlms.studies.sweep_grid import describe, shorten, show
+from fcdlms.results.report.figures import COLOURS, NotebookFigure
+from fcdlms.studies.sweep.grid import describe, shorten, show
 
 Row = Mapping[str, Any]
 
@@ -21,7 +22,7 @@ _BROKEN = ("diverged", "failed")
 def draw(title: str, rows: Sequence[Row], along: str, others: Sequence[str], level: str) -> Figure:
     """The column `level` along one key, with a colour for each combination of the `others`."""
     paired = any(None not in (row["measured_db"], row["theory_db"]) for row in rows)
-    figure = ShownFigure(figsize=(11 if paired else 7.5, 4.8), layout="constrained")
+    figure = NotebookFigure(figsize=(11 if paired else 7.5, 4.8), layout="constrained")
     figure.suptitle(shorten(title), parse_math=False)
     axes, *against = figure.subplots(1, 2, width_ratios=[3, 2]) if paired else [figure.subplots()]
     places = _lay_out(axes, along, [row[along] for row in rows])
@@ -75,7 +76,7 @@ def _lay_out(axes: Axes, key: str, column: Sequence[Any]) -> dict[str, float]:
             axes.set_xticks(list(places.values()), list(places))
             axes.minorticks_off()
         return places
-    every = -(-len(values) // _TICKS)
+    every = math.ceil(len(values) / _TICKS)
     labels = [shorten(text) for text in values][::every]
     is_crowded = len(labels) * max(map(len, labels)) > 60
     slant: dict[str, Any] = {"rotation": 20, "ha": "right"} if is_crowded else {}

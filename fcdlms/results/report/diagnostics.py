@@ -6,60 +6,64 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 
-from fcdlms.results import drawing, plots
-from fcdlms.results.drawing import COLOURS, band, curve, decibels
-from fcdlms.results.plots import Entries
-from fcdlms.results.result import Result
+from fcdlms.results.data import ResultData
+from fcdlms.results.report import figures, learning_curve
+from fcdlms.results.report.figures import COLOURS, band, curve, decibels
+from fcdlms.results.report.learning_curve import Entries
 
 _MARKED_TAPS = 64
 
 
 @dataclass(frozen=True)
 class Chart:
-    title: str
-    draw: Callable[[Axes, Result], Entries]
+    """A titled chart. `draw` fills the axes and returns the entries of the legend."""
 
-    def svg(self, result: Result) -> bytes:
-        """At a size that can still be read on a phone."""
-        axes = drawing.new_axes(4.6, 2.9, legend_rows=2)
+    title: str
+    draw: Callable[[Axes, ResultData], Entries]
+
+    def svg(self, result: ResultData) -> bytes:
+        """The chart as SVG, at a size that can still be read on a phone."""
+        axes = figures.new_axes(4.6, 2.9, legend_rows=2)
         entries = self.draw(axes, result)
         place = {"loc": "lower left", "bbox_to_anchor": (-0.12, 1.0), "borderaxespad": 0.1}
         columns = 2 if len(entries) <= 4 else 4
-        drawing.legend(axes, entries, ncols=columns, frameon=False, columnspacing=1.0, **place)
-        return drawing.render(axes.figure.figure, "svg")
+        figures.legend(axes, entries, ncols=columns, frameon=False, columnspacing=1.0, **place)
+        return figures.render(axes.figure.figure, "svg")
 
 
-LEARNING_CURVE = Chart("Learning curve", lambda axes, result: plots.draw_msd(axes, [result]))
+LEARNING_CURVE = Chart(
+    "Learning curve", lambda axes, result: learning_curve.draw_msd(axes, [result])
+)
 
 
-def charts(result: Result) -> Iterator[Chart]:
+def charts(result: ResultData) -> Iterator[Chart]:
     measured = result.summary["rounds"] > 0
-    if plots.has_msd(result):
+    if learning_curve.has_msd(result):
         yield LEARNING_CURVE
     if measured and np.isfinite(result.theory).any():
         yield Chart("Gap to theory", _gap)
     if measured and result.estimate is not None:
         yield Chart("Final filter", _filter)
     if measured:
-        yield Chart("Error power", lambda axes, result: plots.draw_errors(axes, [result]))
+        yield Chart("Error power", lambda axes, result: learning_curve.draw_errors(axes, [result]))
     if np.isfinite(result.mean_theory).any():
         yield Chart("Mean weight error", _mean)
-    if result.timing is not None and len(result.timing) and plots.has_msd(result):
+    if result.timing is not None and len(result.timing) and learning_curve.has_msd(result):
         yield Chart("MSD against wall time", _wall_time)
 
 
-def _gap(axes: Axes, result: Result) -> Entries:
-    shown = slice(plots.iteration_axis(axes, [result]))
+def _gap(axes: Axes, result: ResultData) -> Entries:
+    shown = slice(learning_curve.iteration_axis(axes, [result]))
     gap = (decibels(result.msd) - decibels(result.theory))[shown]
     axes.axhline(0, color="black", linewidth=0.9, linestyle="--", zorder=3)
     entries = [(curve(axes, gap, color=COLOURS[0], linewidth=0.9), "Measured less theory")]
-    if np.isfinite(reach := plots.reach_db(result)[shown]).any():
+    if np.isfinite(reach := learning_curve.confidence_db(result)[shown]).any():
         entries.append((band(axes, gap, reach, COLOURS[0]), "± 2 standard errors"))
-    drawing.finish(axes, "Iteration", "Gap (dB)")
+    figures.label_axes(axes, "Iteration", "Gap (dB)")
     return entries
 
 
-def _filter(axes: Axes, result: Result) -> Entries:
+def _filter(axes: Axes, result: ResultData) -> Entries:
     assert result.estimate is not None
     few = result.scenario.taps <= _MARKED_TAPS
     style = {"marker": "o", "markersize": 3.5, "linestyle": "none"} if few else {"linewidth": 1.4}
@@ -68,28 +72,28 @@ def _filter(axes: Axes, result: Result) -> Entries:
         if taps is not None:
             marker = "_" if few else ""
             entries.append((curve(axes, taps, color="black", linewidth=0.7, marker=marker), name))
-    drawing.finish(axes, "Tap", "Weight")
+    figures.label_axes(axes, "Tap", "Weight")
     axes.margins(x=0.02)
     return entries
 
 
-def _mean(axes: Axes, result: Result) -> Entries:
-    """Until three times as long as the model takes to lose 99% of the error."""
+def _mean(axes: Axes, result: ResultData) -> Entries:
+    """The mean weight error, for three times as long as the model takes to lose 99% of it."""
     gone = np.flatnonzero(np.abs(result.mean_theory) < 0.01)
     shown = slice(min([result.summary["rounds"] or len(result.msd), *(3 * gone[:1])]) + 1)
     entries = []
     if result.summary["rounds"]:
         entries.append((curve(axes, result.mean_error[shown], color=COLOURS[0]), "Measured"))
     model = curve(axes, result.mean_theory[shown], color="black", linewidth=0.9, linestyle="--")
-    drawing.finish(axes, "Iteration", "Share of the initial error")
+    figures.label_axes(axes, "Iteration", "Share of the initial error")
     return [*entries, (model, "Theory")]
 
 
-def _wall_time(axes: Axes, result: Result) -> Entries:
+def _wall_time(axes: Axes, result: ResultData) -> Entries:
     assert result.timing is not None
     msd = decibels(result.msd[: result.summary["rounds"] + 1])
     iterations, seconds = np.vstack([[0.0, 0.0], result.timing]).T
     times = np.interp(np.arange(len(msd)), iterations, seconds)
     line = curve(axes, msd, times, color=COLOURS[0], linewidth=1.4)
-    drawing.finish(axes, "Wall time (s)", "MSD (dB)")
+    figures.label_axes(axes, "Wall time (s)", "MSD (dB)")
     return [(line, "Measured")]

@@ -6,18 +6,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from fcdlms.arithmetic import Array
-from fcdlms.results.evidence import Evidence
-from fcdlms.results.windows import Windows, adaptation_rates
+from fcdlms.results.verdict.evidence import Evidence
+from fcdlms.results.verdict.windows import Windows, adaptation_rates
 
 DECAY, APPROACH, STEADY, PART = "first decay", "approach", "steady state", "part of steady state"
 
-# What the model's own approximations may cost, in dB, and as a share of the dB decayed so far.
+# The models take successive input vectors as independent, which those of a delay line are not.
+# The allowances are what that may cost. They are empirical: benchmarks/verdict_rates.py measures
+# the false alarms and the power that they give, and docs/verdict.md has its table.
 ALLOWANCE_DB = {DECAY: 0.1, APPROACH: 0.2, STEADY: 0.1, PART: 0.2}
-RATE_ALLOWANCE = 0.04
-MEAN_ALLOWANCE = 0.02  # of the initial weight error
-CHANCE = 3e-5  # for each window and side: four standard errors, given many trials
+RATE_ALLOWANCE = 0.04  # a share of the dB decayed so far, since an error in the rate adds up
+MEAN_ALLOWANCE = 0.02  # a share of the initial weight error
+# Of a false alarm in one window on one side: the normal tail beyond four standard errors. A run
+# has 16 windows, so that makes about one false alarm in 1,000 runs at most.
+CHANCE = 3e-5
 MARKOV_DB = 40.0  # no positive variable exceeds 10,000 times its mean more than once in 10,000
-_WILD_ERROR_DB = 1.0  # past this a few trials carry the average, and a low one proves nothing
+# The Cornish-Fisher expansion moves a t statistic's quantile z by (2z² + 1)/6 times the skewness
+# of the mean. This is that factor at z = 4.
+_SKEW_FACTOR = 5.5
+# Two rules of thumb. Past this standard error a few trials carry the average, and a low one proves
+# nothing. Below this many trials, Student's quantile is so wide that more samples are sought.
+_WILD_ERROR_DB = 1.0
 _FEW_TRIALS = 16
 _DB = 10 / math.log(10)
 
@@ -53,7 +62,9 @@ def msd_gaps(evidence: Evidence, windows: Windows) -> list[Gap]:
     cells = range(len(windows.edges) - 1)
     steady = cells[windows.first_steady :]
     spans = [(APPROACH if i else DECAY, cells[i : i + 1]) for i in range(steady.start)]
-    spans += [(STEADY, steady)] + [(PART, cells[i : i + 1]) for i in steady if len(steady) > 1]
+    spans.append((STEADY, steady))
+    if len(steady) > 1:
+        spans += [(PART, cells[i : i + 1]) for i in steady]
     return [
         _msd_gap(evidence, windows, name, span)
         for name, span in spans
@@ -68,12 +79,12 @@ def mean_gaps(evidence: Evidence, windows: Windows) -> list[Gap]:
         (DECAY, range(min(1, windows.first_steady))),
         (STEADY, range(windows.first_steady, len(windows.edges) - 1)),
     ):
-        first, last = _limits(evidence, windows, cells)
-        sums = evidence.bias_sums[cells.start : cells.stop].sum(axis=0)
+        first, last = _first_and_last(evidence, windows, cells)
+        sums = evidence.sums.biases[cells.start : cells.stop].sum(axis=0)
         if first > last or not np.isfinite(sums).all() or not any(evidence.plan.response or ()):
             continue
         samples = sums / (last + 1 - first)
-        gap = float(np.average(samples, weights=evidence.group_sizes))
+        gap = float(np.average(samples, weights=evidence.sums.group_sizes))
         error = _standard_error(samples)
         if name == DECAY:
             error = max(error, _least_error(evidence, last + 1 - first, of_mean=True))
@@ -83,15 +94,16 @@ def mean_gaps(evidence: Evidence, windows: Windows) -> list[Gap]:
     return gaps
 
 
-def _limits(evidence: Evidence, windows: Windows, cells: range) -> tuple[int, int]:
+def _first_and_last(evidence: Evidence, windows: Windows, cells: range) -> tuple[int, int]:
     return windows.edges[cells.start], min(windows.edges[cells.stop] - 1, evidence.rounds)
 
 
 def _msd_gap(evidence: Evidence, windows: Windows, name: str, cells: range) -> Gap:
-    first, last = _limits(evidence, windows, cells)
-    sums = evidence.ratio_sums[cells.start : cells.stop]
+    """A t test of measured over predicted MSD in one window, with each trial as a sample."""
+    first, last = _first_and_last(evidence, windows, cells)
+    sums = evidence.sums.ratios[cells.start : cells.stop]
     samples = sums.sum(axis=0) / (last + 1 - first)
-    ratio = min(max(float(np.average(samples, weights=evidence.group_sizes)), 1e-300), 1e300)
+    ratio = min(max(float(np.average(samples, weights=evidence.sums.group_sizes)), 1e-300), 1e300)
     lengths = np.diff(windows.edges[cells.start : cells.stop + 1])
     memory = windows.edges[1]  # the first decay takes some three time constants
     complete = last == windows.edges[-1] - 1
@@ -99,13 +111,15 @@ def _msd_gap(evidence: Evidence, windows: Windows, name: str, cells: range) -> G
         samples = (sums / lengths[:, None]).ravel()  # parts this long are as good as other trials
 
     relative = samples / ratio
-    error = _DB * _standard_error(relative)
-    error = max(error, _DB * _least_error(evidence, last + 1 - first + (name != DECAY) * memory))
+    observed = _DB * _standard_error(relative)
+    # After the first decay, the MSD in a window also remembers the inputs before it.
+    rounds = last + 1 - first if name == DECAY else last + 1 - first + memory
+    error = max(observed, _DB * _least_error(evidence, rounds))
     allowance = ALLOWANCE_DB[name] + RATE_ALLOWANCE * _depth(windows, first, last)
     quantile = _quantile(CHANCE, len(samples))
     # A sample with a long upper tail mostly misses that tail, and then looks surer than it is.
-    lowest = -allowance - (quantile + 5.5 * _skew_of_mean(relative)) * error
-    if windows.is_rounding(first, last) or _DB * _standard_error(relative) > _WILD_ERROR_DB:
+    lowest = -allowance - (quantile + _SKEW_FACTOR * _skew_of_mean(relative)) * error
+    if windows.is_rounding(first, last) or observed > _WILD_ERROR_DB:
         lowest = -math.inf
     highest = allowance + min(quantile * error, MARKOV_DB)
     uncertainty = _quantile(0.025, len(samples)) * error
@@ -138,10 +152,11 @@ def _least_error(evidence: Evidence, rounds: int, *, of_mean: bool = False) -> f
         drives = rates**2 * [node.noise_variance for node in plan.nodes] / powers
         shares = drives / (drives.sum() + plan.drift_variance or 1)
         variance += np.sum(shares**2 * (3 * kurtoses - 1))
-        # LMS also feeds on s⁴, whose relative variance is ψ for three points, else about ψ².
-        is_lms = np.array([node.algorithm == "lms" for node in plan.nodes])
+        # Unless the step is normalized, the MSD also depends on the input's fourth power. With
+        # kurtosis ψ, that has the relative variance ψ for three points, and else about ψ².
+        raw_rates = np.where([node.filter.normalizes for node in plan.nodes], 0.0, rates)
         bounded = [node.distribution.kind == "three-point" for node in plan.nodes]
-        shares = is_lms * rates**2 * (kurtoses - 1) / (2 * rates.sum() or 1)
+        shares = raw_rates**2 * (kurtoses - 1) / (2 * rates.sum() or 1)
         variance += np.sum(shares**2 * np.where(bounded, kurtoses, kurtoses**2))
     return math.sqrt(max(0.0, variance) / (plan.trials * rounds))
 

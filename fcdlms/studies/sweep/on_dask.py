@@ -15,12 +15,12 @@ from importlib import import_module
 from typing import Any
 
 from fcdlms.errors import FcdlmsError, InputError, RunError
-from fcdlms.studies.sweep_worker import POLL, Outcome, Outcomes, Stop, Task, run_locally
+from fcdlms.studies.sweep.worker import POLL, Outcome, Outcomes, Stop, Task, run_locally
 
 log = logging.getLogger(__name__)
 
 _BEAT = 1.0  # seconds between questions to the scheduler
-_REMINDER = 10.0  # seconds between words about a cluster without workers
+_REMINDER = 10.0  # seconds between warnings that the cluster has no workers
 
 
 def check_scheduler(address: str) -> None:
@@ -36,21 +36,21 @@ def check_scheduler(address: str) -> None:
 
 def run_on_dask(tasks: Mapping[int, Task], address: str, wait: float, stop: Stop) -> Outcomes:
     """The outcome of each task as it ends. `wait` is how long the scheduler may be silent."""
-    session = _Session(tasks, address)
+    dask = _DaskThread(tasks, address)
     log.info("waiting up to %g s for the Dask scheduler at %s", wait, address)
     left, reminder = len(tasks), 0.0
-    with session.running():
+    with dask.running():
         while left and not stop():
             try:
-                event = session.events.get(timeout=POLL)
+                event = dask.events.get(timeout=POLL)
             except queue.Empty:
                 now = time.monotonic()
-                if now > session.heard + _BEAT + wait:
+                if now > dask.heard + _BEAT + wait:
                     raise RunError(
                         f"no Dask scheduler answered at {address} within {wait:g} s. Check the "
                         "address, start one with `dask scheduler`, or raise --wait."
                     ) from None
-                if session.is_empty and now > reminder:
+                if dask.is_empty and now > reminder:
                     log.warning("waiting for workers. Start some with `dask worker %s`.", address)
                     reminder = now + _REMINDER
                 continue
@@ -60,8 +60,12 @@ def run_on_dask(tasks: Mapping[int, Task], address: str, wait: float, stop: Stop
             yield event
 
 
-class _Session:
-    """All calls to Dask, in a thread of their own: on a mute peer they block for ever."""
+class _DaskThread:
+    """Makes all calls to Dask in a thread, since they block for ever if the scheduler is silent.
+
+    Outcomes and errors arrive in `events`. `heard` is when the scheduler last answered, and
+    `is_empty` whether it had no workers then.
+    """
 
     def __init__(self, tasks: Mapping[int, Task], address: str) -> None:
         self._tasks, self._address = tasks, address
@@ -112,10 +116,8 @@ class _Session:
             with suppress(queue.Empty):
                 future = ended.get(timeout=POLL)
             if client.status != "running" or (future and future.cancelled()):
-                gone = (
-                    f"the Dask scheduler at {self._address} has gone, or has cancelled the sweep."
-                )
-                self.events.put(RunError(f"{gone} The points that ended are kept."))
+                gone = "has gone, or has cancelled the sweep. The points that ended are kept."
+                self.events.put(RunError(f"the Dask scheduler at {self._address} {gone}"))
                 return
             if future:
                 self.events.put((futures.pop(future), _outcome(future)))
@@ -135,7 +137,7 @@ def _outcome(future: Any) -> Outcome:
 
 
 def _run_point(task: Task) -> Outcome:
-    """On a Dask worker. Dask can't stop a running task, but marks it once nobody waits for it."""
+    """Run one point on a Dask worker, and stop once Dask marks its task as cancelled."""
     worker = import_module("distributed").get_worker()
     state = worker.state.tasks[worker.get_current_task()]
     return dict(run_locally({0: task}, 1, lambda: state.state == "cancelled")).get(0, {})

@@ -1,8 +1,12 @@
 """The pieces of a self-contained HTML page. Whatever comes in as text is escaped."""
 
 import base64
+import itertools
 from collections.abc import Iterable, Sequence
 from html import escape
+from pathlib import Path
+
+from fcdlms.host.files import replacing
 
 _STYLE = """
 :root { color-scheme: light; }
@@ -34,15 +38,18 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _LONG_CELL = 32
 
 
-def page(title: str, parts: Iterable[str]) -> bytes:
+def write_page(path: Path, title: str, parts: Iterable[str]) -> None:
+    """Write a page from `parts`, which the other functions here make."""
     body = "\n".join(filter(None, parts))
-    return (
+    text = (
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
         f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n"
         f"<body>\n<h1>{escape(title)}</h1>\n{body}\n</body>\n</html>\n"
-    ).encode(errors="replace")
+    )
+    with replacing(path) as file:
+        file.write(text.encode(errors="replace"))
 
 
 def paragraph(text: str, style: str = "") -> str:
@@ -71,12 +78,12 @@ def gallery(figures: Iterable[tuple[str, bytes, str]]) -> str:
 def table(
     heading: str, rows: Sequence[dict[str, str]], note: str = "", marked: Sequence[bool] = ()
 ) -> str:
-    """A section with a table, which leaves out the columns that are empty throughout."""
+    """A section with a table. Empty columns are left out, and `marked` rows are shown in red."""
     if not rows:
         return ""
     names = [name for name in rows[0] if any(row[name] for row in rows)]
     lines = ["<tr>" + "".join(f"<th>{escape(name)}</th>" for name in names) + "</tr>"]
-    for row, mark in zip(rows, marked or [False] * len(rows), strict=True):
+    for row, mark in itertools.zip_longest(rows, marked):
         cells = "".join(_cell(row[name]) for name in names)
         lines.append(f'<tr class="bad">{cells}</tr>' if mark else f"<tr>{cells}</tr>")
     body = "\n".join(lines)

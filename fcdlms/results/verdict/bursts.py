@@ -5,8 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fcdlms.results.evidence import Evidence
+from fcdlms.results.verdict.evidence import Evidence
+from fcdlms.results.verdict.windows import Windows
 
+# A convention. With Gaussian errors, even one trial of one tap gets this far above its mean in
+# only 0.16% of its iterations, and an average over taps and trials all but never.
 BURST_DB = 10.0
 
 
@@ -24,13 +27,15 @@ class Burst:
         return f"{self.excess_db:.0f} dB at iteration {self.peak:,} (trial {self.trial:,})"
 
 
-def find_bursts(evidence: Evidence) -> list[Burst]:
-    """Those that peak 10 dB above the model, largest first. A mere lag is none: the MSD rises."""
-    if evidence.windows is None or evidence.windows.unbounded:
-        return []
+def find_bursts(evidence: Evidence, windows: Windows) -> list[Burst]:
+    """The spells that peak `BURST_DB` above the model, largest first.
+
+    The MSD must at least double on its way to the peak. A run that only decays more slowly than
+    its model has no burst.
+    """
     msd = evidence.msd
     with np.errstate(all="ignore"):
-        excess = np.minimum(msd / evidence.windows.expected[: len(msd)], 1e300)
+        excess = np.minimum(msd / windows.expected[: len(msd)], 1e300)
     spells = np.flatnonzero(np.diff(excess > 2, prepend=False, append=False)).reshape(-1, 2)
     high = np.flatnonzero(excess > 10 ** (BURST_DB / 10))
     bursts = []

@@ -1,0 +1,87 @@
+"""The curves of a result, as they grow round by round.
+
+No number depends on how the rounds are split into calls. To that end every sum either runs along
+one row of one round, or adds round after round in order; none goes through BLAS.
+"""
+
+import math
+
+import numpy as np
+
+from fcdlms.arithmetic import Array
+from fcdlms.arithmetic.products import dot
+
+# A table of block averages has at most this many rows, and fewer where the nodes are many.
+_MOST_BLOCKS = 2**16
+_MOST_VALUES = 2**19
+_PIECE = 4096
+
+
+def dot_in_pieces(left: Array, right: Array) -> Array:
+    """`dot`, added up over pieces of 4,096 values from left to right.
+
+    On its own, `dot` halves a longer vector, which rounds differently. Stored results with that
+    many taps or trials have this order in their last bits.
+    """
+    total = dot(left[..., :_PIECE], right[..., :_PIECE])
+    for start in range(_PIECE, left.shape[-1], _PIECE):
+        total += dot(left[..., start : start + _PIECE], right[..., start : start + _PIECE])
+    return total
+
+
+def mean_and_stderr(powers: Array) -> tuple[Array, Array]:
+    """The ensemble average of powers, rounds x trials, and its standard error."""
+    trials = powers.shape[1]
+    mean = powers.sum(axis=1) / trials
+    if trials == 1:
+        return mean, mean * np.nan
+    # Relative to the mean, since the square of a diverging power would overflow.
+    positive = mean[:, None] > 0
+    spread = powers / np.where(positive, mean[:, None], 1.0) - np.where(positive, 1.0, 0.0)
+    return mean, mean * np.sqrt(dot_in_pieces(spread, spread) / (trials * (trials - 1)))
+
+
+class LearningCurves:
+    """Ensemble averages of the weight error, with a row of `table` for each iteration.
+
+    The four named curves are its columns, in the order in which a checkpoint stores them.
+    `worst_trial` is the trial with the largest deviation, counted from 0.
+    """
+
+    def __init__(self, rows: int) -> None:
+        self.table = np.empty((rows, 4))
+        self.msd, self.msd_stderr, self.mean_error, self.worst_trial = self.table.T
+
+    def add(self, first: int, deviations: Array, biases: Array | None) -> None:
+        """Take iterations from `first` on. Both arrays are rounds x trials; see `Measurement`."""
+        rows = slice(first, first + len(deviations))
+        self.msd[rows], self.msd_stderr[rows] = mean_and_stderr(deviations)
+        self.mean_error[rows] = np.nan if biases is None else biases.mean(axis=1)
+        self.worst_trial[rows] = deviations.argmax(axis=1)
+
+
+class BlockAverages:
+    """A power at each node, averaged over blocks of `length` rounds. In a short run that is 1.
+
+    `sums` is blocks x 2 x nodes: the sum of the powers, and how many there were.
+    """
+
+    def __init__(self, iterations: int, nodes: int) -> None:
+        blocks = min(_MOST_BLOCKS, max(1024, _MOST_VALUES // nodes))
+        self.length = math.ceil(iterations / blocks)
+        self.sums = np.zeros((iterations // self.length + 1, 2, nodes))
+
+    def add(self, first: int, powers: Array) -> None:
+        """Take rounds from `first` on, as rounds x nodes, with NaN where a node was absent."""
+        present = ~np.isnan(powers)
+        terms = np.hstack([np.where(present, powers, 0.0), present])
+        blocks = np.arange(first, first + len(powers)) // self.length
+        places = blocks[:, None] * terms.shape[1] + np.arange(terms.shape[1])
+        np.add.at(self.sums.reshape(-1), places.reshape(-1), terms.reshape(-1))
+
+    def averages(self, rounds: int) -> Array:
+        """Blocks x nodes after so many rounds, with NaN where there is no finite average."""
+        totals, counts = self.sums[: math.ceil(rounds / self.length)].transpose(1, 0, 2)
+        usable = (counts > 0) & np.isfinite(totals)
+        averages: Array = np.divide(totals, counts, out=np.full(totals.shape, np.nan), where=usable)
+        return averages

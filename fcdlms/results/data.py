@@ -1,0 +1,82 @@
+"""The numbers of a result. Files and figures are made from these; `Result` adds the methods."""
+
+# ruff: noqa: RUF009, since a `LazyCurve` is a descriptor and no shared default
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcdlms.arithmetic import Array, Mask
+from fcdlms.results import wording
+from fcdlms.results.lazy_curves import LazyCurve
+from fcdlms.scenario import Scenario
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class ResultData:
+    """What a result folder holds. `Result` describes the fields."""
+
+    scenario: Scenario
+    summary: dict[str, Any]
+    msd: LazyCurve = LazyCurve()
+    msd_stderr: LazyCurve = LazyCurve()
+    theory: LazyCurve = LazyCurve()
+    paper: LazyCurve = LazyCurve()
+    mean_error: LazyCurve = LazyCurve()
+    mean_theory: LazyCurve = LazyCurve()
+    errors: Array
+    error_iteration: NDArray[np.int64]
+    estimate: Array | None = None
+    response: Array | None = None
+    least_squares: Array | None = None
+    participation: Mask | None = None
+    timing: Array | None = None
+    processes: tuple[Mapping[str, Any], ...] = ()
+    folder: Path | None = None
+
+    @property
+    def iteration(self) -> NDArray[np.int64]:
+        """0..iterations, to plot the curves against."""
+        return np.arange(len(self.msd))
+
+    @property
+    def status(self) -> str:
+        """One of finished, diverged, interrupted and failed."""
+        return str(self.summary["status"])
+
+    @property
+    def verdict(self) -> str:
+        """One of agrees, disagrees, inconclusive and no-model."""
+        return str(self.summary["verdict"])
+
+    @property
+    def reason(self) -> str:
+        """The verdict's reason, in plain words."""
+        return str(self.summary["reason"])
+
+    def describe(self) -> str:
+        """Say in a few lines what was run, what was measured, and the verdict.
+
+        Returns
+        -------
+        str
+            The lines that the commands print.
+
+        Examples
+        --------
+        >>> import fcdlms
+        >>> print(fcdlms.predict("fig3a").describe())
+        fig3a: LMS, ATC, 10 nodes, 32 taps, 100 trials, 3,072 iterations
+        Steady-state MSD: predicted -49.36 dB.
+        """
+        lines = [f"{self.summary['name']}: {wording.setup(self.scenario)}"]
+        lines += wording.findings(self.summary)
+        if self.summary["mode"] != "predict" or self.verdict == "no-model":
+            lines.append(f"Verdict: {self.verdict}. {wording.sentence(self.reason)}")
+        else:
+            lines += self.summary["limits"]
+        return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Figures and HTML pages. Matplotlib is slow to load, so import these only when drawing."""

@@ -1,0 +1,80 @@
+"""Why a run diverged, and what step size to try."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fcdlms.plan import Plan
+from fcdlms.plan.checks import share_of_bound
+from fcdlms.results.verdict.evidence import Evidence
+from fcdlms.results.verdict.windows import adaptation_rates
+
+# A first guess, as a share of the paper's bound. It is lower than `design`'s share, because it
+# knows only mean powers and must also serve scenarios that no model covers.
+SAFE_SHARE = 0.25
+# A rise that counts as instability though nothing overflowed. By Markov's inequality, chance takes
+# a power this far above its mean at most once in 10,000.
+BLOWN_UP_DB = 40.0
+
+
+def blew_up(evidence: Evidence, distance: Mapping[str, Any] | None) -> bool:
+    """Whether the MSD rose far above its model's peak, or without a stable model above its start.
+
+    Without an MSD, the `distance` of the output from that of least squares decides.
+    """
+    if not len(evidence.msd):
+        return distance is not None and BLOWN_UP_DB < distance["output_db"] < math.inf
+    windows = evidence.sums.windows
+    level = windows.expected.max() if windows and not windows.unbounded else evidence.msd[0]
+    return bool(0 < level < evidence.msd.max() * 10 ** (-BLOWN_UP_DB / 10))
+
+
+def explain_divergence(plan: Plan) -> str:
+    """The step size against the paper's bound, and a remedy."""
+    unknown = [node.filter.title for node in plan.nodes if not node.filter.has_paper_bound]
+    if plan.scenario.fusion.combiner or unknown:
+        what = unknown[0] if unknown and unknown[0] else "a plug-in"  # which has no title
+        return f"No stability bound is known for {what}. Try a smaller step_size."
+    worst = int(adaptation_rates(plan).argmax())
+    node, step = plan.nodes[worst], plan.step_sizes[worst]
+    bound = step / (share_of_bound(plan) or 1)
+    why = (
+        f"Node {worst + 1}'s step size {step:.3g} is {step / bound:.3g} times the paper's "
+        f"stability bound of {bound:.3g} for this network."
+    )
+    if node.data is not None and not node.filter.normalizes:
+        return f"{why} {_for_recordings(plan, worst)}"
+    if step < bound:
+        why += (
+            " That bound takes mean powers, perfect links and independent input vectors, "
+            "so it is not sufficient."
+        )
+    return f"{why} Try step_size = {SAFE_SHARE * min(step, bound):.2g}; `fcdlms design` says more."
+
+
+def explain_runaways(plan: Plan, runaways: Sequence[int]) -> str:
+    """A remark on `runaways`: nodes, counted from 0, that diverged in a network that did not."""
+    alone = [j + 1 for j in runaways if plan.nodes[j].link.can_cut_off]
+    if not alone:
+        return ""
+    more = f" and {len(alone) - 1} more" if len(alone) > 1 else ""
+    return (
+        f"Node {alone[0]}{more} diverged while cut off, which left the network unharmed. "
+        "A node that adapts alone needs a step size below a lone node's bound."
+    )
+
+
+def _for_recordings(plan: Plan, worst: int) -> str:
+    """The remedy for a filter that does not normalize its step, on a recording.
+
+    A recording is neither white nor steady: its loud stretches have about kurtosis times the
+    mean power, and all of that may lie along one direction of the N taps.
+    """
+    loudest = max(signal.mean_power * signal.kurtosis for signal in plan.inputs)
+    step = min(1 / (plan.taps * loudest), SAFE_SHARE * plan.step_sizes[worst]) if loudest else 0.0
+    return (
+        f"{plan.nodes[worst].filter.title} depends on the scale of its input, and this recording's "
+        f"mean power is {plan.inputs[worst].mean_power:.3g}. Try step_size = {step:.2g}, which "
+        'allows for loud stretches, or algorithm = "nlms" with step_size = 0.5, which suits any '
+        "scale."
+    )

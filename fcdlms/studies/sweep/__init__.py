@@ -1,0 +1,1 @@
+"""Running a scenario over a grid of values. `running` has the function `fcdlms.sweep`."""
