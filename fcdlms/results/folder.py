@@ -42,12 +42,12 @@ def curve_rows(summary: Mapping[str, Any], iterations: int) -> int:
 
 def write_result(result: ResultData, folder: Path, *, pictures: bool = True) -> None:
     """Write every file whole or not at all, and summary.json last."""
-    whole, result = result, _stored_rows(result)
+    stored = _stored_rows(result)
     _write_text(folder / "scenario.toml", compact_text(result.scenario.stored_in(folder)))
     for file_name, names in CURVE_FILES.items():
-        curves = {name: getattr(result, name) for name in names}
+        curves = {name: getattr(stored, name) for name in names}
         if file_name == "msd.csv" or not all(np.isnan(curve).all() for curve in curves.values()):
-            write_table(folder / file_name, {"iteration": result.iteration, **curves})
+            write_table(folder / file_name, {"iteration": stored.iteration, **curves})
     errors = [result.error_iteration, *result.errors.T]
     write_table(folder / "errors.csv", dict(zip(_by_node(result.scenario), errors, strict=True)))
     mean = None if result.estimate is None else result.estimate.mean(axis=0)
@@ -68,10 +68,10 @@ def write_result(result: ResultData, folder: Path, *, pictures: bool = True) -> 
         if pictures:
             from fcdlms.results.report.page import write_pictures
 
-            write_pictures(result, folder)
+            write_pictures(stored, folder)
     finally:  # the numbers are complete, whatever became of the pictures
         _write_json(folder / "summary.json", result.summary)
-    whole.folder = folder
+    result.folder = folder
 
 
 def _stored_rows(result: ResultData) -> ResultData:
@@ -132,7 +132,7 @@ def _read_summary(folder: Path) -> dict[str, Any]:
     with _reading(folder / "summary.json") as path:
         summary: dict[str, Any] = json.loads(path.read_bytes())
         newer = summary["format"] > NEWEST_FORMAT
-        if not newer and not isinstance(summary["name"] + summary["mode"], str):
+        if not newer and not all(isinstance(summary[key], str) for key in ("name", "mode")):
             raise ValueError("its name and mode should be text")
     if newer:
         raise InputError(

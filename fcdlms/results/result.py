@@ -134,8 +134,8 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     Examples
     --------
     >>> import fcdlms
-    >>> saved = fcdlms.predict(fcdlms.Scenario.load("fig3a", {"iterations": 50}), "short")
-    >>> fcdlms.load_result("short").summary == saved.summary
+    >>> saved = fcdlms.predict(fcdlms.Scenario.load("fig3a", {"iterations": 50}), "saved")
+    >>> fcdlms.load_result("saved").summary == saved.summary
     True
     """
     return read_result(Path(folder), Result)

@@ -9,6 +9,7 @@ from fcdlms import Scenario, simulate
 from fcdlms.plan import make_plan
 from fcdlms.results.ending import Ending
 from fcdlms.results.measurement import Measurement
+from fcdlms.theory.forecast import forecast
 
 ARRAYS = ("msd", "msd_stderr", "mean_error", "errors", "error_iteration", "estimate", "response")
 STEPS = st.tuples(
@@ -59,18 +60,25 @@ def test_the_curves_are_what_their_definitions_say():
         assert gap["gap"] == pytest.approx(10 * np.log10(ratios.mean()))
 
 
-@pytest.mark.parametrize(
-    ("trials", "taps", "iterations"),
-    [(1, 1, 600), (1, 33, 300), (100, 32, 200), (7, 1, 90), (700, 3, 70), (1, 9000, 12)],
+@pytest.fixture(
+    scope="module",
+    params=[(1, 1, 600), (1, 33, 300), (100, 32, 200), (7, 1, 90), (700, 3, 70), (1, 9000, 12)],
+    ids=str,
 )
-@settings(max_examples=10)
-@given(steps=st.lists(STEPS, min_size=3, max_size=12))
-def test_no_number_depends_on_batches_or_restarts(trials, taps, iterations, steps):
+def whole_run(request):
+    trials, taps, iterations = request.param
     plan = plan_of(trials=trials, taps=taps, iterations=iterations)
     estimates, errors = made_up_rounds(plan)
-    measurement = Measurement(plan)
+    return plan, forecast(plan), estimates, errors, at_once(plan, estimates, errors)
+
+
+@settings(max_examples=10)
+@given(steps=st.lists(STEPS, min_size=3, max_size=12))
+def test_no_number_depends_on_batches_or_restarts(whole_run, steps):
+    plan, known, estimates, errors, expected = whole_run
+    measurement = Measurement(plan, known)
     files = {}
-    for size, order, action in [*steps, (iterations, "C", "go on")]:
+    for size, order, action in [*steps, (plan.iterations, "C", "go on")]:
         span = slice(measurement.rounds, measurement.rounds + size)
         batch = [np.array(values[span], order=order) for values in (estimates, errors)]
         measurement.add(*batch)
@@ -81,18 +89,27 @@ def test_no_number_depends_on_batches_or_restarts(trials, taps, iterations, step
                 latest = measurement.latest
                 assert latest == measurement.result(Ending("interrupted")).msd[measurement.rounds]
             case "restart":
-                measurement = restarted(plan, measurement, files)
-    assert_identical(measurement.result(Ending("finished")), at_once(plan, estimates, errors))
+                measurement = restarted(plan, measurement, files, known)
+    assert_identical(measurement.result(Ending("finished")), expected)
 
 
-def restarted(plan, measurement, files):
+def restarted(plan, measurement, files, known=None):
     """As a collector does it: logs are only ever appended to their files."""
     sums, logs = measurement.state()
     for name, log in logs.items():
         files[name] = files.get(name, b"") + log.tobytes()[len(files.get(name, b"")) :]
-    fresh = Measurement(plan)
+    fresh = Measurement(plan, known)
     fresh.restore(measurement.rounds, sums, {k: np.frombuffer(raw) for k, raw in files.items()})
     return fresh
+
+
+def test_a_checkpoint_keeps_its_released_arrays():
+    plan = plan_of(trials=300, taps=2, iterations=900)
+    measurement = Measurement(plan)
+    measurement.add(*(values[:40] for values in made_up_rounds(plan)))
+    sums, logs = ({name: part[name].shape for name in part} for part in measurement.state())
+    assert sums == {"estimate": (300, 2), "cells": (2, 13, 256), "open": (2, 3)}
+    assert logs == {"curves": (41, 4), "errors": (40, 2, 3)}
 
 
 def test_a_long_run_averages_error_powers_over_blocks_even_across_a_restart():

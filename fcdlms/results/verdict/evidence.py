@@ -27,7 +27,7 @@ class WindowSums:
         groups = min(plan.trials, GROUPS)
         self._group_starts = np.arange(groups) * plan.trials // groups
         self.group_sizes = np.diff(self._group_starts, append=plan.trials).astype(float)
-        self.table = np.zeros((2, len(self.windows.edges) - 1 if self.windows else 0, groups))
+        self.table = np.zeros((2, self.windows.steady.stop if self.windows else 0, groups))
         self.ratios, self.biases = self.table
 
     def add(self, first: int, deviations: Array, biases: Array) -> None:

@@ -59,12 +59,10 @@ class Gap:
 
 def msd_gaps(evidence: Evidence, windows: Windows) -> list[Gap]:
     """The gap of the MSD in every window that the run has reached."""
-    cells = range(len(windows.edges) - 1)
-    steady = cells[windows.first_steady :]
-    spans = [(APPROACH if i else DECAY, cells[i : i + 1]) for i in range(steady.start)]
-    spans.append((STEADY, steady))
-    if len(steady) > 1:
-        spans += [(PART, cells[i : i + 1]) for i in steady]
+    spans = [(APPROACH if i else DECAY, range(i, i + 1)) for i in windows.transient]
+    spans.append((STEADY, windows.steady))
+    if len(windows.steady) > 1:
+        spans += [(PART, range(i, i + 1)) for i in windows.steady]
     return [
         _msd_gap(evidence, windows, name, span)
         for name, span in spans
@@ -75,10 +73,7 @@ def msd_gaps(evidence: Evidence, windows: Windows) -> list[Gap]:
 def mean_gaps(evidence: Evidence, windows: Windows) -> list[Gap]:
     """The gap of the mean weight error, over the first decay and over the steady state."""
     gaps = []
-    for name, cells in (
-        (DECAY, range(min(1, windows.first_steady))),
-        (STEADY, range(windows.first_steady, len(windows.edges) - 1)),
-    ):
+    for name, cells in ((DECAY, windows.transient[:1]), (STEADY, windows.steady)):
         first, last = _first_and_last(evidence, windows, cells)
         sums = evidence.sums.biases[cells.start : cells.stop].sum(axis=0)
         if first > last or not np.isfinite(sums).all() or not any(evidence.plan.response or ()):
@@ -132,7 +127,7 @@ def _depth(windows: Windows, first: int, last: int) -> float:
     part = expected[first : last + 1]
     depths = _DB * np.maximum(0, np.log(expected[0]) - np.log(part))
     if windows.settled and expected[-1] > windows.floor:
-        level = expected[windows.edges[windows.first_steady] :].max()
+        level = expected[windows.edges[windows.steady.start] :].max()
         depths *= np.maximum(0, 1 - level / part)
     return float(depths.mean())
 

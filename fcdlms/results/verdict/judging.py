@@ -131,7 +131,7 @@ def _doubt(evidence: Evidence, windows: Windows, facts: Verdict) -> str:
 def _moves(evidence: Evidence, windows: Windows) -> bool:
     """Whether the model's MSD or its mean weight error changes by `LEAST_MOVEMENT_DB`."""
     factor, mean = 10 ** (LEAST_MOVEMENT_DB / 10), evidence.forecast.mean
-    if windows.first_steady == 0:
+    if not windows.transient:
         return False
     if mean is not None and np.any(np.abs(mean) < factor**-0.5):
         return True

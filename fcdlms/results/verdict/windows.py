@@ -54,13 +54,14 @@ def rounding_floor(plan: Plan) -> float:
 class Windows:
     """Iterations 1 and on, cut into cells: cell i is `edges[i]` up to `edges[i + 1]`.
 
-    Cell 0 is the first decay, and the cells from `first_steady` on are the steady state.
+    The cells `transient` are the first decay and then the approach; `steady` are the rest.
     `expected` is the model's curve, raised to `floor`. `settled` is whether it reaches its final
     level before the steady state begins, and `unbounded` whether it grows without limit.
     """
 
     edges: tuple[int, ...]
-    first_steady: int
+    transient: range
+    steady: range
     expected: Array
     floor: float
     settled: bool
@@ -92,7 +93,8 @@ class Windows:
         earlier = expected[: steady.start]
         return cls(
             edges=edges,
-            first_steady=edges.index(steady.start),
+            transient=range(edges.index(steady.start)),
+            steady=range(edges.index(steady.start), len(edges) - 1),
             expected=expected,
             floor=floor,
             settled=adapted and bool(earlier.min() / _NEAR <= end <= earlier.max() * _NEAR),

@@ -60,9 +60,10 @@ def design(scenario: ScenarioLike, *, verify: bool = False, plugins: PluginNames
     Examples
     --------
     >>> import fcdlms
-    >>> advice = fcdlms.design("fig3a")
+    >>> steady = fcdlms.Scenario.load("fig3a", {"nodes.power": 1.0})
+    >>> advice = fcdlms.design(steady)
     >>> round(advice.current.steady_state_db, 2), round(advice.tuned.steady_state_db, 2)
-    (-49.36, 0.0)
+    (-49.48, -54.82)
     """
     given = as_scenario(scenario)
     plan = plan_locally(given, plugins)

@@ -41,9 +41,10 @@ class Design(DesignData):
     Examples
     --------
     >>> import fcdlms
-    >>> advice = fcdlms.design("fig3a")
+    >>> steady = fcdlms.Scenario.load("fig3a", {"nodes.power": 1.0})
+    >>> advice = fcdlms.design(steady)
     >>> round(advice.limits.paper_network[0], 3), round(advice.limits.safe[0], 3)
-    (0.478, 0.0)
+    (0.478, 0.191)
     """
 
     def to_dict(self) -> dict[str, Any]:
@@ -57,8 +58,9 @@ class Design(DesignData):
         Examples
         --------
         >>> import fcdlms
-        >>> round(fcdlms.design("fig3a").to_dict()["current"]["steady_state_db"], 2)
-        -49.36
+        >>> steady = fcdlms.Scenario.load("fig3a", {"nodes.power": 1.0})
+        >>> round(fcdlms.design(steady).to_dict()["current"]["steady_state_db"], 2)
+        -49.48
         """
         document = asdict(replace(self, tuned_scenario=None))
         del document["tuned_scenario"]
@@ -75,7 +77,8 @@ class Design(DesignData):
         Examples
         --------
         >>> import fcdlms
-        >>> fcdlms.design("fig3a").to_json().splitlines()[:3]
+        >>> steady = fcdlms.Scenario.load("fig3a", {"nodes.power": 1.0})
+        >>> fcdlms.design(steady).to_json().splitlines()[:3]
         ['{', '  "format": 1,', '  "name": "fig3a",']
         """
         return json.dumps(self.to_dict(), indent=2)
@@ -96,7 +99,8 @@ class Design(DesignData):
         Examples
         --------
         >>> import fcdlms
-        >>> fcdlms.design("fig3a").save("tuned.toml")
+        >>> steady = fcdlms.Scenario.load("fig3a", {"nodes.power": 1.0})
+        >>> fcdlms.design(steady).save("tuned.toml")
         >>> len(fcdlms.Scenario.load("tuned.toml").nodes)
         10
         """

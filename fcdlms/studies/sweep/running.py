@@ -86,7 +86,7 @@ def sweep(
     >>> short = fcdlms.Scenario.load("fig3a", {"iterations": 300, "trials": 10})
     >>> study = fcdlms.sweep(short, {"nodes.count": [2, 4]}, jobs=1)
     >>> [(row["nodes.count"], round(row["theory_db"], 1)) for row in study.rows]
-    []
+    [(2, -44.7), (4, -48.1)]
     """
     if jobs is not None and (not isinstance(jobs, int) or jobs < 1 or scheduler is not None):
         raise InputError("--jobs is a number of local processes: 1 or more, and no --scheduler.")

@@ -27,6 +27,30 @@ def judged(plan, *, run=None, known=None):
     return measurement.result(play(run or plan, measurement))
 
 
+class Tape:
+    """The rounds of one simulation, kept so that many models can be held against them."""
+
+    rounds, latest = 0, None
+
+    def __init__(self, plan):
+        self.plan, self.forecast, self._batches = plan, forecast(plan), []
+        self._ending = play(plan, self)
+
+    def add(self, estimates, errors):
+        self._batches.append((estimates.copy(), errors.copy()))
+
+    def judged(self, known, kind=Measurement):
+        measurement = kind(self.plan, known)
+        for batch in self._batches:
+            measurement.add(*batch)
+        return measurement.result(self._ending)
+
+
+@pytest.fixture(scope="module")
+def tape():
+    return Tape(plan_of())
+
+
 def with_steps(plan, factor):
     return replace(plan, step_sizes=tuple(factor * step for step in plan.step_sizes))
 
@@ -60,10 +84,8 @@ def test_a_noise_power_10_percent_off_disagrees_with_no_limit_to_blame():
     assert "No known limit" in result.reason
 
 
-def test_a_wrong_mean_alone_disagrees():
-    plan = plan_of()
-    known = forecast(plan)
-    result = judged(plan, known=replace(known, mean=known.mean**1.3))
+def test_a_wrong_mean_alone_disagrees(tape):
+    result = tape.judged(replace(tape.forecast, mean=tape.forecast.mean**1.3))
     assert result.verdict == "disagrees"
     assert "mean weight error" in result.reason
 
@@ -117,12 +139,11 @@ MARKED = Limit(
         (1, 1, 1.3, ["No known limit"]),
     ],
 )
-def test_only_causes_of_the_sign_that_was_seen_are_named(early, late, mean_power, expected):
-    plan = plan_of(changes=SHORT | {"trials": 40})
-    known = forecast(plan)
+def test_only_causes_of_the_sign_that_was_seen_are_named(early, late, mean_power, expected, tape):
+    known = tape.forecast
     factors = np.where(np.arange(len(known.theory)) < 300, early, late)
     wrong = replace(known, theory=known.theory * factors, mean=known.mean**mean_power)
-    reason = judged(plan, known=replace(wrong, near_limits=(MARKED,))).reason
+    reason = tape.judged(replace(wrong, near_limits=(MARKED,))).reason
     assert re.findall(r"(?<=\[)\w+|No known limit", reason) == expected
 
 
@@ -211,21 +232,17 @@ class Kicked(Measurement):
         super().add(estimates, errors)
 
 
-def test_bursts_are_counted_and_named():
-    plan = plan_of()
-    measurement = Kicked(plan)
-    result = measurement.result(play(plan, measurement))
+def test_bursts_are_counted_and_named(tape):
+    result = tape.judged(tape.forecast, Kicked)
     assert [(b["peak"], b["trial"]) for b in result.summary["bursts"]] == [(400, 7), (300, 7)]
     assert result.verdict == "inconclusive"
     assert re.search(r"2 bursts .* at iteration 400 \(trial 7\)", result.reason)
 
 
-def test_bursts_are_not_named_beside_a_gap_below_the_model():
-    plan = plan_of()
-    known = forecast(plan)
+def test_bursts_are_not_named_beside_a_gap_below_the_model(tape):
+    known = tape.forecast
     early = np.arange(len(known.theory)) < 100
-    measurement = Kicked(plan, replace(known, theory=known.theory * np.where(early, 2, 1)))
-    result = measurement.result(play(plan, measurement))
+    result = tape.judged(replace(known, theory=known.theory * np.where(early, 2, 1)), Kicked)
     assert (result.verdict, result.summary["burst_count"]) == ("disagrees", 2)
     assert "burst" not in result.reason
 
@@ -243,48 +260,3 @@ def test_a_fault_without_a_model_gives_its_reason():
     result = simulate_plan(plan_of(changes={"iterations": 50, "nodes.link.lag": 3}))
     assert result.verdict == "no-model"
     assert "lag" in result.reason
-
-
-def suggested_step(result):
-    assert result.status == "diverged"
-    return float(re.search(r"Try step_size = ([\d.e+-]*\d)", result.describe())[1])
-
-
-def test_a_diverged_run_says_where_and_why_and_what_works():
-    changes = SHORT | {"trials": 10, "nodes.step_size": 2.0}
-    result = simulate_plan(plan_of(changes=changes))
-    assert f"Diverged after {result.summary['rounds']} iterations" in result.describe()
-    assert "4.18 times the paper's stability bound of 0.478" in result.describe()
-    assert result.verdict == "inconclusive"
-    again = simulate_plan(plan_of(changes=changes | {"nodes.step_size": suggested_step(result)}))
-    assert again.summary["steady_state_db"]["measured"] < -50
-
-
-def test_a_run_that_blows_up_but_finishes_gets_the_same_advice():
-    result = simulate_plan(plan_of(changes={"iterations": 20, "nodes.step_size": 2.0}))
-    assert result.status == "finished"
-    assert "Try step_size" in result.describe()
-
-
-def assert_the_suggested_step_works(recordings, response):
-    nodes = [{"step_size": 0.01, "data": {"input": x}} for x in recordings]
-    scenario = Scenario.from_dict(
-        {"taps": len(response), "trials": 1, "system": {"response": response}, "nodes": nodes}
-    )
-    again = simulate(scenario.override({"nodes.step_size": suggested_step(simulate(scenario))}))
-    assert again.msd.max() <= 1.01 * again.msd[0]
-    assert again.msd[-1] < again.msd[0] / 10
-
-
-def test_lms_on_a_loud_coloured_recording_is_given_a_step_size_that_works():
-    noise = np.random.default_rng(3).standard_normal(6000)
-    loud_at_times = 3000 * np.convolve(noise, np.ones(4), "same") * (np.arange(6000) % 1000 < 200)
-    assert_the_suggested_step_works([loud_at_times], np.hanning(16))
-
-
-def test_lms_on_unscaled_speech_is_given_a_step_size_that_works(shared_data):
-    import soundfile
-
-    files = sorted((shared_data / "speech").glob("*.wav"))
-    speech = [soundfile.read(file, dtype="int16")[0].astype(float) for file in files]
-    assert_the_suggested_step_works(speech, np.loadtxt(shared_data / "echo-paths/g168_d2.txt"))

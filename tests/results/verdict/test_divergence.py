@@ -1,0 +1,79 @@
+"""What a run says when it has diverged, and that its remedy works."""
+
+import re
+
+import numpy as np
+import pytest
+
+from fcdlms import Scenario, simulate
+from fcdlms.algorithms.filters import FILTERS
+from fcdlms.algorithms.filters.lms import LMS
+
+
+def fig3a(changes):
+    return simulate(Scenario.load("fig3a", changes))
+
+
+def suggested_step(result):
+    assert result.status == "diverged"
+    return float(re.search(r"Try step_size = ([\d.e+-]*\d)", result.describe())[1])
+
+
+def test_a_diverged_run_says_where_and_why_and_what_works():
+    changes = {"iterations": 768, "trials": 10, "nodes.step_size": 2.0}
+    result = fig3a(changes)
+    assert f"Diverged after {result.summary['rounds']} iterations" in result.describe()
+    assert "4.18 times the paper's stability bound of 0.478" in result.describe()
+    assert result.verdict == "inconclusive"
+    again = fig3a(changes | {"nodes.step_size": suggested_step(result)})
+    assert again.summary["steady_state_db"]["measured"] < -50
+
+
+def test_a_run_that_blows_up_but_finishes_gets_the_same_advice():
+    result = fig3a({"iterations": 20, "nodes.step_size": 2.0})
+    assert result.status == "finished"
+    assert "Try step_size" in result.describe()
+
+
+def assert_the_suggested_step_works(recordings, response):
+    nodes = [{"step_size": 0.01, "data": {"input": x}} for x in recordings]
+    scenario = Scenario.from_dict(
+        {"taps": len(response), "trials": 1, "system": {"response": response}, "nodes": nodes}
+    )
+    again = simulate(scenario.override({"nodes.step_size": suggested_step(simulate(scenario))}))
+    assert again.msd.max() <= 1.01 * again.msd[0]
+    assert again.msd[-1] < again.msd[0] / 10
+
+
+def test_lms_on_a_loud_coloured_recording_is_given_a_step_size_that_works():
+    noise = np.random.default_rng(3).standard_normal(6000)
+    loud_at_times = 3000 * np.convolve(noise, np.ones(4), "same") * (np.arange(6000) % 1000 < 200)
+    assert_the_suggested_step_works([loud_at_times], np.hanning(16))
+
+
+def test_lms_on_unscaled_speech_is_given_a_step_size_that_works(shared_data):
+    import soundfile
+
+    files = sorted((shared_data / "speech").glob("*.wav"))
+    speech = [soundfile.read(file, dtype="int16")[0].astype(float) for file in files]
+    assert_the_suggested_step_works(speech, np.loadtxt(shared_data / "echo-paths/g168_d2.txt"))
+
+
+class Renamed(LMS):
+    title = "Renamed"
+
+
+class Unbounded(LMS):
+    title = "Unbounded"
+    has_paper_bound = False
+
+
+@pytest.mark.parametrize(
+    ("kind", "advice"),
+    [(Renamed, "Renamed depends on the scale"), (Unbounded, "bound is known for Unbounded.")],
+)
+def test_the_advice_follows_a_filters_traits_and_not_its_name(kind, advice, monkeypatch):
+    monkeypatch.setitem(FILTERS, "new", kind)
+    loud = 3000 * np.random.default_rng(3).standard_normal(200)
+    node = {"algorithm": "new", "step_size": 0.01, "data": {"input": loud, "desired": loud}}
+    assert advice in simulate({"taps": 4, "nodes": [node]}).summary["advice"]

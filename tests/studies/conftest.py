@@ -1,0 +1,1 @@
+from support.command_line import command_line  # noqa: F401
