@@ -51,6 +51,7 @@ def judge(evidence: Evidence, ending: Ending) -> Verdict:
         return Verdict("disagrees", f"The run diverged, but the model does not. {blame}")
     with np.errstate(all="ignore"):
         gaps, means = msd_gaps(evidence, windows), mean_gaps(evidence, windows)
+    # The word and the reason are filled in last.
     facts = Verdict("", "", tuple(gaps), tuple(means), tuple(find_bursts(evidence, windows)))
     limits = evidence.forecast.near_limits
     if conflicts := _msd_conflicts(facts, limits) or _mean_conflict(facts, limits):

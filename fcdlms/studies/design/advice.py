@@ -12,14 +12,7 @@ from fcdlms.plan import Plan
 from fcdlms.plan.local import plan_locally
 from fcdlms.plugins.loading import PluginNames
 from fcdlms.scenario import Scenario, ScenarioLike, as_scenario, limits
-from fcdlms.studies.design.findings import (
-    SETTLED_BY,
-    Setting,
-    StepLimits,
-    decibels,
-    per_node,
-    with_setting,
-)
+from fcdlms.studies.design.findings import SETTLED_BY, Limits, Setting, decibels, per_node
 from fcdlms.studies.design.result import Design
 from fcdlms.studies.design.stages import Stages
 from fcdlms.studies.design.verification import verified
@@ -75,9 +68,7 @@ def design(scenario: ScenarioLike, *, verify: bool = False, plugins: PluginNames
 def _advise(scenario: Scenario, plan: Plan, stages: Stages) -> Design:
     stages.begin("working out the model's coefficients")
     symbols = Symbols(plan)
-    bounds = StepLimits(
-        *map(per_node, (symbols.lone_bound, symbols.network_bound, symbols.mean_bound))
-    )
+    bounds = Limits(*map(per_node, (symbols.lone_bound, symbols.network_bound, symbols.mean_bound)))
     bare = Design(scenario.name, None, None, bounds, Setting(plan.weights, plan.step_sizes))
     if reason := coverage.no_model(plan):
         note = "The paper's bounds assume white inputs, LMS or NLMS, and perfect links."
@@ -102,7 +93,7 @@ def _advise(scenario: Scenario, plan: Plan, stages: Stages) -> Design:
         # The scenario's own weights may lie outside the range that is searched.
         best, tuned = scaled, recommended
     tuned_setting = _setting(tuned)
-    tuned_scenario = replace(with_setting(scenario, tuned_setting), name=f"{scenario.name}-tuned")
+    tuned_scenario = replace(tuned_setting.applied_to(scenario), name=f"{scenario.name}-tuned")
     stages.begin("predicting the MSD of the scenario")
     current_setting = _setting(Period(network, current.pieces))
     stages.begin("predicting the MSD of the lone node")

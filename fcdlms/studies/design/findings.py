@@ -12,7 +12,7 @@ PerNode = tuple[float | None, ...]
 
 
 @dataclass(frozen=True)
-class StepLimits:
+class Limits:
     """Step sizes, μ or ξ, with one entry for each node. None stands for no limit, or no answer."""
 
     paper_lone_node: PerNode
@@ -37,6 +37,18 @@ class Setting:
     decay_db_per_iteration: float | None = None
     measured_db: float | None = None
 
+    def applied_to(self, scenario: Scenario) -> Scenario:
+        """The scenario with these weights and step sizes, and long enough to settle with them."""
+        pairs = zip(scenario.nodes, self.step_sizes, strict=True)
+        weights = "uniform" if len(set(self.weights)) == 1 else self.weights
+        needed = min(math.ceil((self.settling_time or 0) / SETTLED_BY), limits.ITERATIONS)
+        return replace(
+            scenario,
+            iterations=scenario.iterations and max(scenario.iterations, needed),
+            fusion=replace(scenario.fusion, weights=weights),
+            nodes=tuple(replace(node, step_size=step) for node, step in pairs),
+        )
+
 
 @dataclass(frozen=True)
 class Probe:
@@ -54,7 +66,7 @@ class DesignData:
     name: str
     model: str | None
     no_model: str | None
-    limits: StepLimits
+    limits: Limits
     current: Setting
     recommended: Setting | None = None
     tuned: Setting | None = None
@@ -64,19 +76,6 @@ class DesignData:
     probes: tuple[Probe, ...] = ()
     notes: tuple[str, ...] = ()
     tuned_scenario: Scenario | None = field(default=None, compare=False)
-
-
-def with_setting(scenario: Scenario, setting: Setting) -> Scenario:
-    """The scenario with these weights and step sizes, and long enough to settle with them."""
-    pairs = zip(scenario.nodes, setting.step_sizes, strict=True)
-    weights = "uniform" if len(set(setting.weights)) == 1 else setting.weights
-    needed = min(math.ceil((setting.settling_time or 0) / SETTLED_BY), limits.ITERATIONS)
-    return replace(
-        scenario,
-        iterations=scenario.iterations and max(scenario.iterations, needed),
-        fusion=replace(scenario.fusion, weights=weights),
-        nodes=tuple(replace(node, step_size=step) for node, step in pairs),
-    )
 
 
 def per_node(values: Iterable[float]) -> PerNode:

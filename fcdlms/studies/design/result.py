@@ -21,7 +21,7 @@ class Design(DesignData):
         The scenario's name.
     model, no_model : str or None
         The model that the figures come from, or why there is none.
-    limits : StepLimits
+    limits : Limits
         The paper's bounds on each node's step size, the model's limit, and the safe one.
     current, recommended, tuned, lone : Setting
         Weights, step sizes and their predicted MSD: as given; with the best common factor on the

@@ -20,7 +20,7 @@ from fcdlms.results.result import Result
 from fcdlms.results.verdict.bursts import BURST_DB
 from fcdlms.results.verdict.windows import rounding_floor, steady_window
 from fcdlms.scenario import Scenario, limits
-from fcdlms.studies.design.findings import Probe, Setting, decibels, per_node, with_setting
+from fcdlms.studies.design.findings import Probe, Setting, decibels, per_node
 from fcdlms.studies.design.result import Design
 
 log = logging.getLogger(__name__)
@@ -41,7 +41,7 @@ def verified(advice: Design, scenario: Scenario, plan: Plan, plugins: PluginName
     def run(factor: float) -> Result:
         scaled = np.minimum(factor * steps, limits.MAGNITUDE)
         setting = Setting(plan.weights, tuple(scaled.tolist()))
-        return _simulate(with_setting(scenario, setting), code)
+        return _simulate(setting.applied_to(scenario), code)
 
     known = zip(advice.limits.periodic or advice.limits.paper_network, steps, strict=True)
     ceiling = min((limit / step for limit, step in known if limit), default=1.0)
@@ -58,7 +58,7 @@ def verified(advice: Design, scenario: Scenario, plan: Plan, plugins: PluginName
     def measured(name: str, setting: Setting | None) -> Setting | None:
         if setting is None or setting.steady_state_db is None:
             return setting
-        tried = with_setting(scenario, setting)
+        tried = setting.applied_to(scenario)
         if (tried.iterations or 0) > max(plan.iterations, _LONGEST_CHECK):
             notes.append(f"The {name} setting settles too slowly to simulate here.")
             return setting

@@ -11,7 +11,6 @@ from support.networks import db, network, pulses, sinusoid, steady_db
 
 from fcdlms import InputError, Scenario, design, simulate, theory
 from fcdlms.plan import make_plan
-from fcdlms.studies.design.findings import with_setting
 from fcdlms.theory.network import Network
 from fcdlms.theory.periodic import Period
 from fcdlms.theory.quadratic import Quadratic
@@ -118,7 +117,7 @@ def test_the_recommended_step_does_not_burst_where_most_of_the_papers_bound_does
         result = simulate(trial)
         return db(np.nanmax(result.msd / result.theory)), result.msd.max()
 
-    recommended = with_setting(scenario, design(scenario).recommended)
+    recommended = design(scenario).recommended.applied_to(scenario)
     assert worst(recommended)[0] < 3
     rash = recommended.override({"nodes.step_size": {"fraction": 0.8, "of": "network"}})
     assert worst(rash)[1] > 10

@@ -10,7 +10,6 @@ from support.networks import db, network, sinusoid, table
 from fcdlms import design, theory
 from fcdlms.plan import make_plan
 from fcdlms.studies.design import stages
-from fcdlms.studies.design.findings import with_setting
 from fcdlms.theory.network import Network
 from fcdlms.theory.pieces import Pieces
 from fcdlms.theory.tuning import Tuner
@@ -26,7 +25,7 @@ def test_the_figures_are_the_full_models_for_the_settings_that_are_named():
     scenario = network(power=ROUGH, iterations=2 * PERIOD, **UNEQUAL)
     advice = design(scenario)
     for setting in (advice.current, advice.recommended, advice.tuned):
-        curve = theory.msd(with_setting(scenario, setting))[PERIOD:-1]
+        curve = theory.msd(setting.applied_to(scenario))[PERIOD:-1]
         assert setting.steady_state_db == pytest.approx(db(curve.mean()), abs=1e-5)
         assert setting.ripple_db == pytest.approx(np.ptp(db(curve)), abs=1e-4)
     assert advice.tuned.safe
