@@ -12,7 +12,7 @@ from fcdlms.results.verdict.evidence import Evidence
 from fcdlms.results.verdict.gaps import DECAY, STEADY, Gap, mean_gaps, msd_gaps
 from fcdlms.results.verdict.windows import Windows
 from fcdlms.results.wording import counted
-from fcdlms.theory.limits import Limit
+from fcdlms.theory.forecast import Limit
 
 # "agrees" needs a gap's confidence interval to end within this of the model. It is about what a
 # step size that is 25% off does to the steady state, the error that the verdict is meant to catch.
