@@ -6,7 +6,6 @@ import os
 import re
 import shutil
 import subprocess
-from typing import ClassVar
 
 import pytest
 from support import FIXTURES
@@ -62,7 +61,7 @@ def test_the_report_shows_each_node_link_and_event(cluster_report):
 
 class Tunable(LMS):
     title = "Tunable LMS"
-    parameters: ClassVar = {"leak": Parameter(0.5, 0, 1), "order": Parameter(3, 1, 9)}
+    parameters = (Parameter("leak", 0.5, 0, 1), Parameter("order", 3, 1, 9))
 
 
 def test_a_filter_is_shown_with_its_parameters(monkeypatch, tmp_path):
