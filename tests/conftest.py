@@ -52,12 +52,18 @@ def no_pictures():
 
 
 @pytest.fixture
-def invoke(tmp_path, monkeypatch, no_pictures):
-    """Runs `fcdlms ARGUMENTS` in this process and the test's folder, and gives its output."""
+def command_line(tmp_path, monkeypatch):
+    """Runs `fcdlms ARGUMENTS` in this process and the test's folder, and gives click's result."""
     monkeypatch.chdir(tmp_path)
+    return lambda *words: CliRunner().invoke(cli, list(map(str, words)), catch_exceptions=False)
+
+
+@pytest.fixture
+def invoke(command_line, no_pictures):
+    """The same without plots. It checks the exit status, and gives the output."""
 
     def invoke(*arguments, status=0):
-        done = CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False)
+        done = command_line(*arguments)
         assert done.exit_code == status, done.output
         return done.output
 

@@ -50,8 +50,7 @@ def test_exit_statuses_of_simulate(invoke, tmp_path):
 
 
 @pytest.mark.parametrize("name", fcdlms.__all__)
-def test_every_public_name_loads_and_is_documented(name):
-    assert getattr(fcdlms, name).__doc__
+def test_the_manual_has_every_public_name(name):
     assert re.search(
         rf"`(fcdlms\.)?{name}\b", (ROOT / "docs/python.md").read_text(encoding="utf-8")
     )

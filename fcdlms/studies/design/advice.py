@@ -1,4 +1,4 @@
-"""Turning the models into advice."""
+"""Design advice from the models: stability limits, and the settings with the least MSD."""
 
 import logging
 import math
@@ -12,8 +12,10 @@ from fcdlms.plan import Plan
 from fcdlms.plan.local import plan_locally
 from fcdlms.plugins.loading import PluginNames
 from fcdlms.scenario import Scenario, ScenarioLike, as_scenario, limits
-from fcdlms.studies.design.findings import Design, Limits, Setting, decibels, per_node
+from fcdlms.studies.design.findings import SETTLED_BY, Limits, Setting, decibels, per_node
+from fcdlms.studies.design.result import Design
 from fcdlms.studies.design.stages import Stages
+from fcdlms.studies.design.verification import verified
 from fcdlms.theory import safety
 from fcdlms.theory.assumptions import require
 from fcdlms.theory.best_model import NOTHING_ADAPTS, SteadyState
@@ -28,42 +30,40 @@ from fcdlms.theory.tuning.search import Tuner, merit
 
 log = logging.getLogger(__name__)
 
-SETTLED_BY = 2 / 3  # of a run: its steady state is measured in the last third
-_DIGITS = 4
+_DIGITS = 4  # significant digits of a printed step size or weight
 _STAGES = 8  # how often `_advise` begins one
 
 
 def design(scenario: ScenarioLike, *, verify: bool = False, plugins: PluginNames = ()) -> Design:
-    """Limits on a scenario's step sizes, and its best safe step sizes and weights.
+    """Find the limits on a scenario's step sizes, and its best safe step sizes and weights.
 
-    With `verify`, simulations find the practical limit and check what the model promises.
+    Parameters
+    ----------
+    scenario : Scenario, str, path or dict
+        A scenario, its file, the name of a built-in one, or a dictionary shaped like the file.
+    verify : bool
+        Also simulate, to find the practical limit and to check the MSD that the model promises.
+    plugins : str, path, or several of them
+        The files or modules that hold the scenario's own classes.
 
-    >>> advice = design("fig3a")
-    >>> round(advice.current.steady_state_db, 2)
-    -49.36
+    Returns
+    -------
+    Design
+        Where no model covers the scenario, it has only the paper's bounds and the reason.
+
+    Examples
+    --------
+    >>> import fcdlms
+    >>> steady = fcdlms.Scenario.load("fig3a", {"nodes.power": 1.0})
+    >>> advice = fcdlms.design(steady)
+    >>> round(advice.current.steady_state_db, 2), round(advice.tuned.steady_state_db, 2)
+    (-49.48, -54.82)
     """
     given = as_scenario(scenario)
     plan = plan_locally(given, plugins)
     with np.errstate(all="ignore"), Stages(_STAGES) as stages:
         advice = _advise(given, plan, stages)
-    if not verify:
-        return advice
-    from fcdlms.studies.design.verification import verified
-
-    return verified(advice, given, plan, plugins)
-
-
-def with_setting(scenario: Scenario, setting: Setting) -> Scenario:
-    """The scenario with these weights and step sizes, and long enough to settle with them."""
-    pairs = zip(scenario.nodes, setting.step_sizes, strict=True)
-    weights = "uniform" if len(set(setting.weights)) == 1 else setting.weights
-    needed = min(math.ceil((setting.settling_time or 0) / SETTLED_BY), limits.ITERATIONS)
-    return replace(
-        scenario,
-        iterations=scenario.iterations and max(scenario.iterations, needed),
-        fusion=replace(scenario.fusion, weights=weights),
-        nodes=tuple(replace(node, step_size=step) for node, step in pairs),
-    )
+    return verified(advice, given, plan, plugins) if verify else advice
 
 
 def _advise(scenario: Scenario, plan: Plan, stages: Stages) -> Design:
@@ -95,7 +95,7 @@ def _advise(scenario: Scenario, plan: Plan, stages: Stages) -> Design:
         # The scenario's own weights may lie outside the range that is searched.
         best, tuned = scaled, recommended
     tuned_setting = _setting(tuned)
-    tuned_scenario = replace(with_setting(scenario, tuned_setting), name=f"{scenario.name}-tuned")
+    tuned_scenario = replace(tuned_setting.applied_to(scenario), name=f"{scenario.name}-tuned")
     stages.begin("predicting the MSD of the scenario")
     current_setting = _setting(Period(network, current.pieces))
     stages.begin("predicting the MSD of the lone node")
