@@ -71,4 +71,4 @@ def test_a_type_checker_sees_the_real_types(tmp_path):
     command = [sys.executable, "-m", "mypy", "--strict", str(tmp_path / "script.py")]
     said = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
     assert said.count('Revealed type is "def (') == len(lines), said
-    assert said.count("error:") == said.count('has no attribute "rnu"') == 1, said
+    assert said.count(": error:") == said.count('has no attribute "rnu"') == 1, said
