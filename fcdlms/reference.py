@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fcdlms.arithmetic import Array, Mask
+from fcdlms.arithmetic import Mask, Signal
 from fcdlms.diffusion.least_squares import normal_equations
 from fcdlms.diffusion.nodes import Nodes
 from fcdlms.diffusion.round import Rounds
@@ -176,9 +176,10 @@ class Simulation:
             measurement.add(batch["estimates"], errors)
             progress.update(measurement.rounds, measurement.latest)
 
-    def _normal_equations(self) -> tuple[Array, Array]:
+    def _normal_equations(self) -> tuple[Signal, Signal]:
         taps = self._plan.taps
-        gram, cross = np.zeros((taps, taps)), np.zeros(taps)
+        gram: Signal = np.zeros((taps, taps), self._plan.dtype)
+        cross: Signal = np.zeros(taps, self._plan.dtype)
         for settings, source in zip(self._settings, self._sources, strict=True):
             own_gram, own_cross = normal_equations(settings, source.feed(settings))
             gram += own_gram

@@ -7,7 +7,7 @@ from support.scenarios import PLUGINS, assert_identical, small
 
 from fcdlms import simulate
 from fcdlms.plan import make_plan
-from fcdlms.signals.feeds import GeneratedFeed, measurement_noise
+from fcdlms.signals.generated import GeneratedFeed, measurement_noise
 
 
 def raw_signals(plan):
@@ -16,7 +16,7 @@ def raw_signals(plan):
     nodes = [plan.settings_of(number) for number in range(1, len(plan.nodes) + 1)]
     inputs = [np.hstack([GeneratedFeed(own).block(b).input for b in blocks]) for own in nodes]
     noises = [np.hstack([measurement_noise(own, b) for b in blocks[1:]]) for own in nodes]
-    return inputs, noises, plan.system().between(0, plan.iterations + 1)
+    return inputs, noises, plan.drifting_system().between(0, plan.iterations + 1)
 
 
 def padasip_network(plan, start_of=None, combine=None):

@@ -7,7 +7,7 @@ from fcdlms.arithmetic import Array
 from fcdlms.diffusion.nodes import Nodes
 from fcdlms.plan import Plan, make_plan
 from fcdlms.plugins.loading import Plugins
-from fcdlms.signals.feeds import GeneratedFeed
+from fcdlms.signals.generated import GeneratedFeed
 
 
 def fig3a_plan(rounds: int) -> Plan:

@@ -22,7 +22,7 @@ if world.rank:
         world.Gather(adapt(n, estimate), None)
 else:
     updates, weights = np.zeros((world.size, *estimate.shape)), np.array(plan.weights)
-    system, msd = plan.system(), []
+    system, msd = plan.drifting_system(), []
     assert system is not None
     world.Barrier()
     started = time.perf_counter()

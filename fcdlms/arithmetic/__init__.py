@@ -1,8 +1,11 @@
 """The types of array that all layers share, and in `products` the one inner product."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Signal = NDArray[Any]  # float64, or complex128 in a complex scenario
 Mask = NDArray[np.bool_]
-State = dict[str, Array]  # what a filter, a combiner or a source carries from call to call
+State = dict[str, Signal]  # what a filter, a combiner or a source carries from call to call

@@ -19,7 +19,7 @@ from fcdlms.results.ending import Ending
 from fcdlms.results.measurement import Measurement
 from fcdlms.results.result import Result
 from fcdlms.scenario import Scenario
-from fcdlms.scenario.values import ResponseFile
+from fcdlms.scenario.experiment import with_files
 
 log = logging.getLogger(__name__)
 
@@ -219,6 +219,6 @@ def _plan_of(assign: m.Assign) -> Plan:
     facts = [facts_from_wire(wire) for wire in assign.facts]
     if [f is None for f in facts] != [node.is_generated for node in scenario.nodes]:
         raise ProtocolError("the facts don't fit the nodes")
-    if scenario.system and isinstance(scenario.system.response, ResponseFile):
+    if with_files(scenario, lambda file, key: None) != scenario:
         raise ProtocolError("the center must send the response's taps, not a file to open")
     return make_plan(scenario, facts)

@@ -110,9 +110,9 @@ class Epoch:
         if type(message) is not m.NormalEquations:
             is_wanted = self._sequencer.take(j, message, size, now)
         elif is_wanted := message.epoch == self.number:
-            taps = self._plan.taps
-            array_in(message.arrays, "gram", (taps, taps))
-            array_in(message.arrays, "cross", (taps,))
+            taps, dtype = self._plan.taps, self._plan.dtype
+            array_in(message.arrays, "gram", (taps, taps), dtype)
+            array_in(message.arrays, "cross", (taps,), dtype)
             if is_wanted := self.poll.answered(j, SUMMARY, size, 0.0, now):
                 self._normal_equations[j] = message.arrays
         if is_wanted and not self.poll.awaited:

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fcdlms.arithmetic import Array, Mask, State
+from fcdlms.arithmetic import Array, Mask, Signal, State
 from fcdlms.scenario.values import Link
+from fcdlms.signals.distributions import GAUSSIAN, draw
 from fcdlms.signals.streams import BLOCK, Purpose, stream
 
 DIVERGENCE = 1e100  # a weight beyond this has diverged
@@ -19,7 +20,10 @@ DIVERGENCE = 1e100  # a weight beyond this has diverged
 class Links:
     """The faults of all links. Call `starts` and then `deliver` for each round, in order."""
 
-    def __init__(self, links: Sequence[Link], trials: int, taps: int, seed: int) -> None:
+    def __init__(self, links: Sequence[Link], initial: Signal, seed: int) -> None:
+        """`initial` is W(0), as trials x taps."""
+        trials = len(initial)
+        self._dtype = complex if initial.dtype.kind == "c" else float
         self._links, self._trials, self._seed = links, trials, seed
         self._loss = np.array([[link.loss] for link in links])
         self._after_loss, self._after_arrival = np.array([_chain(k) for k in links]).T[..., None]
@@ -30,10 +34,10 @@ class Links:
         self._draws: dict[Purpose, tuple[int, Array]] = {}
         # What a checkpoint holds:
         self._lost = np.zeros((len(links), trials), dtype=bool)
-        self._own = np.zeros((len(self._on_their_own), trials, taps))
-        self._earlier: deque[Array] = deque(maxlen=max(link.lag for link in links))
+        self._own = np.repeat(initial[None], len(self._on_their_own), axis=0)
+        self._earlier: deque[Signal] = deque(maxlen=max(link.lag for link in links))
 
-    def starts(self, n: int, estimate: Array) -> Array:
+    def starts(self, n: int, estimate: Signal) -> Signal:
         """The vectors to adapt from in round n: `estimate` itself, or one for each node."""
         if not self._lagging and not self._on_their_own:
             return estimate
@@ -45,7 +49,7 @@ class Links:
             np.copyto(starts[j], own, where=cut[j, :, None] | self._is_out(j, n))
         return starts
 
-    def deliver(self, n: int, estimate: Array, updates: Array, present: Mask | None) -> Mask:
+    def deliver(self, n: int, estimate: Signal, updates: Signal, present: Mask | None) -> Mask:
         """Which of the `present` nodes' updates arrive, as nodes x trials. Adds noise in place."""
         self._earlier.append(estimate)
         chance = np.where(self._lost, self._after_loss, self._after_arrival) if n else self._loss
@@ -57,7 +61,8 @@ class Links:
             if self._is_out(j, n):
                 arrived[j] = False
         for j in self._noisy:
-            noise = stream(self._seed, Purpose.LINK_NOISE, j + 1, n).standard_normal(estimate.shape)
+            generator = stream(self._seed, Purpose.LINK_NOISE, j + 1, n)
+            noise = draw(GAUSSIAN, generator, estimate.shape, self._dtype)
             updates[j] += math.sqrt(self._links[j].noise_variance) * noise
         return arrived if present is None else arrived & present[:, None]
 
@@ -67,7 +72,7 @@ class Links:
         return [j for j, own in pairs if not np.abs(own).max() <= DIVERGENCE]
 
     def state(self) -> State:
-        earlier = np.array(self._earlier, dtype=float)
+        earlier: Signal = np.array(self._earlier, self._dtype)
         return {"lost": self._lost.astype(float), "own": self._own.copy(), "earlier": earlier}
 
     def restore(self, state: State) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fcdlms.algorithms.filters.base import Filter
-from fcdlms.arithmetic import Array, State
-from fcdlms.arithmetic.products import dot
+from fcdlms.arithmetic import Signal, State
+from fcdlms.arithmetic.products import squared_norm
 from fcdlms.diffusion.round import Replies, Request
 from fcdlms.plugins.adapters import PluginFilter
 from fcdlms.plugins.loading import Plugins
@@ -24,6 +24,7 @@ class Nodes:
     ) -> None:
         self._observations = Observations(settings, feeds)
         self._shape = (len(settings), settings[0].trials, settings[0].taps)
+        self._dtype = settings[0].dtype
         self._trials = np.full(len(settings), float(settings[0].trials))
         alike: dict[object, list[int]] = {}
         for j, own in enumerate(settings):  # each node has its own instance of a plug-in
@@ -34,18 +35,18 @@ class Nodes:
     def answer(self, n: int, starts: Request, states: Sequence[State]) -> Replies:
         """Adapt from `starts` in round `n`; or if that is None, give the initial weights."""
         if starts is None:
-            return Replies(np.zeros(self._shape), np.zeros(len(states)), states)
+            return Replies(np.zeros(self._shape, self._dtype), np.zeros(len(states)), states)
         x, d = self._observations.at(n)
         states = list(states)
         if len(self._banks) == 1 and not self._banks[0].is_plugin:  # the usual case needs no copy
             vectors, e = self._banks[0].adapt(n, starts, x, d, states)
         else:
-            vectors, e = np.empty(self._shape), np.empty(d.shape)
+            vectors, e = np.empty(self._shape, self._dtype), np.empty_like(d)
             for bank in self._banks:
                 rows = bank.rows
                 w = starts if starts.ndim == 2 else starts[rows]
                 vectors[rows], e[rows] = bank.adapt(n, w, x[rows], d[rows], states)
-        return Replies(vectors, dot(e, e) / self._trials, states)
+        return Replies(vectors, squared_norm(e) / self._trials, states)
 
 
 class _FilterBank:
@@ -64,11 +65,11 @@ class _FilterBank:
             steps, regularizations = np.repeat(given[..., None], first.trials, axis=2)
             arguments = algorithm.arguments if isinstance(algorithm, Choice) else {}
             self._filter = first.node.filter(steps, regularizations, arguments)
-        self._initial = self._filter.init((first.trials, first.taps), float)
+        self._initial = self._filter.init((first.trials, first.taps), first.dtype)
 
     def adapt(
-        self, n: int, w: Array, x: Array, d: Array, states: list[State]
-    ) -> tuple[Array, Array]:
+        self, n: int, w: Signal, x: Signal, d: Signal, states: list[State]
+    ) -> tuple[Signal, Signal]:
         """The new weights and the errors. This bank's entries in `states` are replaced."""
         members, initial = self._members, self._initial
         if self.is_plugin:

@@ -93,7 +93,7 @@ class Rounds:
             ("estimates", "errors", "present"), zip(*self._batch, strict=True), strict=False
         )
         self._batch = []
-        return {name: np.array(rows, dtype=float) for name, rows in columns if rows[0] is not None}
+        return {name: np.array(rows) for name, rows in columns if rows[0] is not None}
 
     def state(self) -> State:
         """Copies of all that `restore` needs, beside the round. Checkpoints store these names."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from fcdlms.algorithms.combiners.average import Average, average
 from fcdlms.algorithms.combiners.base import Combiner
-from fcdlms.arithmetic import Array, Mask, State
-from fcdlms.arithmetic.products import einsum
+from fcdlms.arithmetic import Mask, Signal, State
+from fcdlms.arithmetic.products import squared_norm
 from fcdlms.diffusion.links import DIVERGENCE, Links
 from fcdlms.errors import RunError
 from fcdlms.plan import Plan
@@ -32,28 +32,31 @@ class Star:
         self._weights = np.array(plan.weights)
         self._combiner: Combiner = Average(fusion.missing)
         if fusion.combiner is not None:
-            self._combiner = PluginCombiner(fusion.combiner, plugins)
+            self._combiner = PluginCombiner(fusion.combiner, plugins, plan.dtype)
         self._combiner_state: State = {}
+        self.estimate = np.tile(plan.initial_weights, (plan.trials, 1))
         self._links = None
         if any(link.alters_weights for link in links):
-            self._links = Links(links, plan.trials, plan.taps, plan.scenario.seed)
+            self._links = Links(links, self.estimate, plan.scenario.seed)
         # An average of all updates shows any NaN among them, so they need no check of their own.
         self._is_plain = self._links is None and fusion.combiner is None
         self._missed = np.zeros(len(links))
-        self.estimate = np.zeros((plan.trials, plan.taps))
 
-    def open(self, initial_weights: Array) -> None:
-        """Combine the nodes' W(0), by (2). No fault touches this exchange."""
-        for number, weights in enumerate(initial_weights, 1):
+    def open(self, vectors: Signal) -> None:
+        """Combine what the nodes open with, by (2). No fault touches this exchange.
+
+        They have learned nothing yet, so they send zeros. The center adds the initial weights.
+        """
+        for number, weights in enumerate(vectors, 1):
             if weights.any():
                 raise RunError(f"node {number} opened with weights that are not all zero.")
-        self.estimate = average(initial_weights, self._weights)
+        self.estimate = self.estimate + average(vectors, self._weights)
 
-    def starts(self, n: int) -> Array:
+    def starts(self, n: int) -> Signal:
         """What the nodes adapt from in round n: the estimate, as far as their links deliver it."""
         return self._links.starts(n, self.estimate) if self._links else self.estimate
 
-    def exchange(self, n: int, updates: Array, present: Mask | None) -> Mask | None:
+    def exchange(self, n: int, updates: Signal, present: Mask | None) -> Mask | None:
         """Carry the `present` nodes' updates to the center, and say which arrive (None: all).
 
         `updates` is changed to what the center has: noisy, or its own estimate where one is lost.
@@ -74,13 +77,13 @@ class Star:
         self._missed += np.count_nonzero(~arrived, axis=1)
         return arrived
 
-    def combine(self, n: int, received: Array, arrived: Mask | None) -> None:
+    def combine(self, n: int, received: Signal, arrived: Mask | None) -> None:
         """Make W(n + 1)."""
         estimate, self._combiner_state = self._combiner.combine(
             self.estimate, received, arrived, self._weights, self._combiner_state, n
         )
         # The energy is quicker to find than the largest weight, and nearly always settles it.
-        is_small = einsum("ti,ti->", estimate, estimate) < DIVERGENCE
+        is_small = squared_norm(estimate.ravel()) < DIVERGENCE
         if not (is_small or np.abs(estimate).max() <= DIVERGENCE):
             _check_finite(n, received)
             raise Diverged(f"the estimate passed {DIVERGENCE:g} at iteration {n + 1}.")
@@ -106,7 +109,7 @@ class Star:
             self._links.restore(state["links"])
 
 
-def _check_finite(n: int, updates: Array, runaways: Sequence[int] = ()) -> None:
+def _check_finite(n: int, updates: Signal, runaways: Sequence[int] = ()) -> None:
     """Blame the first node whose update is not finite. `runaways` diverged while cut off."""
     finite = np.isfinite(updates).all(axis=(1, 2))
     if finite.all():

@@ -14,7 +14,7 @@ from fcdlms.fusion_center.rounds import StarSequencer
 from fcdlms.host.interrupts import SAVING, Interrupt
 from fcdlms.plan import make_plan
 from fcdlms.plan.checks import check_memory
-from fcdlms.plan.making import read_response_file
+from fcdlms.plan.files import read_files
 from fcdlms.plugins.loading import Plugins, plugins_in
 from fcdlms.protocol.addresses import Address
 from fcdlms.protocol.client_loop import this_process
@@ -34,7 +34,7 @@ class Center:
     def __init__(
         self, scenario: Scenario, address: Address, security: Security, plugins: Plugins
     ) -> None:
-        self._scenario, self._plugins = read_response_file(scenario), plugins
+        self._scenario, self._plugins = read_files(scenario), plugins
         if all(node.is_generated for node in scenario.nodes):
             check_memory(make_plan(self._scenario), cluster=False, without_nodes=True)
         plugins.check(use for use in plugins_in(scenario) if not use.role)
@@ -108,7 +108,7 @@ def largest_message(scenario: Scenario) -> int:
     stateful += scenario.fusion.combiner is not None
     gram = 0 if scenario.system else min(scenario.taps, LEAST_SQUARES_TAPS) ** 2
     values = blocks * trials * scenario.taps + len(nodes) * (trials + 1024) + gram
-    return 2**18 + 8 * values + stateful * limits.STATE_BYTES
+    return 2**18 + (16 if scenario.complex else 8) * values + stateful * limits.STATE_BYTES
 
 
 def allow_connections(nodes: int) -> None:

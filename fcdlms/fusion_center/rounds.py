@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from fcdlms.arithmetic import State
+from fcdlms.arithmetic import Signal, State
 from fcdlms.coordinator.poll import OPENING, Poll
 from fcdlms.diffusion.links import delay_seconds
 from fcdlms.diffusion.round import Replies, Rounds
@@ -29,8 +29,8 @@ class StarSequencer:
         self._request = next(self._play)
         self._deadline = (plan.scenario.fusion.deadline_ms or math.inf) / 1000
         self._delayed = [bool(node.link.delay_ms or node.link.jitter_ms) for node in plan.nodes]
-        self._shape = (plan.trials, plan.taps)
-        self._vectors = np.zeros((len(plan.nodes), *self._shape))
+        self._shape, self._dtype = (plan.trials, plan.taps), plan.dtype
+        self._vectors: Signal = np.zeros((len(plan.nodes), *self._shape), plan.dtype)
         self._error_powers = [0.0] * len(plan.nodes)
         self._states: list[State] = []
         self._arrivals: dict[int, float] = {}  # when each delayed update counts as having come
@@ -62,7 +62,7 @@ class StarSequencer:
             return False
         if message.epoch != self._epoch:
             return False
-        weights, delay = array_in(message.arrays, "weights", self._shape), 0.0
+        weights, delay = array_in(message.arrays, "weights", self._shape, self._dtype), 0.0
         if self._delayed[j] and question != OPENING:
             link, seed = self._plan.nodes[j].link, self._plan.scenario.seed
             delay = delay_seconds(link, seed, j + 1, question)

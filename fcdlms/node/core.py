@@ -112,7 +112,7 @@ class NodeCore(ClientCore):
 
     def _adapt(self, assigned: _Assignment, request: m.Adapt) -> m.Update:
         settings, arrays = assigned.settings, request.arrays
-        weights = array_in(arrays, "weights", (settings.trials, settings.taps))
+        weights = array_in(arrays, "weights", (settings.trials, settings.taps), settings.dtype)
         if not 0 <= request.round < settings.iterations:
             raise ProtocolError("there is no such round")
         state = m.state_in(arrays) if len(arrays) > 1 else {}

@@ -1,43 +1,45 @@
 """A scenario with nothing left open: defaults filled in, and rules turned into numbers."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
+from fcdlms.arithmetic import Signal
 from fcdlms.errors import InputError
 from fcdlms.plan import rules
+from fcdlms.plan.files import read_files
+from fcdlms.plan.responses import listed, listed_system
 from fcdlms.scenario import Scenario, limits
 from fcdlms.scenario.digest import experiment_digest
 from fcdlms.scenario.node_settings import NodeSettings
 from fcdlms.scenario.reading import DEFAULT_TRIALS
-from fcdlms.scenario.values import (
-    Data,
-    Exponential,
-    Facts,
-    Node,
-    ResponseFile,
-    System,
-    rates_differ,
-)
-from fcdlms.signals.system import DriftingSystem, exponential_response
+from fcdlms.scenario.system import System, Taps, check_changes
+from fcdlms.scenario.user_curve import check_user_curve
+from fcdlms.scenario.values import Data, Facts, Node, rates_differ
+from fcdlms.signals.system import DriftingSystem
 
 # With a recording, a normalizing filter's default ε is this share of the mean X·X outside pauses.
 REGULARIZATION_SHARE = 0.03
+# A table with a column for each node has at most this many rows, and fewer where nodes are many.
+_MOST_BLOCKS = 2**16
+_MOST_VALUES = 2**19
 
 
 @dataclass(frozen=True)
 class Plan:
     """What center, collector, reference and theory all work from.
 
-    `scenario` has every default filled in and its response file read. `response` is H(0), or None
-    where there is no true system. The tuples have one entry for each node.
+    `scenario` has every default filled in and its files read. `system` is None where no true one
+    is known, and else has each response listed in full. The tuples have one entry for each node.
     """
 
     scenario: Scenario
     iterations: int
     trials: int
-    response: tuple[float, ...] | None
-    drift_variance: float
+    system: System | None
     weights: tuple[float, ...]
     step_sizes: tuple[float, ...]
     inputs: tuple[rules.Input, ...]
@@ -52,6 +54,48 @@ class Plan:
         return self.scenario.nodes
 
     @property
+    def dtype(self) -> type:
+        """Of signals and weights: float or complex."""
+        return complex if self.scenario.complex else float
+
+    @property
+    def length(self) -> int:
+        """The taps of the true system, which may be more than the filter's."""
+        return (self.system and self.system.length) or self.taps
+
+    @property
+    def response(self) -> Taps | None:
+        """H(0), if there is a true system."""
+        return (
+            self.system.response
+            if self.system and isinstance(self.system.response, tuple)
+            else None
+        )
+
+    @property
+    def drift_variance(self) -> float:
+        return self.system.drift_variance if self.system else 0.0
+
+    @property
+    def initial_weights(self) -> Signal:
+        """W(0)."""
+        rule = self.scenario.initial_weights or ()
+        return np.array(listed(rule, self.taps, self.taps, self.dtype), self.dtype)
+
+    @property
+    def initial_error(self) -> Signal:
+        """H(0) − W(0), with the system's length. Without a system, H(0) counts as 0."""
+        error: Signal = np.array(self.response or [0.0] * self.taps, self.dtype)
+        error[: self.taps] -= self.initial_weights
+        return error
+
+    @property
+    def block_length(self) -> int:
+        """How many rounds one row averages, in a table with a column for each node."""
+        blocks = min(_MOST_BLOCKS, max(1024, _MOST_VALUES // len(self.nodes)))
+        return math.ceil(self.iterations / blocks)
+
+    @property
     def is_live(self) -> bool:
         """Whether some source cannot be read a second time."""
         return any(facts is not None and facts.live for facts in self.facts)
@@ -61,10 +105,11 @@ class Plan:
         """Equal for equal experiments, wherever their recordings lie."""
         return experiment_digest(self.scenario, self.facts)
 
-    def system(self) -> DriftingSystem | None:
-        if self.response is None:
+    def drifting_system(self) -> DriftingSystem | None:
+        """H(n) of every trial."""
+        if self.system is None:
             return None
-        return DriftingSystem(self.response, self.drift_variance, self.trials, self.scenario.seed)
+        return DriftingSystem(self.system, self.dtype, self.trials, self.scenario.seed)
 
     def settings_of(self, number: int) -> NodeSettings:
         """The share of node `number`, counted from 1."""
@@ -78,8 +123,9 @@ class Plan:
             trials=self.trials,
             iterations=self.iterations,
             seed=self.scenario.seed,
-            response=self.response,
-            drift_variance=self.drift_variance,
+            system=self.system,
+            is_complex=self.scenario.complex,
+            regressors=self.scenario.regressors,
         )
 
 
@@ -97,9 +143,16 @@ def make_plan(
     if any(f is None and not n.is_generated for n, f in zip(scenario.nodes, facts, strict=True)):
         raise ValueError("make_plan needs the facts of every node with a recording or a source")
     _check_rates(scenario, facts)
-    inputs = tuple(map(rules.Input.of, scenario.nodes, facts))
-    system = _system(read_response_file(scenario), facts)
+    _check_signals(scenario, facts)
+    scenario = read_files(scenario)
+    pairs = zip(scenario.nodes, facts, strict=True)
+    inputs = tuple(rules.Input.of(node, report, scenario.complex) for node, report in pairs)
+    system = _system(scenario, facts)
     iterations = _iterations(scenario, facts)
+    check_changes(system, iterations)
+    check_user_curve(scenario.theory, iterations)
+    if scenario.theory and system is None:
+        raise InputError("theory: there is no true system, so there is no MSD to compare it with.")
     trials = scenario.trials or _default_trials(scenario, system, facts)
     nodes = tuple(
         _with_regularization(node, signal, report, scenario.taps)
@@ -112,38 +165,13 @@ def make_plan(
         ),
         iterations=iterations,
         trials=trials,
-        response=_response(system, scenario.taps),
-        drift_variance=system.drift_variance if system else 0.0,
+        system=system
+        and listed_system(system, scenario.taps, complex if scenario.complex else float),
         weights=weights,
         step_sizes=rules.step_sizes(nodes, inputs, weights, scenario.taps),
         inputs=inputs,
         facts=facts,
     )
-
-
-def read_response_file(scenario: Scenario) -> Scenario:
-    """The scenario with the taps of its response file, if it has one, in the file's place."""
-    if scenario.system is None or not isinstance(scenario.system.response, ResponseFile):
-        return scenario
-    from fcdlms.signals.recordings import read_response
-
-    path = scenario.base / scenario.system.response.file
-    taps = tuple(read_response(path).tolist())
-    if len(taps) != scenario.taps:
-        raise InputError(
-            f"system.response: {path} holds {len(taps)} taps, but taps = {scenario.taps}. "
-            f"Set taps = {len(taps)}, or pad the file with zeros."
-        )
-    return replace(scenario, system=replace(scenario.system, response=taps))
-
-
-def _response(system: System | None, taps: int) -> tuple[float, ...] | None:
-    match system and system.response:
-        case Exponential(decay):
-            return tuple(exponential_response(taps, decay).tolist())
-        case tuple(listed):
-            return listed
-    return None
 
 
 def _system(scenario: Scenario, facts: Sequence[Facts | None]) -> System | None:
@@ -178,6 +206,20 @@ def _check_rates(scenario: Scenario, facts: Sequence[Facts | None]) -> None:
         raise InputError(f"the sample rates differ: {low}, but {high}. Resample to one rate.")
 
 
+def _check_signals(scenario: Scenario, facts: Sequence[Facts | None]) -> None:
+    for number, (node, report) in enumerate(zip(scenario.nodes, facts, strict=True), 1):
+        if report and report.complex and not scenario.complex:
+            raise InputError(
+                f"nodes.data: {_recording(scenario, number)} is complex, but the scenario is "
+                "real. Add `complex = true` at its top."
+            )
+        if report and report.desired and node.impulses:
+            raise InputError(
+                f"nodes.impulses (node {number}): they are added to the noise, but this node "
+                "brings its own desired signal, which gets none. Keep one."
+            )
+
+
 def _recording(scenario: Scenario, number: int) -> str:
     data = scenario.nodes[number - 1].data
     return f"{data.file if isinstance(data, Data) else 'the array'} (node {number})"
@@ -190,7 +232,8 @@ def _default_trials(
 
     def is_random(node: Node, report: Facts | None) -> bool:
         made = report is None or not report.desired
-        return node.data is None or node.link.is_random or (made and node.noise_variance > 0)
+        is_noisy = bool(node.noise_variance or node.impulses)
+        return node.data is None or node.link.is_random or (made and is_noisy)
 
     if any(report is not None and report.live for report in facts):
         return 1
@@ -201,6 +244,8 @@ def _default_trials(
 def _with_regularization(node: Node, signal: rules.Input, facts: Facts | None, taps: int) -> Node:
     if node.regularization is not None:
         return node
-    share = REGULARIZATION_SHARE if node.filter.normalizes else 0.0
+    share = (
+        REGULARIZATION_SHARE if node.filter.normalizes and node.filter.uses_regularization else 0.0
+    )
     power = (facts and facts.active_power) or signal.mean_power
     return replace(node, regularization=min(share * taps * power, limits.MAGNITUDE))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from fcdlms.errors import InputError
 from fcdlms.scenario import limits
 from fcdlms.scenario.values import Facts, Fraction, Node, Normalized
+from fcdlms.signals.distributions import kurtosis
 from fcdlms.signals.powers import mean_power
 
 
@@ -18,11 +19,11 @@ class Input:
     kurtosis: float
 
     @classmethod
-    def of(cls, node: Node, facts: Facts | None) -> "Input":
+    def of(cls, node: Node, facts: Facts | None, is_complex: bool) -> "Input":
         """A plug-in source is taken at the word of its node's `power` and `distribution`."""
         if facts is not None and facts.length:
             return cls(facts.energy / facts.length, facts.kurtosis)
-        return cls(mean_power(node.power), node.distribution.kurtosis)
+        return cls(mean_power(node.power), kurtosis(node.distribution, is_complex))
 
 
 def combination_weights(

@@ -11,7 +11,7 @@ from fcdlms.algorithms.filters.base import Filter
 from fcdlms.arithmetic import Array, Mask, State
 from fcdlms.arithmetic.products import dot
 from fcdlms.host.interrupts import interruptible
-from fcdlms.plugins.calls import blaming, checked_pair, real_array
+from fcdlms.plugins.calls import blaming, checked_array, checked_pair
 from fcdlms.plugins.loading import Plugins
 from fcdlms.scenario.node_settings import NodeSettings
 from fcdlms.scenario.values import Plugin
@@ -58,15 +58,15 @@ class PluginFilter(Filter):
         state = {name: array.copy() for name, array in state.items()}
         with blaming(self._plugin, where=f" at node {own.number}, in round {n}"):
             returned = interruptible(self._instance.adapt, step, state)
-            weights, state = checked_pair(returned, "adapt")
-            return real_array(weights, "the new weights", w.shape), e, state
+            weights, state = checked_pair(returned, "adapt", own.dtype)
+            return checked_array(weights, "the new weights", own.dtype, w.shape), e, state
 
 
 class PluginCombiner:
     """A combiner whose class has `combine(round, state)`."""
 
-    def __init__(self, plugin: Plugin, plugins: Plugins) -> None:
-        self._plugin, self._instance = plugin, plugins.make(plugin, "combine")
+    def __init__(self, plugin: Plugin, plugins: Plugins, dtype: type) -> None:
+        self._plugin, self._instance, self._dtype = plugin, plugins.make(plugin, "combine"), dtype
 
     def combine(
         self,
@@ -81,8 +81,8 @@ class PluginCombiner:
         round = Round(n, own.copy(), received, arrived, weights.copy())
         with blaming(self._plugin, where=f" in round {n}"):
             returned = interruptible(self._instance.combine, round, state)
-            given, state = checked_pair(returned, "combine")
-            estimate = real_array(given, "the estimate", own.shape)
+            given, state = checked_pair(returned, "combine", self._dtype)
+            estimate = checked_array(given, "the estimate", self._dtype, own.shape)
             if np.isnan(estimate).any():
                 raise ValueError("the estimate holds NaN")
         return estimate, state

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fcdlms.arithmetic import Array, State
+from fcdlms.arithmetic import Signal, State
 from fcdlms.errors import FcdlmsError, RunError
 from fcdlms.host.interrupts import BrokenOff
 from fcdlms.scenario import limits
@@ -32,13 +32,16 @@ def blaming(plugin: Plugin, kind: type[FcdlmsError] = RunError, where: str = "")
         raise kind(f'"{plugin.kind}"{where}: {type(error).__name__}: {error}{line}') from None
 
 
-def checked_pair(returned: Any, method: str) -> tuple[Any, State]:
+def checked_pair(returned: Any, method: str, dtype: type) -> tuple[Any, State]:
     """Split what a user's method returned into its value and a state that can travel."""
     if not (
         isinstance(returned, tuple) and len(returned) == 2 and isinstance(returned[1], Mapping)
     ):
         raise TypeError(f"`{method}` must return a pair: its result, and the `state` dictionary")
-    state = {name: real_array(value, f"state[{name!r}]") for name, value in returned[1].items()}
+    state = {
+        name: checked_array(value, f"state[{name!r}]", dtype if np.iscomplexobj(value) else float)
+        for name, value in returned[1].items()
+    }
     if not all(isinstance(name, str) and 0 < len(name) <= 64 for name in state) or len(state) > 64:
         raise TypeError("`state` may have up to 64 keys, each a text of up to 64 characters")
     if sum(array.nbytes for array in state.values()) > limits.STATE_BYTES:
@@ -46,11 +49,13 @@ def checked_pair(returned: Any, method: str) -> tuple[Any, State]:
     return returned[0], state
 
 
-def real_array(value: Any, what: str, *shapes: tuple[int, ...]) -> Array:
-    """A float64 copy of `value`, which must have one of `shapes` if any are given."""
+def checked_array(value: Any, what: str, dtype: type, *shapes: tuple[int, ...]) -> Signal:
+    """A float or complex copy of `value`, which must have one of `shapes` if any are given."""
     array = np.asarray(value)
-    if array.dtype.kind not in "biuf":
+    if array.dtype.kind not in "biufc":
         raise TypeError(f"{what} must be real numbers, not {type(value).__name__} of {array.dtype}")
+    if array.dtype.kind == "c" and dtype is float:
+        raise TypeError(f"{what} must be real numbers, unless the scenario has `complex = true`")
     if shapes and array.shape not in shapes:
         raise ValueError(f"{what} must have the shape {shapes[0]}, not {array.shape}")
-    return np.array(array, dtype=float, order="C")
+    return np.array(array, dtype=dtype, order="C")

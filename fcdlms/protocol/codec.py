@@ -1,4 +1,7 @@
-"""One message is one frame: a header's length, the msgpack header, padding, and raw float64."""
+"""One message is one frame: a header's length, the msgpack header, padding, and raw float64.
+
+The arrays that the header lists under `complex` hold a real and an imaginary part in turn.
+"""
 
 import dataclasses
 import types
@@ -8,11 +11,11 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Signal
 from fcdlms.protocol.messages import TYPES, Arrays, Message
 
 MAX_HEADER = 16 * 2**20
-_FLOAT64 = np.dtype("<f8")
+_FLOAT64, _COMPLEX = np.dtype("<f8"), np.dtype("<c16")
 _MAX_AXES = 64  # NumPy's own limit, so that any state of a plug-in can travel
 _ABSENT = object()
 _PADDING = [bytes(-(4 + size) % 8) for size in range(8)]
@@ -52,9 +55,9 @@ def encode(message: Message) -> bytes:
         header["arrays"] = shapes = {}
         for name, array in message.arrays.items():  # type: ignore[attr-defined]
             shapes[name] = array.shape
-            if array.dtype.kind == "c":  # NumPy would drop the imaginary parts, with a mere warning
-                raise TypeError(f"`{name}` is complex, and the protocol carries only real arrays")
-            pieces.append(np.ascontiguousarray(array, _FLOAT64))
+            if is_complex := array.dtype.kind == "c":
+                header.setdefault("complex", []).append(name)
+            pieces.append(np.ascontiguousarray(array, _COMPLEX if is_complex else _FLOAT64))
     packed = _pack(header)
     size = len(packed)
     pieces[0] = size.to_bytes(4, "little") + packed + _PADDING[size % 8]
@@ -76,16 +79,18 @@ def decode(frame: bytes) -> Message:
         value = header.get(name, _ABSENT)
         values.append(value if type(value) in allowed else _stand_in(value, field))
     if layout.has_arrays:
-        values.append(_arrays(header.get("arrays", {}), frame, end + -end % 8))
+        values.append(_arrays(header, frame, end + -end % 8))
     message: Message = layout.cls(*values)
     return message
 
 
-def array_in(arrays: Arrays, name: str, shape: tuple[int, ...]) -> Array:
-    """The array that a message must hold under this name, in this shape."""
+def array_in(arrays: Arrays, name: str, shape: tuple[int, ...], dtype: type = float) -> Signal:
+    """The array that a message must hold under this name, in this shape and float or complex."""
     array = arrays.get(name)
     if array is None or array.shape != shape:
         raise ProtocolError(f"`{name}` must have the shape {shape}")
+    if (array.dtype.kind == "c") != (dtype is complex):
+        raise ProtocolError(f"`{name}` must be {'complex' if dtype is complex else 'real'}")
     return array
 
 
@@ -100,9 +105,10 @@ def _stand_in(value: Any, field: "dataclasses.Field[Any]") -> Any:
     raise ProtocolError(f"`{field.name}` is missing or of the wrong type")
 
 
-def _arrays(shapes: Any, frame: bytes, offset: int) -> Arrays:
-    if type(shapes) is not dict:
-        raise ProtocolError("`arrays` is not a map")
+def _arrays(header: dict[str, Any], frame: bytes, offset: int) -> Arrays:
+    shapes, complex_ones = header.get("arrays", {}), header.get("complex", [])
+    if type(shapes) is not dict or type(complex_ones) is not list:
+        raise ProtocolError("`arrays` is not a map, or `complex` not a list")
     arrays = {}
     for name, shape in shapes.items():
         if type(name) is not str or type(shape) is not list or len(shape) > _MAX_AXES:
@@ -110,7 +116,8 @@ def _arrays(shapes: Any, frame: bytes, offset: int) -> Arrays:
         try:
             if -1 in shape:  # which NumPy would read as "whatever fits"
                 raise ValueError
-            arrays[name] = array = np.ndarray(shape, _FLOAT64, frame, offset)
+            dtype = _COMPLEX if name in complex_ones else _FLOAT64
+            arrays[name] = array = np.ndarray(shape, dtype, frame, offset)
         except (ValueError, TypeError, OverflowError):
             raise ProtocolError(f"the shape of `{name[:64]}` doesn't fit the frame") from None
         offset += array.nbytes

@@ -23,8 +23,8 @@ def facts_from_wire(wire: Any) -> Facts | None:
     if not (
         (facts.length is None or (type(facts.length) is int and facts.length > 0))
         and all(type(number) in (int, float) and 0 <= number < math.inf for number in numbers)
-        and (type(facts.digest), type(facts.desired), type(facts.live)) == (str, bool, bool)
-        and type(facts.columns) is str
+        and all(type(flag) is bool for flag in (facts.desired, facts.live, facts.complex))
+        and all(type(text) is str for text in (facts.digest, facts.columns))
     ):
         raise ProtocolError("`facts` holds a value of the wrong type or range")
     return dataclasses.replace(facts, columns=facts.columns[:500])

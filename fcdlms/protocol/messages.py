@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, dataclass_transform
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Signal
 
 VERSION = 1
 NODE, COLLECTOR, CENTER = "node", "collector", "fusion-center"
 STATE_PREFIX = "state."
 
-Arrays = dict[str, Array]
+Arrays = dict[str, Signal]
 Json = dict[str, Any]
 
 
@@ -266,7 +266,7 @@ class Done(Message):
     cause: str = ""
 
 
-def with_state(weights: Array, state: Arrays) -> Arrays:
+def with_state(weights: Signal, state: Arrays) -> Arrays:
     """The arrays of an `Adapt` or an `Update`."""
     return {"weights": weights, **{STATE_PREFIX + name: array for name, array in state.items()}}
 

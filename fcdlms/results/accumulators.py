@@ -10,10 +10,8 @@ import numpy as np
 
 from fcdlms.arithmetic import Array
 from fcdlms.arithmetic.products import dot
+from fcdlms.plan import Plan
 
-# A table of block averages has at most this many rows, and fewer where the nodes are many.
-_MOST_BLOCKS = 2**16
-_MOST_VALUES = 2**19
 _PIECE = 4096
 
 
@@ -66,10 +64,9 @@ class BlockAverages:
     `sums` is blocks x 2 x nodes: the sum of the powers, and how many there were.
     """
 
-    def __init__(self, iterations: int, nodes: int) -> None:
-        blocks = min(_MOST_BLOCKS, max(1024, _MOST_VALUES // nodes))
-        self.length = math.ceil(iterations / blocks)
-        self.sums = np.zeros((iterations // self.length + 1, 2, nodes))
+    def __init__(self, plan: Plan) -> None:
+        self.length = plan.block_length
+        self.sums = np.zeros((plan.iterations // self.length + 1, 2, len(plan.nodes)))
 
     def add(self, first: int, powers: Array) -> None:
         """Take rounds from `first` on, as rounds x nodes, with NaN where a node was absent."""

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Signal
 
 
 def compare_with_least_squares(
-    estimate: Array, gram: Array | None, cross: Array | None
-) -> tuple[Array, dict[str, Any]] | tuple[None, None]:
+    estimate: Signal, gram: Signal | None, cross: Signal | None
+) -> tuple[Signal, dict[str, Any]] | tuple[None, None]:
     """Solve X'X·w = X'd, given as `gram` and `cross`, and say how far `estimate` is from w.
 
     Where X'X is singular, w is the solution of least norm. The distance, in the taps and in the
@@ -20,13 +20,14 @@ def compare_with_least_squares(
         return None, None
     values, vectors = np.linalg.eigh(gram)
     kept = values > max(0.0, values[-1]) * len(values) * math.ulp(1.0)
-    w = vectors[:, kept] @ (cross @ vectors[:, kept] / values[kept])
+    w = vectors[:, kept] @ (cross @ vectors[:, kept].conj() / values[kept])
     with np.errstate(all="ignore"):
         error = estimate.mean(axis=0) - w
         return w, {
             "distance": np.linalg.norm(error),
-            "relative_db": 10 * np.log10(error @ error / (w @ w)),
-            "output_db": 10 * np.log10(error @ gram @ error / (w @ gram @ w)),
+            "relative_db": 10 * np.log10((error.conj() @ error).real / (w.conj() @ w).real),
+            "output_db": 10
+            * np.log10((error.conj() @ gram @ error).real / (w.conj() @ gram @ w).real),
             "rank": kept.sum(),
             "unique": kept.all(),
         }

@@ -1,8 +1,9 @@
 """Measuring a run: from the center's estimates W(n) to each trial's weight error.
 
-With H(n) the true response, a trial's *deviation* is ‖H(n) − W(n)‖². Its *bias* is the part of the
-error that lies along H(0), (H(n) − W(n))·H(0) / ‖H(0)‖², which starts at 1. The accumulators and
-the verdict's sums take it from there. The reference and the collector share this class.
+With H(n) the true response, a trial's *deviation* is ‖H(n) − W(n)‖², where W has zeros for the
+taps of a longer system. Its *bias* is the part of the error that lies along the initial error D:
+Re((H(n) − W(n))·D*) / ‖D‖², which starts at 1. The accumulators and the verdict's sums take it from
+there. The reference and the collector share this class.
 """
 
 import math
@@ -10,6 +11,7 @@ import math
 import numpy as np
 
 from fcdlms.arithmetic import Array
+from fcdlms.arithmetic.products import parts
 from fcdlms.plan import Plan
 from fcdlms.results.accumulators import BlockAverages, LearningCurves, dot_in_pieces
 from fcdlms.results.building import build_result
@@ -27,15 +29,15 @@ class Measurement:
 
     def __init__(self, plan: Plan, known: Forecast | None = None) -> None:
         """`known` is the plan's forecast, if it is at hand: all seeds have the same."""
-        self._plan, self._system = plan, plan.system()
+        self._plan, self._system = plan, plan.drifting_system()
         self._forecast = known or forecast(plan)
-        self._estimate = np.zeros((plan.trials, plan.taps))
-        response = np.array(plan.response or [0.0])
-        energy = math.fsum(response * response)
-        self._direction = response / energy if energy > 1e-300 else None
+        self._estimate = np.tile(plan.initial_weights, (plan.trials, 1))
+        initial = parts(plan.initial_error)
+        energy = math.fsum(initial * initial)
+        self._direction = initial / energy if energy > 1e-300 else None
 
         self._curves = LearningCurves(plan.iterations + 1 if self._system else 0)
-        self._errors = BlockAverages(plan.iterations, len(plan.nodes))
+        self._errors = BlockAverages(plan)
         self._window_sums = WindowSums(plan, self._forecast)
 
         # Rounds wait here, reduced over taps, until there are enough to be worth NumPy's calls.
@@ -104,7 +106,9 @@ class Measurement:
         """Put the deviations and biases of iterations from `first` on into the pending `rows`."""
         if self._system:
             responses = self._system.between(first, first + len(estimates))
-            weight_errors = np.subtract(responses, estimates, order="C")
+            if missing := self._plan.length - self._plan.taps:
+                estimates = np.pad(estimates, [(0, 0), (0, 0), (0, missing)])
+            weight_errors = parts(np.subtract(responses, estimates, order="C"))
             self._deviations[rows] = dot_in_pieces(weight_errors, weight_errors)
             if self._direction is not None:
                 self._biases[rows] = dot_in_pieces(weight_errors, self._direction)

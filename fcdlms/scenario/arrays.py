@@ -37,8 +37,8 @@ def _array_with_gaps(value: Any) -> Any:
     """A copy in which a masked sample is NaN, and not the filler that lies under the mask."""
     import numpy as np
 
-    if np.ma.is_masked(value) and value.dtype.kind in "iuf":
-        return np.array(value.astype(float).filled(np.nan))
+    if np.ma.is_masked(value) and value.dtype.kind in "iufc":
+        return np.array(value.astype(np.result_type(value, float)).filled(np.nan))
     return np.array(value.__array__())
 
 
@@ -66,27 +66,28 @@ def rows_for_nodes(field: Field, count: int) -> list[Any]:
 def read_samples(field: Field) -> Samples:
     """The table `data`, where it holds arrays."""
     field.table("input", "desired")
-    signal = _vector(field.get("input"))
-    desired = _vector(field.get("desired")) if field.has("desired") else None
-    if desired is not None and len(desired) != len(signal):
+    signals = [_vector(field.get(name)) for name in ("input", "desired") if field.has(name)]
+    if len(signals[0]) != len(signals[-1]):
         field.refuse(
-            f"input has {len(signal) // 8} samples and desired {len(desired) // 8}. "
+            f"input has {len(signals[0])} samples and desired {len(signals[-1])}. "
             "Cut them to the same length."
         )
-    return Samples(signal, desired)
+    dtype = "<c16" if any(signal.dtype.kind == "c" for signal in signals) else "<f8"
+    signal, *desired = (signal.astype(dtype).tobytes() for signal in signals)
+    return Samples(signal, desired[0] if desired else None, dtype)
 
 
-def _vector(field: Field) -> bytes:
+def _vector(field: Field) -> Any:
     import numpy as np
 
     array = field.value
-    if not is_array(array) or array.dtype.kind not in "iuf":
-        field.refuse("must be a NumPy array of real numbers.")
+    if not is_array(array) or array.dtype.kind not in "iufc":
+        field.refuse("must be a NumPy array of numbers.")
     if array.size == 0 or array.size not in array.shape:
         field.refuse(f"must be a vector of samples, not an array of shape {array.shape}.")
-    values = array.ravel().astype("<f8")
+    values = array.ravel().astype(complex if array.dtype.kind == "c" else float)
     bad = np.flatnonzero(~(np.abs(values) <= limits.MAGNITUDE))
     if bad.size:
         what = "missing (NaN or masked)" if np.isnan(values[bad[0]]) else values[bad[0]]
         field.refuse(f"sample {bad[0] + 1} is {what}. Remove it or fill it in.")
-    return bytes(values.tobytes())
+    return values

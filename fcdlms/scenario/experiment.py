@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -15,14 +15,14 @@ from fcdlms.scenario.compact import compact_groups
 from fcdlms.scenario.overrides import Override
 from fcdlms.scenario.reading import FORMAT, parse_toml, read_values, repeating_nodes
 from fcdlms.scenario.spelling import nearest
+from fcdlms.scenario.system import Response, ResponseFile, System
+from fcdlms.scenario.user_curve import CurveFile, UserCurve
 from fcdlms.scenario.values import (
     Choice,
     Data,
     Fusion,
     Node,
-    ResponseFile,
     Samples,
-    System,
 )
 from fcdlms.scenario.writing import as_document, group_documents
 
@@ -63,6 +63,10 @@ class Scenario:
     iterations: int | None
     trials: int | None
     seed: int
+    complex: bool = False
+    regressors: str = "delay-line"
+    initial_weights: Response | None = None
+    theory: UserCurve | None = None
     system: System | None
     fusion: Fusion
     nodes: tuple[Node, ...]
@@ -256,10 +260,24 @@ class Scenario:
             replace(node, data=node.data.moved(place)) if isinstance(node.data, Data) else node
             for node in self.nodes
         )
-        system = self.system
-        if system is not None and isinstance(system.response, ResponseFile):
-            system = replace(system, response=ResponseFile(place(system.response.file)))
-        return replace(self, nodes=nodes, system=system)
+        placed = with_files(self, lambda own, key: replace(own, file=place(own.file)))
+        return replace(placed, nodes=nodes)
+
+
+def with_files(
+    scenario: Scenario, convert: Callable[[ResponseFile | CurveFile, str], Any]
+) -> Scenario:
+    """A copy with each file converted that the center reads. `convert` is also given its key."""
+
+    def own(value: Any, key: str) -> Any:
+        return convert(value, key) if isinstance(value, ResponseFile | CurveFile) else value
+
+    return replace(
+        scenario,
+        system=scenario.system and scenario.system.with_responses(own),
+        initial_weights=own(scenario.initial_weights, "initial_weights"),
+        theory=own(scenario.theory, "theory"),
+    )
 
 
 def compact_document(scenario: Scenario, *, cycles: bool = True) -> dict[str, Any]:
@@ -304,13 +322,10 @@ def _store(samples: Samples, folder: Path, prefix: str) -> Data:
 
     import numpy as np
 
-    signals = [np.frombuffer(raw, "<f8") for raw in (samples.input, samples.desired) if raw]
-    table = np.column_stack(signals)
+    signals = samples.arrays()
+    table = np.column_stack(list(signals.values()))
     name = f"{prefix}-{hashlib.sha256(table.data).hexdigest()[:12]}.npz"
     folder.mkdir(parents=True, exist_ok=True)
     with replacing(folder / name) as file:
-        if samples.desired is None:
-            np.savez(file, input=signals[0])
-        else:
-            np.savez(file, input=signals[0], desired=signals[1])
+        np.savez(file, **signals)
     return Data(name, "input", None if samples.desired is None else "desired")

@@ -9,7 +9,9 @@ import dataclasses
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from fcdlms.scenario.values import Choice, Data, Node, Plugin, ResponseFile
+from fcdlms.scenario.system import ResponseFile
+from fcdlms.scenario.user_curve import CurveFile
+from fcdlms.scenario.values import Choice, Data, Node, Plugin, Samples
 
 # All that release 0.1.0 could run. Never add to it: digests and released peers depend on it.
 RELEASED = frozenset(
@@ -36,7 +38,20 @@ RELEASED = frozenset(
 _RELEASED_KEYS = {feature.partition("=")[0] for feature in RELEASED}
 
 # The center turns these into numbers or applies them itself, so a node needn't know them.
-_CENTER_ONLY = ("fusion", "system.response", "nodes.link", "nodes.step_size")
+_CENTER_ONLY = (
+    "fusion", "initial_weights", "theory", "system.response", "nodes.link", "nodes.step_size"
+)  # fmt: skip
+
+# What later releases have added, beside their filters.
+_ADDED = """
+    complex regressors=independent system.length system.changes
+    system.response=random system.response.seed system.response.active
+    initial_weights initial_weights=exponential initial_weights.decay initial_weights.file
+    initial_weights=random initial_weights.seed initial_weights.active
+    theory theory.file theory.column theory.unit
+    nodes.spectrum=ar1 nodes.spectrum.pole nodes.spectrum=filter nodes.spectrum.b nodes.spectrum.a
+    nodes.impulses nodes.impulses.probability nodes.impulses.variance nodes.data.dtype
+    """.split()  # noqa: SIM905
 
 
 def settings_in(value: Any, key: str = "") -> Iterator[tuple[str, str, Any]]:
@@ -74,7 +89,7 @@ def _features(value: Any, key: str) -> Iterator[str]:
         return
     for name, dotted, own in settings_in(value, key):
         if name != "kind" and own != value.__dataclass_fields__[name].default:
-            is_users_text = isinstance(value, Data | ResponseFile)
+            is_users_text = isinstance(value, Data | Samples | ResponseFile | CurveFile)
             yield from [dotted] if is_users_text else _features(own, dotted)
 
 
@@ -82,7 +97,7 @@ def added_features() -> list[str]:
     """What this version can do beyond `RELEASED`. Its peers say so in their `hello`."""
     from fcdlms.algorithms.filters import FILTERS  # which loads NumPy
 
-    return sorted({f"nodes.algorithm={kind}" for kind in FILTERS} - RELEASED)
+    return sorted({*_ADDED, *(f"nodes.algorithm={kind}" for kind in FILTERS)} - RELEASED)
 
 
 def beyond_release(used: Iterable[str], *, at_node: bool) -> set[str]:

@@ -99,6 +99,15 @@ class Field:
             self.expected("a text in quotes")
         return self.value
 
+    def flag(self) -> bool:
+        if not isinstance(self.value, bool):
+            self.expected("true or false")
+        return self.value
+
+    def column(self) -> str | int:
+        """A column of a file: its name, or its number from 1."""
+        return self.text() if isinstance(self.value, str) else self.integer(1, 10**6)
+
     def choice(self, *options: str) -> str:
         """One of `options`, in any letter case."""
         if not isinstance(self.value, str):

@@ -7,7 +7,7 @@ from fcdlms.scenario.arrays import rows_for_nodes
 from fcdlms.scenario.fields import Field
 
 # How deeply one node's own value is nested in lists, for the keys where it is a list at all.
-_OWN_DEPTH = {"values": 1, "outages": 2}
+_OWN_DEPTH = {"values": 1, "outages": 2, "b": 1, "a": 1}
 
 
 class Group:

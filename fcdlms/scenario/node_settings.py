@@ -8,13 +8,17 @@ from fcdlms.errors import InputError
 from fcdlms.scenario import limits
 from fcdlms.scenario.fields import Field
 from fcdlms.scenario.sections import read_node
+from fcdlms.scenario.system import System, read_system
 from fcdlms.scenario.values import Node
-from fcdlms.scenario.writing import node_document
+from fcdlms.scenario.writing import as_document, node_document
 
 
 @dataclass(frozen=True)
 class NodeSettings:
-    """All that node `number` needs, with every rule worked out. `response` is H(0), if any."""
+    """All that node `number` needs, with every rule worked out.
+
+    The responses of the `system`, if there is one, are lists of its full length.
+    """
 
     number: int
     node: Node
@@ -24,18 +28,33 @@ class NodeSettings:
     trials: int
     iterations: int
     seed: int
-    response: tuple[float, ...] | None
-    drift_variance: float
+    system: System | None
+    is_complex: bool = False
+    regressors: str = "delay-line"
+
+    @property
+    def dtype(self) -> type:
+        return complex if self.is_complex else float
+
+    @property
+    def length(self) -> int:
+        """How many samples of the input reach d(n): the taps of the system, or of the filter."""
+        return (self.system and self.system.length) or self.taps
 
     def to_dict(self) -> dict[str, Any]:
         """The `settings` of the `setup` message."""
         own = node_document(self.node)
         del own["link"]  # faults are the center's business
+        system = as_document(self.system or System(), "system")
+        later = {"complex": self.is_complex, "regressors": self.regressors}
         return {
             **own,
             "step_size": self.step_size,
             "regularization": self.regularization,
-            **{name: getattr(self, name) for name in _SHARED},
+            **{name: getattr(self, name) for name in _SIZES},
+            **system,
+            "response": self.system and system["response"],
+            **{key: value for key, value in later.items() if value != _LATER[key]},
         }
 
     @classmethod
@@ -48,23 +67,31 @@ class NodeSettings:
                 "version of fcdlms on it."
             )
         taps = top.get("taps").integer(1, limits.TAPS)
-        response = None
+        is_complex, system = top.get("complex", False).flag(), None
         if top.has("response"):
-            response = top.get("response").numbers(-limits.MAGNITUDE)
-            if len(response) != taps:
-                top.get("response").expected(f"a list of {taps} taps")
+            table = {key: settings.get(key) for key in System.__dataclass_fields__}
+            system = read_system(Field(table, "settings"), taps, is_complex)
+            length = system.length or taps
+            listed = [system.response, *(change.response for change in system.changes)]
+            if not all(isinstance(one, tuple) and len(one) == length for one in listed):
+                top.get("response").expected(f"a list of {length} taps, as must each change's")
         return cls(
             number=number,
             node=read_node(Field(own, "settings")),
             step_size=top.get("step_size").positive(),
             regularization=top.get("regularization").number(),
             taps=taps,
-            trials=top.get("trials").integer(1, limits.BLOCK_VALUES // taps),
+            trials=top.get("trials").integer(
+                1, limits.BLOCK_VALUES // ((system and system.length) or taps)
+            ),
             iterations=top.get("iterations").integer(1, limits.ITERATIONS),
             seed=top.get("seed").integer(0, limits.SEED),
-            response=response,
-            drift_variance=top.get("drift_variance").number(),
+            system=system,
+            is_complex=is_complex,
+            regressors=top.get("regressors", "delay-line").choice("delay-line", "independent"),
         )
 
 
-_SHARED = ("taps", "trials", "iterations", "seed", "response", "drift_variance")
+_SIZES = ("taps", "trials", "iterations", "seed")
+_LATER = {"complex": False, "regressors": "delay-line"}  # at these defaults they are not sent
+_SHARED = (*_SIZES, *_LATER, *System.__dataclass_fields__)

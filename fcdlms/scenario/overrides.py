@@ -44,9 +44,18 @@ def parse_assignments(assignments: Iterable[str]) -> list[Override]:
 
 
 def assign(table: Any, keys: Sequence[str], value: Any) -> Any:
-    """A copy of `table` with `value` under the nested `keys`. Missing tables are made."""
+    """A copy of `table` with `value` under the nested `keys`. Missing tables are made.
+
+    A number picks an entry of a list, from 1.
+    """
     if not keys:
         return value
+    key, rest = keys[0], keys[1:]
+    if isinstance(table, list) and key in map(str, range(1, len(table) + 1)):
+        return [assign(v, rest, value) if str(k) == key else v for k, v in enumerate(table, 1)]
     entries = dict(table) if isinstance(table, Mapping) else {}
-    entries[keys[0]] = assign(entries.get(keys[0]), keys[1:], value)
+    inner = entries.get(key)
+    if key == "algorithm" and isinstance(inner, str):  # a name is short for a table with that kind
+        inner = {"kind": inner}
+    entries[key] = assign(inner, rest, value)
     return entries

@@ -17,15 +17,16 @@ from fcdlms.scenario.sections import (
     read_algorithm,
     read_fusion,
     read_node,
-    read_system,
 )
-from fcdlms.scenario.values import DEFAULT_ALGORITHM, Choice, Node, System
+from fcdlms.scenario.system import System, check_changes, check_size, read_response, read_system
+from fcdlms.scenario.user_curve import check_user_curve, read_user_curve
+from fcdlms.scenario.values import DEFAULT_ALGORITHM, Choice, Node
 
 FORMAT = 1
 DEFAULT_TRIALS = 100
 _TOP_KEYS = (
     "format", "algorithm", "strategy", "taps", "iterations", "trials", "seed",
-    "system", "fusion", "nodes",
+    "complex", "regressors", "initial_weights", "theory", "system", "fusion", "nodes",
 )  # fmt: skip
 
 
@@ -78,7 +79,17 @@ def read_values(
                 f"{trials:,} trials of {taps:,} taps exceed the limit of {limits.BLOCK_VALUES:,} "
                 f"weights in one message. Use at most {limits.BLOCK_VALUES // taps:,} trials."
             )
-    default_system = System() if generated else None
+    is_complex = top.get("complex", False).flag()
+    system = System() if generated else None
+    if top.has("system"):
+        system = read_system(top.get("system"), taps, is_complex)
+    check_changes(system, iterations)
+    initial = None
+    if top.has("initial_weights"):
+        initial = read_response(top.get("initial_weights"), is_complex)
+        check_size(initial, "initial_weights", taps, taps)
+    theory = read_user_curve(top.get("theory")) if top.has("theory") else None
+    check_user_curve(theory, iterations)
     return {
         "algorithm": algorithm,
         "strategy": top.get("strategy", "atc").choice(*STRATEGIES),
@@ -86,10 +97,25 @@ def read_values(
         "iterations": iterations,
         "trials": trials,
         "seed": top.get("seed", 0).integer(0, limits.SEED),
-        "system": read_system(top.get("system"), taps) if top.has("system") else default_system,
+        "complex": is_complex,
+        "regressors": _regressors(top.get("regressors", "delay-line"), nodes),
+        "initial_weights": initial,
+        "theory": theory,
+        "system": system,
         "fusion": read_fusion(top.get("fusion", {}), len(nodes)),
         "nodes": nodes,
     }
+
+
+def _regressors(field: Field, nodes: Sequence[Node]) -> str:
+    kind = field.choice("delay-line", "independent")
+    for number, node in enumerate(nodes, 1):
+        if kind == "independent" and not node.is_generated:
+            field.refuse(
+                f'"independent" draws a fresh X(n) each round, but node {number} has `data` or a '
+                "`source`, whose samples go through a delay line. Keep one."
+            )
+    return kind
 
 
 def repeating_nodes(

@@ -1,4 +1,4 @@
-"""Reading a node, the system and the fusion rule from their tables."""
+"""Reading a node and the fusion rule from their tables."""
 
 import re
 from dataclasses import replace
@@ -7,15 +7,17 @@ from typing import Any
 from fcdlms.scenario import limits
 from fcdlms.scenario.arrays import is_array, read_samples
 from fcdlms.scenario.fields import Field
+from fcdlms.scenario.spectrum import read_spectrum
 from fcdlms.scenario.values import (
     DEFAULT_ALGORITHM,
+    IQ,
     KURTOSIS,
     Choice,
     Data,
     Distribution,
-    Exponential,
     Fraction,
     Fusion,
+    Impulses,
     Link,
     Node,
     Normalized,
@@ -23,12 +25,9 @@ from fcdlms.scenario.values import (
     Power,
     PowerTable,
     Pulsed,
-    Response,
-    ResponseFile,
     Samples,
     Sinusoidal,
     StepSize,
-    System,
 )
 
 NODE_KEYS = tuple(Node.__dataclass_fields__)
@@ -47,9 +46,18 @@ def read_node(
     if field.has("data") and field.has("source"):
         field.refuse("has both `data` and `source`. Keep one.")
     waits_for_energy = field.has("data") and not field.has("regularization")
+    if field.has("algorithm"):
+        algorithm = read_algorithm(field.get("algorithm"), algorithm)
+    spectrum = read_spectrum(field.get("spectrum", "white"))
+    if spectrum and (field.has("data") or field.has("source")):
+        field.get("spectrum").refuse(
+            "shapes generated inputs only, and this node has `data` or a `source`. Keep one."
+        )
+    if not field.has("step_size") and (usual := Node(1.0, algorithm).filter.usual_step_size):
+        field = replace(field, value={**field.value, "step_size": usual})
     return Node(
         step_size=_step_size(field.get("step_size")),
-        algorithm=read_algorithm(field.get("algorithm")) if field.has("algorithm") else algorithm,
+        algorithm=algorithm,
         noise_variance=field.get("noise_variance", Node.noise_variance).number(),
         regularization=None if waits_for_energy else field.get("regularization", 0.0).number(),
         distribution=_distribution(field.get("distribution", "gaussian")),
@@ -57,12 +65,17 @@ def read_node(
         link=_link(field.get("link", {})),
         data=_data(field.get("data"), shared) if field.has("data") else None,
         source=_plugin(field.get("source")) if field.has("source") else None,
+        spectrum=spectrum,
+        impulses=_impulses(field.get("impulses")) if field.has("impulses") else None,
     )
 
 
-def read_algorithm(field: Field) -> str | Choice:
+def read_algorithm(field: Field, default: str | Choice | None = None) -> str | Choice:
+    """A table without a `kind` changes the arguments of the `default`."""
     from fcdlms.algorithms.filters import FILTERS  # which loads NumPy
 
+    if field.is_table and not field.has("kind") and isinstance(default, Choice):
+        field = replace(field, value={"kind": default.kind, **default.arguments, **field.value})
     name = field.get("kind") if field.is_table else field
     if ":" in str(name.value):
         return _plugin(field)
@@ -75,15 +88,8 @@ def read_algorithm(field: Field) -> str | Choice:
         if isinstance(allowed.default, int):
             arguments[key] = given.integer(int(allowed.low), int(allowed.high))
         else:
-            arguments[key] = given.number(allowed.low, allowed.high)
+            arguments[key] = given.number(allowed.low, allowed.high, above=allowed.above)
     return Choice(kind, arguments) if arguments else kind
-
-
-def read_system(field: Field, taps: int) -> System:
-    field.table("response", "drift_variance")
-    return System(
-        _response(field.get("response", {}), taps), field.get("drift_variance", 0.0).number()
-    )
 
 
 def read_fusion(field: Field, nodes: int) -> Fusion:
@@ -106,19 +112,6 @@ def _weights(field: Field, nodes: int) -> str | tuple[float, ...]:
     if not any(weights):
         field.refuse("are all zero. Make at least one positive.")
     return weights
-
-
-def _response(field: Field, taps: int) -> Response:
-    if isinstance(field.value, list):
-        if len(field.value) != taps:
-            field.refuse(
-                f"has {len(field.value)} values, but taps = {taps}. Give one for each tap."
-            )
-        return field.numbers(-limits.MAGNITUDE)
-    if field.table("kind", "decay", "file").has("file"):
-        return ResponseFile(field.table("file").get("file").path())
-    field.get("kind", "exponential").choice("exponential")
-    return Exponential(field.get("decay", Exponential.decay).number(0, 1))
 
 
 def _step_size(field: Field) -> StepSize:
@@ -222,10 +215,15 @@ def _data(field: Field, shared: Shared) -> Data | Samples:
     )
 
 
-def _column(field: Field) -> str | int | None:
-    if field.value is None:
-        return None
-    return field.text() if isinstance(field.value, str) else field.integer(1, 10**6)
+def _column(field: Field) -> str | int | IQ | None:
+    if not field.is_table:
+        return None if field.value is None else field.column()
+    return IQ(field.table("i", "q").get("i").column(), field.get("q").column())
+
+
+def _impulses(field: Field) -> Impulses:
+    field.table(*Impulses.__dataclass_fields__)
+    return Impulses(field.get("probability").number(0, 1), field.get("variance").number())
 
 
 def _plugin(field: Field) -> Plugin:

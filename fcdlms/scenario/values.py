@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from fcdlms.errors import InputError
+from fcdlms.scenario.spectrum import Spectrum
 
 if TYPE_CHECKING:
     from fcdlms.algorithms.filters.base import Filter
@@ -144,6 +145,22 @@ class Link:
 
 
 @dataclass(frozen=True)
+class Impulses:
+    """Gaussian values of this `variance`, added to the noise of a round with this `probability`."""
+
+    probability: float
+    variance: float
+
+
+@dataclass(frozen=True)
+class IQ:
+    """The columns of a complex signal's real part `i` and imaginary part `q`."""
+
+    i: str | int
+    q: str | int
+
+
+@dataclass(frozen=True)
 class Data:
     """A recording in a file. Columns are names, or numbers from 1.
 
@@ -151,8 +168,8 @@ class Data:
     """
 
     file: str
-    input: str | int | None = None
-    desired: str | int | None = None
+    input: str | int | IQ | None = None
+    desired: str | int | IQ | None = None
     variable: str | None = None
     desired_file: str | None = None
 
@@ -168,10 +185,18 @@ class Data:
 
 @dataclass(frozen=True)
 class Samples:
-    """A recording that was handed over from Python, as the bytes of float64 values."""
+    """A recording that was handed over from Python, as the bytes of arrays of this `dtype`."""
 
     input: bytes = field(repr=False)
     desired: bytes | None = field(default=None, repr=False)
+    dtype: str = "<f8"
+
+    def arrays(self) -> dict[str, Any]:
+        """The signals that it has, by name."""
+        import numpy as np
+
+        signals = {"input": self.input, "desired": self.desired}
+        return {name: np.frombuffer(raw, self.dtype) for name, raw in signals.items() if raw}
 
 
 @dataclass(frozen=True)
@@ -187,6 +212,8 @@ class Node:
     link: Link = Link()
     data: Data | Samples | None = None
     source: Plugin | None = None
+    spectrum: Spectrum | None = None
+    impulses: Impulses | None = None
 
     @property
     def is_generated(self) -> bool:
@@ -203,35 +230,9 @@ class Node:
         kind = self.algorithm if isinstance(self.algorithm, str) else self.algorithm.kind
         if kind not in filters.FILTERS:
             raise InputError(
-                f'algorithm: there is no "{kind}". Use {" or ".join(filters.FILTERS)}.'
+                f'algorithm: there is no "{kind}". Use one of {", ".join(filters.FILTERS)}.'
             )
         return filters.FILTERS[kind]
-
-
-@dataclass(frozen=True)
-class Exponential:
-    """The paper's H(0): decay^|i − N//2|, scaled to unit norm."""
-
-    kind: ClassVar[str] = "exponential"
-    decay: float = 0.5
-
-
-@dataclass(frozen=True)
-class ResponseFile:
-    """H(0) in a file."""
-
-    file: str
-
-
-Response = Exponential | ResponseFile | tuple[float, ...]
-
-
-@dataclass(frozen=True)
-class System:
-    """The unknown system: H(0), and σq² of the random walk (11)."""
-
-    response: Response = Exponential()
-    drift_variance: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -248,7 +249,7 @@ class Fusion:
 class Facts:
     """What a node reports of its recording or plug-in source. It holds no sample.
 
-    `energy` is the sum of the squared inputs. A source that isn't a recording has no `length`.
+    `energy` is the sum of |x|² over the input. A source that isn't a recording has no `length`.
     `active_power` is the input's mean power outside its pauses, and `columns` says in words what
     was read. A node may leave these two out.
     """
@@ -260,6 +261,7 @@ class Facts:
     digest: str = ""
     desired: bool = False
     live: bool = False
+    complex: bool = False
     active_power: float | None = field(default=None, compare=False)
     columns: str = field(default="", compare=False)
 

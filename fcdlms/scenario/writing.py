@@ -25,10 +25,9 @@ def as_document(value: Any, key: str) -> Any:
         case PowerTable(values):
             return {"kind": value.kind, "values": list(values)}
         case Samples():
-            import numpy as np
-
-            signals = {"input": value.input, "desired": value.desired}
-            return {name: np.frombuffer(raw, "<f8") for name, raw in signals.items() if raw}
+            return value.arrays()
+        case complex():
+            return f"{value.real}{value.imag:+}j"
         case tuple():
             return [as_document(item, key) for item in value]
     if not dataclasses.is_dataclass(value):

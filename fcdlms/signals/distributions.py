@@ -4,11 +4,28 @@ import math
 
 import numpy as np
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Array, Signal
 from fcdlms.scenario.values import Distribution
+
+GAUSSIAN = Distribution()
 
 
 def draw(
+    distribution: Distribution, generator: np.random.Generator, shape: tuple[int, ...], dtype: type
+) -> Signal:
+    """Complex samples have two independent parts of that distribution, each with half the power."""
+    if dtype is float:
+        return _real(distribution, generator, shape)
+    pairs = _real(distribution, generator, (*shape, 2)) * math.sqrt(0.5)
+    return pairs.view(complex)[..., 0]
+
+
+def kurtosis(distribution: Distribution, is_complex: bool) -> float:
+    """E|s|⁴ of what `draw` gives."""
+    return (distribution.kurtosis + 1) / 2 if is_complex else distribution.kurtosis
+
+
+def _real(
     distribution: Distribution, generator: np.random.Generator, shape: tuple[int, ...]
 ) -> Array:
     match distribution.kind:

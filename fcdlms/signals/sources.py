@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from fcdlms.arithmetic import State
-from fcdlms.errors import RunError
+from fcdlms.errors import InputError, RunError
 from fcdlms.host.interrupts import interruptible
-from fcdlms.plugins.calls import blaming, checked_pair, real_array
+from fcdlms.plugins.calls import blaming, checked_array, checked_pair
 from fcdlms.plugins.loading import Plugins
 from fcdlms.scenario import limits
 from fcdlms.scenario.node_settings import NodeSettings
 from fcdlms.scenario.values import Data, Facts, Plugin, Samples
-from fcdlms.signals.feeds import SILENCE, Feed, GeneratedFeed, RecordedFeed, SignalBlock
+from fcdlms.signals.feeds import SILENCE, Feed, RecordedFeed, SignalBlock
+from fcdlms.signals.generated import GeneratedFeed
 from fcdlms.signals.streams import BLOCK, Purpose, stream
 
 
@@ -52,6 +53,8 @@ class RecordingSource(Source):
         self.facts = self._recording.facts
 
     def feed(self, settings: NodeSettings) -> Feed:
+        if self._recording.facts.complex and not settings.is_complex:
+            raise InputError("its recording is complex, but the scenario lacks `complex = true`.")
         return RecordedFeed(self._recording, settings.iterations)
 
     def close(self) -> None:
@@ -109,14 +112,17 @@ class _PluginFeed:
         block = Block(start, length, settings.trials, settings.number, generator)
         with blaming(self._plugin, where=f" at node {settings.number}, from sample {start}"):
             returned = interruptible(self._instance.samples, block, self._state)
-            given, self._state = checked_pair(returned, "samples")
+            given, self._state = checked_pair(returned, "samples", settings.dtype)
             named = given if isinstance(given, Mapping) else {"input": given}
             if "input" not in named or not set(named) <= {"input", "desired", "noise"}:
                 raise ValueError('`samples` must give "input", and may add "desired" or "noise"')
             if ("desired" in named) != self._facts.desired:
                 raise ValueError('give "desired" if and only if the class has gives_desired = True')
             shapes = ((settings.trials, length), (length,))
-            arrays = {name: real_array(value, name, *shapes) for name, value in named.items()}
+            arrays = {
+                name: checked_array(value, name, settings.dtype, *shapes)
+                for name, value in named.items()
+            }
             for name, array in arrays.items():
                 if not np.all(np.abs(array) <= limits.MAGNITUDE):
                     raise ValueError(f"{name} holds NaN or a value beyond {limits.MAGNITUDE:g}")

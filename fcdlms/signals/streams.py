@@ -24,6 +24,9 @@ class Purpose(IntEnum):
     JITTER = 8
     SOURCE = 9
     PROBE = 10
+    REGRESSOR = 11  # an independent X(n); its block is the round
+    IMPULSES = 12
+    RESPONSE = 13  # under the seed of the response
 
 
 def stream(seed: int, purpose: Purpose, node: int, block: int) -> np.random.Generator:

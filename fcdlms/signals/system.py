@@ -3,35 +3,32 @@
 The walk is drawn at block boundaries by bisection, as a Brownian bridge. Inside a block it takes
 steps of ±σq, all shifted by the same amount so as to end on the next boundary. The shift takes
 away the steps' sum and puts an independent one of equal variance in its place, so they stay white.
+A complex tap is two real ones that walk with half the variance each.
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Array, Signal
+from fcdlms.arithmetic.products import parts
+from fcdlms.scenario.system import System
 from fcdlms.signals.streams import BLOCK, Purpose, stream
 
 _STRETCH_VALUES = 2**16  # small enough to stay in the processor's cache
 _FIRST_BITS = (np.uint64(1) << np.arange(BLOCK, dtype=np.uint64)) - np.uint64(1)
 
 
-def exponential_response(taps: int, decay: float) -> Array:
-    """The paper's H(0): a two-sided exponential of unit norm."""
-    response: Array = decay ** np.abs(np.arange(taps) - taps // 2).astype(float)
-    return response / math.sqrt(math.fsum(response * response))
-
-
 class DriftingSystem:
-    """H(n) of every trial."""
+    """H(n) of every trial. The responses of the `system` must be lists of its full length."""
 
-    def __init__(
-        self, response: Sequence[float], drift_variance: float, trials: int, seed: int
-    ) -> None:
-        self._start = np.array(response, dtype=float)
-        self._deviation = math.sqrt(drift_variance)
-        self._shape = (trials, len(response))
+    def __init__(self, system: System, dtype: type, trials: int, seed: int) -> None:
+        listed = [system.response, *(change.response for change in system.changes)]
+        self._responses: Signal = np.array(listed, dtype)
+        self._times = [change.at for change in system.changes]
+        self._start = parts(self._responses)[0]
+        self._deviation = math.sqrt(system.drift_variance / (2 if dtype is complex else 1))
+        self._shape = (trials, len(self._start))
         self._seed = seed
         self._boundaries: dict[int, Array] = {}
         self._block = -1
@@ -39,14 +36,24 @@ class DriftingSystem:
         self.stretch = min(BLOCK, 1 << (fitting.bit_length() - 1))
         """How many rounds are best made at once. It divides a block."""
 
-    def between(self, start: int, stop: int) -> Array:
+    def between(self, start: int, stop: int) -> Signal:
         """H(start) to H(stop − 1), as rounds x trials x taps. Don't write to it."""
+        first = current = self._responses[0]
+        if self._times:
+            current = self._responses[
+                np.searchsorted(self._times, range(start, stop), "right"), None
+            ]
         if not self._deviation:
-            return np.broadcast_to(self._start, (stop - start, *self._shape))
+            return np.broadcast_to(current, (stop - start, self._shape[0], len(first)))
+        walk: Signal = self._walk(start, stop).view(first.dtype)
+        return walk + (current - first) if self._times else walk
+
+    def _walk(self, start: int, stop: int) -> Array:
+        """H(0) plus the drift so far."""
         block, offset = divmod(start, BLOCK)
         if offset + stop - start > BLOCK:
             edges = [start, *range((block + 1) * BLOCK, stop, BLOCK), stop]
-            return np.concatenate(list(map(self.between, edges, edges[1:])))
+            return np.concatenate(list(map(self._walk, edges, edges[1:])))
         if block != self._block:
             self._enter(block)
         steps = slice(offset, offset + stop - start)

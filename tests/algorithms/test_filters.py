@@ -14,7 +14,7 @@ from fcdlms.algorithms.filters import FILTERS
 from fcdlms.diffusion.nodes import Nodes
 from fcdlms.plan import make_plan
 from fcdlms.plugins.loading import Plugins
-from fcdlms.signals.feeds import GeneratedFeed
+from fcdlms.signals.generated import GeneratedFeed
 
 TAPS = 5
 

@@ -48,6 +48,6 @@ def test_a_released_node_without_a_number_gets_a_place_that_suits_it():
 def test_an_unknown_setting_fails_the_run_by_name():
     cluster = VirtualCluster(small()).start_all()
     cluster.run(until=lambda: (1, m.Update) in cluster.sent)
-    failure = cluster.cores[1].handle(m.Setup({"complex": True}))
-    assert "doesn't know the setting `complex`" in failure.reason
+    failure = cluster.cores[1].handle(m.Setup({"quaternion": True}))
+    assert "doesn't know the setting `quaternion`" in failure.reason
     assert "node 1: this node doesn't know the setting" in cluster.run().summary["cause"]

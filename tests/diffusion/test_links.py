@@ -9,7 +9,7 @@ from fcdlms.scenario.values import Link
 
 @pytest.mark.parametrize(("burst", "mean_run"), [(None, 1 / 0.7), (1, 1), (8, 8)])
 def test_losses_have_their_rate_and_run_length_in_each_trial(burst, mean_run):
-    links = Links([Link(loss=0.3, burst=burst)], trials=500, taps=1, seed=0)
+    links = Links([Link(loss=0.3, burst=burst)], np.zeros((500, 1)), seed=0)
     zeros = np.zeros((1, 500, 1))
     lost = np.array([~links.deliver(n, zeros[0], zeros, None)[0] for n in range(1000)])
     assert lost.mean() == pytest.approx(0.3, abs=0.012)
@@ -19,7 +19,7 @@ def test_losses_have_their_rate_and_run_length_in_each_trial(burst, mean_run):
 
 
 def test_downlink_losses_and_link_noise_have_their_size():
-    links = Links([Link(downlink_loss=0.25, noise_variance=4)], trials=20_000, taps=1, seed=0)
+    links = Links([Link(downlink_loss=0.25, noise_variance=4)], np.zeros((20_000, 1)), seed=0)
     estimate, updates = np.ones((20_000, 1)), np.zeros((1, 20_000, 1))
     assert links.deliver(0, estimate, updates, None).all()
     assert updates.var() == pytest.approx(4, rel=0.05)

@@ -10,7 +10,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from support import ROOT
 
 from fcdlms.protocol import messages as m
-from fcdlms.protocol.codec import ProtocolError, decode, encode
+from fcdlms.protocol.codec import ProtocolError, array_in, decode, encode
 
 ARRAYS = st.dictionaries(
     st.text(max_size=5),
@@ -102,9 +102,15 @@ def test_any_layout_goes_out_little_endian_and_row_by_row():
         assert encode(m.Initial(1, {"w": odd})).endswith(weights.astype("<f8").tobytes())
 
 
-def test_a_complex_array_is_refused_and_not_cut_to_its_real_part():
-    with pytest.raises(TypeError, match="`weights` is complex"):
-        encode(m.Initial(1, {"weights": np.array([1 + 2j])}))
+def test_a_complex_array_arrives_whole_and_is_never_taken_for_a_real_one():
+    sent = {"weights": np.array([1 + 2j, -3j]), "other": np.ones(2)}
+    got = decode(encode(m.Initial(1, sent))).arrays
+    assert array_in(got, "weights", (2,), complex).tolist() == [1 + 2j, -3j]
+    assert array_in(got, "other", (2,)).tolist() == [1, 1]
+    with pytest.raises(ProtocolError, match="`weights` must be real"):
+        array_in(got, "weights", (2,))
+    with pytest.raises(ProtocolError, match="`other` must be complex"):
+        array_in(got, "other", (2,), complex)
 
 
 def test_unknown_fields_are_tolerated_and_wrong_types_are_not():

@@ -47,7 +47,9 @@ def test_the_curves_are_what_their_definitions_say():
     plan = plan_of(taps=5, trials=7, iterations=300)
     estimates, errors = made_up_rounds(plan)
     result = at_once(plan, estimates, errors)
-    misses = plan.system().between(0, 301) - np.concatenate([np.zeros((1, 7, 5)), estimates])
+    misses = plan.drifting_system().between(0, 301) - np.concatenate(
+        [np.zeros((1, 7, 5)), estimates]
+    )
     deviations = (misses**2).sum(axis=2)
     np.testing.assert_allclose(result.msd, deviations.mean(axis=1), rtol=1e-13)
     stderr = deviations.std(axis=1, ddof=1) / np.sqrt(7)

@@ -58,7 +58,7 @@ def masked(values):
         ([X[0], masked(np.arange(9)), X[2]], r"\(node 2\): sample 6 is missing"),
         ({"input": X[:2]}, "a matrix of 2 x 20, for a group of 3.*count = 2"),
         ({"input": list(X[:2])}, "has 2 values for a group of 3"),
-        ({"input": X * 1j}, "real numbers"),
+        ({"input": X > 0}, "array of numbers"),
     ],
 )
 def test_what_is_refused(data, told):

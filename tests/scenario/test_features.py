@@ -17,7 +17,7 @@ from fcdlms.scenario.values import Link, Node
 class LaterNode(Node):
     """A node as a later release might have it, with one more key."""
 
-    spectrum: str = "white"
+    polarity: str = "plain"
 
 
 @dataclass(frozen=True)
@@ -25,10 +25,10 @@ class LaterLink(Link):
     fading: float = 0.0
 
 
-def later(scenario, spectrum="white", fading=0.0):
+def later(scenario, polarity="plain", fading=0.0):
     nodes = [
         LaterNode(
-            **{**vars(n), "link": LaterLink(**vars(n.link), fading=fading)}, spectrum=spectrum
+            **{**vars(n), "link": LaterLink(**vars(n.link), fading=fading)}, polarity=polarity
         )
         for n in scenario.nodes
     ]
@@ -69,11 +69,11 @@ def test_a_later_key_at_its_default_changes_no_document_and_no_digest():
 
 
 def test_a_later_key_in_use_is_a_feature_and_counts_in_the_digest():
-    scenario = later(small(), spectrum="ar1", fading=0.1)
+    scenario = later(small(), polarity="flipped", fading=0.1)
     assert features.beyond_release(used(scenario), at_node=False) == {
-        *("nodes.spectrum=ar1", "nodes.link.fading")
+        *("nodes.polarity=flipped", "nodes.link.fading")
     }
-    assert features.beyond_release(used(scenario), at_node=True) == {"nodes.spectrum=ar1"}
+    assert features.beyond_release(used(scenario), at_node=True) == {"nodes.polarity=flipped"}
     assert make_plan(scenario).digest != make_plan(small()).digest
 
 
@@ -85,6 +85,6 @@ def test_the_digest_stays_when_the_scenario_format_moves_on(monkeypatch):
 
 
 def test_a_node_refuses_a_setting_that_it_does_not_know():
-    settings = make_plan(later(small(), spectrum="ar1")).settings_of(1).to_dict()
-    with pytest.raises(InputError, match="doesn't know the setting `spectrum`"):
+    settings = make_plan(later(small(), polarity="flipped")).settings_of(1).to_dict()
+    with pytest.raises(InputError, match="doesn't know the setting `polarity`"):
         NodeSettings.from_dict(1, settings)

@@ -6,12 +6,14 @@ from scipy import stats
 from support.scenarios import small
 
 from fcdlms.plan import make_plan
+from fcdlms.plan.responses import listed
+from fcdlms.scenario.system import Exponential, System
 from fcdlms.scenario.values import KURTOSIS, Distribution, PowerTable, Pulsed, Sinusoidal
 from fcdlms.signals.distributions import draw
-from fcdlms.signals.feeds import GeneratedFeed
+from fcdlms.signals.generated import GeneratedFeed
 from fcdlms.signals.observations import Observations
 from fcdlms.signals.powers import mean_power, power_at
-from fcdlms.signals.system import DriftingSystem, exponential_response
+from fcdlms.signals.system import DriftingSystem
 
 
 def off_by(samples, expected):
@@ -24,14 +26,14 @@ def off_by(samples, expected):
     [*((k, v) for k, v in KURTOSIS.items() if k != "gaussian5"), ("three-point", 6)],
 )
 def test_distributions_have_their_moments(kind, kurtosis):
-    samples = draw(Distribution(kind, kurtosis), np.random.default_rng(0), (400_000,))
+    samples = draw(Distribution(kind, kurtosis), np.random.default_rng(0), (400_000,), float)
     for order, moment in enumerate([0, 1, 0, kurtosis], 1):
         assert off_by(samples**order, moment) < 4.5
     assert off_by(samples**4, 1.1 * kurtosis) > 4.5
 
 
 def test_gaussian5_is_a_scaled_fifth_power():
-    samples = draw(Distribution("gaussian5"), np.random.default_rng(0), (50_000,))
+    samples = draw(Distribution("gaussian5"), np.random.default_rng(0), (50_000,), float)
     roots = np.sign(samples) * np.abs(samples * np.sqrt(945)) ** 0.2
     assert stats.kstest(roots, "norm").pvalue > 1e-4 > stats.kstest(1.1 * roots, "norm").pvalue
     assert KURTOSIS["gaussian5"] == pytest.approx(stats.norm.moment(20) / 945**2)
@@ -48,11 +50,13 @@ def test_powers_extend_to_every_integer():
 
 
 def test_the_response_has_unit_norm_and_its_peak_in_the_middle():
-    np.testing.assert_allclose(exponential_response(4, 0.5), np.array([1, 2, 4, 2]) / 5)
+    np.testing.assert_allclose(listed(Exponential(0.5), 4, 4, float), np.array([1, 2, 4, 2]) / 5)
 
 
 def test_the_walk_has_white_steps_within_and_across_blocks():
-    walk = DriftingSystem([0.0] * 40, 4.0, trials=100, seed=0).between(0, 7 * 64 + 1)
+    walk = DriftingSystem(System((0.0,) * 40, 4.0), float, trials=100, seed=0).between(
+        0, 7 * 64 + 1
+    )
     steps = np.diff(walk.reshape(len(walk), -1), axis=0) / 2
     covariance = steps @ steps.T / steps.shape[1]
     assert np.abs(covariance - np.eye(len(steps))).max() < 6 / np.sqrt(steps.shape[1])

@@ -35,7 +35,7 @@ def test_gaussian_moments_are_those_of_a_dirichlet_law(taps, power):
 def test_moments_match_averages_of_samples(distribution):
     power = {"kind": "table", "values": [2.0, 0.0, 0.3, 1.0, 0.01]}
     node = kind(4, distribution=distribution, power=power, regularization=0.05)
-    squares = draw(node.distribution, np.random.default_rng(0), (200_000, 4)) ** 2
+    squares = draw(node.distribution, np.random.default_rng(0), (200_000, 4), float) ** 2
     squares *= node.powers(7, 1)
     energy = 0.05 + squares.sum(axis=1, keepdims=True)
     shares = squares / energy

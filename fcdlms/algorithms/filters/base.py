@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from numpy.typing import DTypeLike
 
-from fcdlms.arithmetic import Array, State
+from fcdlms.arithmetic import Array, Signal, State
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class Parameter:
     default: float
     low: float
     high: float
+    above: bool = False  # `low` itself is not allowed
 
 
 @dataclass
@@ -27,6 +28,9 @@ class Filter(ABC):
     Vectors end in an axis of taps. The axes before it, nodes and trials, must never mix.
     `step_size` and `regularization` have those leading axes. `arguments` has a value for each of
     the `parameters`.
+
+    Signals may be complex. Then d = X·H + noise has no conjugate, so the weights tend to H itself,
+    and updates go along X*, the conjugate of X.
     """
 
     step_size: Array
@@ -35,6 +39,7 @@ class Filter(ABC):
 
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     title: ClassVar[str] = ""  # its name in messages
+    usual_step_size: ClassVar[float | None] = None  # with one, a scenario may leave it out
     has_state: ClassVar[bool] = True
     uses_regularization: ClassVar[bool] = True
     normalizes: ClassVar[bool] = False  # the step is divided by X·X, so the input's scale cancels
@@ -46,8 +51,8 @@ class Filter(ABC):
 
     @abstractmethod
     def update(
-        self, w: Array, x: Array, d: Array, state: State, n: int
-    ) -> tuple[Array, Array, State]:
+        self, w: Signal, x: Signal, d: Signal, state: State, n: int
+    ) -> tuple[Signal, Signal, State]:
         """Adapt `w` to the regressor `x` and the desired sample `d` of round `n`.
 
         Returns the new weights, the error before the update, and the new state. The arguments

@@ -3,12 +3,12 @@
 import numpy as np
 
 from fcdlms.algorithms.filters.base import Filter
-from fcdlms.arithmetic import Array, State
-from fcdlms.arithmetic.products import dot, scale
+from fcdlms.arithmetic import Signal, State
+from fcdlms.arithmetic.products import dot, scale, squared_norm
 
 
 class NLMS(Filter):
-    """θ = W + ξ·e·X / (ε + X·X), where ξ is `step_size` and ε is `regularization`.
+    """θ = W + ξ·e·X* / (ε + ‖X‖²), where ξ is `step_size` and ε is `regularization`.
 
     With nothing to divide by, the weights stay as they are.
     """
@@ -19,10 +19,10 @@ class NLMS(Filter):
     has_paper_bound = True
 
     def update(
-        self, w: Array, x: Array, d: Array, state: State, n: int
-    ) -> tuple[Array, Array, State]:
+        self, w: Signal, x: Signal, d: Signal, state: State, n: int
+    ) -> tuple[Signal, Signal, State]:
         e = d - dot(x, w)
-        energy = self.regularization + dot(x, x)
-        theta = scale(self.step_size / np.where(energy > 0, energy, np.inf) * e, x)
+        energy = self.regularization + squared_norm(x)
+        theta = scale(self.step_size / np.where(energy > 0, energy, np.inf) * e, x.conj())
         theta += w
         return theta, e, state

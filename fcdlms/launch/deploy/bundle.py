@@ -11,7 +11,7 @@ import yaml
 
 from fcdlms.errors import InputError
 from fcdlms.host.files import all_or_none
-from fcdlms.plan.making import read_response_file
+from fcdlms.plan.files import read_files
 from fcdlms.plugins.loading import Plugins, plugins_in
 from fcdlms.scenario import Scenario
 from fcdlms.scenario.experiment import compact_text
@@ -29,7 +29,7 @@ class Bundle:
 
     def __init__(self, scenario: Scenario, plugins: Sequence[str], wait: float) -> None:
         self._wait = wait
-        self.scenario = read_response_file(scenario)
+        self.scenario = read_files(scenario)
         self.name = re.sub(r"[^a-z0-9]+", "-", scenario.name.lower())[:24].strip("-") or "scenario"
         self.file_name = f"{self.name}.toml"
         try:

@@ -46,7 +46,7 @@ def adaptation_rates(plan: Plan) -> Array:
 def rounding_floor(plan: Plan) -> float:
     """The MSD below which float64's rounding counts: 40 dB above where small updates get lost."""
     rate = min(1.0, max(float(adaptation_rates(plan).sum()), 1 / plan.iterations))
-    energy = math.fsum(tap * tap for tap in plan.response or ())
+    energy = math.fsum(abs(tap) ** 2 for tap in plan.response or ())
     return max(1e4 * energy * (math.ulp(1.0) / rate) ** 2, 1e-300)
 
 

@@ -19,7 +19,7 @@ from fcdlms.signals.recordings.recording import Recording
 from fcdlms.signals.recordings.selection import Selection
 from fcdlms.signals.recordings.table import CHUNK
 
-__all__ = ["Recording", "open_recording", "read_response"]
+__all__ = ["Recording", "open_recording", "open_signal", "read_response"]
 
 
 def open_recording(
@@ -30,7 +30,7 @@ def open_recording(
     `path` is where `data.file` lies, and `desired_path` where `data.desired_file` does.
     """
     if isinstance(data, Samples):
-        signals = [np.frombuffer(raw, "<f8") for raw in (data.input, data.desired) if raw]
+        signals = list(data.arrays().values())
         starts = range(0, len(signals[0]), CHUNK)
         chunks = (np.column_stack([s[n : n + CHUNK] for s in signals]) for n in starts)
         return Recording(chunks, columns="input and desired" if data.desired else "input alone")
@@ -46,8 +46,8 @@ def open_recording(
 def _open_two(data: Data, path: Path, desired_path: Path) -> Recording:
     """Input and desired signal from a file each, as far as both go."""
     with (
-        closing(_open_signal(path, data.input, data.variable, "input")) as signal,
-        closing(_open_signal(desired_path, data.desired, None, "desired")) as desired,
+        closing(open_signal(path, data.input, data.variable, "input")) as signal,
+        closing(open_signal(desired_path, data.desired, None, "desired")) as desired,
     ):
         first, second = signal.facts, desired.facts
         if first.rate and second.rate and rates_differ(first.rate, second.rate):
@@ -65,7 +65,8 @@ def _open_two(data: Data, path: Path, desired_path: Path) -> Recording:
         return Recording(chunks, lambda: first.rate or second.rate, columns)
 
 
-def _open_signal(path: Path, column: str | int | None, variable: str | None, key: str) -> Recording:
+def open_signal(path: Path, column: str | int | None, variable: str | None, key: str) -> Recording:
+    """One signal of a file. `key` is what the scenario calls its column."""
     data = Data(str(path), column, variable=variable)
     with open_table(path, data) as table:
         selection = Selection(table, data, f"Say which is `{key}`.")

@@ -35,6 +35,8 @@ class Forecast:
     E[H(n) − W(n)]·H(0) / ‖H(0)‖², which starts at 1.
     `model` names the model behind `theory`; `no_model` says in plain words why there is none.
     `near_limits` are the known limits of the model that this scenario comes near.
+    `emse` is the mean over nodes of E|X(n)·(H(n) − W(n))|², for n = 0..iterations − 1.
+    `node_emse` has it for each node, as blocks x nodes, averaged over `Plan.block_length` rounds.
     """
 
     theory: Array | None = None
@@ -43,6 +45,8 @@ class Forecast:
     model: str = ""
     no_model: str = ""
     near_limits: tuple[Limit, ...] = ()
+    emse: Array | None = None
+    node_emse: Array | None = None
 
     @property
     def limits(self) -> tuple[str, ...]:
