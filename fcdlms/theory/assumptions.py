@@ -2,16 +2,19 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Array, Signal
 from fcdlms.errors import InputError
 from fcdlms.plan import Plan
 from fcdlms.plan.local import plan_locally
 from fcdlms.scenario import ScenarioLike, as_scenario
 
 Assumption = Callable[[Plan], Iterator[str]]  # gives a sentence for each way that a plan breaks it
+Curve = TypeVar("Curve", Array, Signal)
 
 
 class AssumptionWarning(UserWarning):
@@ -37,7 +40,7 @@ def plan_for(
     scenario: ScenarioLike, needs: Iterable[Assumption] = (), assumes: Iterable[Assumption] = ()
 ) -> Plan:
     """The plan. Breaking what a formula `needs` is an error, and what it `assumes` a warning."""
-    plan = plan_locally(as_scenario(scenario))
+    plan = plan_locally(replace(as_scenario(scenario), theory=None))  # a user's curve is no model
     require(plan, *needs)
     warn(filter(None, (next(assumption(plan), "") for assumption in assumes)), depth=1)
     return plan
@@ -56,7 +59,7 @@ def warn(sentences: Iterable[str], depth: int = 0) -> None:
         warnings.warn(sentence, AssumptionWarning, stacklevel=3 + depth)
 
 
-def finite(curve: Array) -> Array:
+def finite(curve: Curve) -> Curve:
     """The curve with NaN where it overflowed, and a warning if it did."""
     if not np.isfinite(curve).all():
         warn(["The recursion is unstable: its values are NaN from where they overflow."], depth=1)

@@ -1,17 +1,20 @@
 """Learning curves, steady state and step-size limits by the best model, which judges a run."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Array, Signal
 from fcdlms.errors import InputError
+from fcdlms.plan import Plan
 from fcdlms.scenario import ScenarioLike
 from fcdlms.theory.assumptions import finite, plan_for, warn
-from fcdlms.theory.models import best_forecast
-from fcdlms.theory.models.star import STAR
+from fcdlms.theory.models import best_forecast, star_model
+from fcdlms.theory.models.coloured import period_objections
 from fcdlms.theory.models.star_limits import known_limits
+from fcdlms.theory.recursion.coloured_period import period_of, quick_period
 from fcdlms.theory.recursion.network import Network
 from fcdlms.theory.recursion.periodic import Period
 from fcdlms.theory.recursion.transient import mean_error
@@ -25,7 +28,8 @@ def msd(scenario: ScenarioLike) -> Array:
     """The learning curve E‖W(n) − H(n)‖² by the best model: the `theory` column of a result.
 
     For LMS on perfect links this is `paper_msd`. NLMS uses the exact moments of X/X'X, where the
-    paper replaces X'X by its mean. Independent loss and link noise are covered.
+    paper replaces X'X by its mean. docs/theory.md lists what else is covered. A curve of your own
+    under the key `theory` is ignored here.
 
     Parameters
     ----------
@@ -49,11 +53,12 @@ def msd(scenario: ScenarioLike) -> Array:
     return finite(forecast.theory)
 
 
-def mean_deviation(scenario: ScenarioLike) -> Array:
+def mean_deviation(scenario: ScenarioLike) -> Signal:
     """The mean weight error E[W(n) − H(n)] by the best model.
 
     Each step multiplies the error of tap i by 1 − Σ_j E[g_j]·step_j·E[x_ji²/S_j]. Here g_j is the
-    weight that node j's update gets, and S is 1 for LMS and ε + X'X for NLMS.
+    weight that node j's update gets, and S is 1 for LMS and ε + X'X for NLMS. Coloured inputs
+    have their covariance matrix in place of E[x²].
 
     Parameters
     ----------
@@ -62,7 +67,7 @@ def mean_deviation(scenario: ScenarioLike) -> Array:
     Returns
     -------
     ndarray
-        A row for each n = 0..iterations, and a column for each tap.
+        A row for each n = 0..iterations, and a column for each tap of the system.
 
     Examples
     --------
@@ -72,8 +77,8 @@ def mean_deviation(scenario: ScenarioLike) -> Array:
     >>> theory.mean_deviation(scenario)[[0, 500], 8].round(3).tolist()
     [-0.775, -0.285]
     """
-    plan = plan_for(scenario, [STAR.objections])
-    return finite(mean_error(Network.of(plan), plan))
+    plan = plan_for(scenario, [_has_model])
+    return finite(mean_error(star_model(plan).transient(plan), plan))
 
 
 @dataclass(frozen=True)
@@ -141,10 +146,10 @@ def steady_state(scenario: ScenarioLike) -> SteadyState:
     >>> print(f"{theory.steady_state('fig3a').average:.3e}")
     1.158e-05
     """
-    plan = plan_for(scenario, [STAR.objections])
-    network = Network.of(plan)
+    plan = plan_for(scenario, [_has_model, period_objections, _steady_tail], [_one_system])
+    network = Network.at_the_end(plan)
     with np.errstate(all="ignore"):
-        period = Period(network)
+        period = period_of(network)
         steady = SteadyState.of(period)
     if steady is None:
         unstable = "There is no steady state: the step sizes are past `periodic_bound`."
@@ -177,8 +182,8 @@ def periodic_bound(scenario: ScenarioLike) -> Array:
     >>> theory.periodic_bound(scenario).round(4).tolist()
     [0.381, 0.381, 0.381, 0.381]
     """
-    network = Network.of(plan_for(scenario, [STAR.objections]))
-    return _scaled_steps(network, stability_factor(Period.quick(network)))
+    network = Network.at_the_end(plan_for(scenario, [_has_model, period_objections]))
+    return _scaled_steps(network, stability_factor(quick_period(network)))
 
 
 @np.errstate(all="ignore")
@@ -186,7 +191,7 @@ def safe_step_sizes(scenario: ScenarioLike) -> Array:
     """The largest step sizes, in the scenario's proportions, that are safe with delay lines.
 
     No step uses more than 0.4 of the stability bound, and c·μ·x² of some LMS node passes 4 in at
-    most one round in a million. Both rules come from simulation.
+    most one round in a million. Coloured inputs add a stricter rule. All come from simulation.
 
     Parameters
     ----------
@@ -205,8 +210,28 @@ def safe_step_sizes(scenario: ScenarioLike) -> Array:
     >>> theory.safe_step_sizes(scenario).round(4).tolist()
     [0.1524, 0.1524, 0.1524, 0.1524]
     """
-    network = Network.of(plan_for(scenario, [STAR.objections]))
-    return _scaled_steps(network, safe_factor(network, Period.quick(network).load))
+    network = Network.of(plan_for(scenario, [_has_model]))
+    return _scaled_steps(network, safe_factor(network, quick_period(network).load))
+
+
+def _has_model(plan: Plan) -> Iterator[str]:
+    return star_model(plan).objections(plan)
+
+
+def _steady_tail(plan: Plan) -> Iterator[str]:
+    if plan.length > plan.taps and plan.drift_variance:
+        yield (
+            "There is no steady state: with system.length above `taps`, the taps that the filter "
+            "lacks drift away for ever. Use `msd`."
+        )
+
+
+def _one_system(plan: Plan) -> Iterator[str]:
+    if plan.system and plan.system.changes:
+        yield (
+            "With system.changes, this is the steady state after the last, and `settling_time` "
+            "counts from the start or the change that moves the system furthest."
+        )
 
 
 def _scaled_steps(network: Network, factor: float) -> Array:

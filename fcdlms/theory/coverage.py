@@ -22,13 +22,39 @@ FAULTS = frozenset({"fusion.deadline_ms", *_LINK_FAULTS})
 # A fusion center, generated white inputs, a drifting system, and independent loss and link noise.
 # It is picked from a list that never grows, so no new feature can slip in. Models add the filters.
 _LEFT_OUT = ("nodes.algorithm", "nodes.data", "nodes.source", "fusion.combiner", *FAULTS)
-WHITE_INPUT_STAR = frozenset(feature for feature in RELEASED if not feature.startswith(_LEFT_OUT))
+WHITE_INPUT_STAR = frozenset(
+    feature for feature in RELEASED if not feature.startswith(_LEFT_OUT)
+) | {
+    # These change only where the error starts, or the variance of the noise, or nothing.
+    *("system.response=random", "system.response.seed", "system.response.active"),
+    *("initial_weights", "initial_weights=exponential", "initial_weights.decay"),
+    *("initial_weights=random", "initial_weights.seed", "initial_weights.active"),
+    *("nodes.impulses", "nodes.impulses.probability", "nodes.impulses.variance"),
+    *("regressors=independent", "theory"),
+}
+BEYOND_THE_PAPER = frozenset({"complex", "system.changes", "system.length"})
+COLOUR = frozenset(f"nodes.spectrum{detail}" for detail in ("=ar1", ".pole", "=filter", ".b", ".a"))
+
+
+def filter_name(node: Node) -> str:
+    """As `algorithm` has it."""
+    return node.algorithm if isinstance(node.algorithm, str) else node.algorithm.kind
 
 
 def heard(plan: Plan) -> dict[int, Node]:
     """The nodes whose updates can reach the estimate, by their numbers."""
     numbered = enumerate(zip(plan.nodes, plan.weights, strict=True), 1)
     return {number: node for number, (node, c) in numbered if c > 0 and node.link.loss < 1}
+
+
+def out_of_step(plan: Plan) -> list[int]:
+    """The nodes, counted from 0, that at times adapt from something other than the center's W(n)."""
+    faults = ((node.link, node.link.lag or node.link.downlink_loss) for node in plan.nodes)
+    return [
+        j
+        for j, (link, is_stale) in enumerate(faults)
+        if is_stale or _strikes("nodes.link.outages", link, plan.iterations)
+    ]
 
 
 def uncovered(plan: Plan, covered: Container[str]) -> Iterator[str]:
@@ -64,9 +90,16 @@ def _reason(plan: Plan, feature: str, number: int) -> str:
         return "With deadline_ms, real timing decides who takes part, and no model covers that."
     if feature == "nodes.algorithm=plug-in" and isinstance(node.algorithm, Plugin):
         return f"{who} runs the plug-in {node.algorithm.kind}, which no model covers."
-    if feature in ("nodes.data", "nodes.source=plug-in"):
+    if feature.startswith("nodes.algorithm=") and node.filter.title:
+        return (
+            f'{who} runs {node.filter.title} (algorithm = "{filter_name(node)}"), which the model '
+            "does not cover: it is for LMS and NLMS."
+        )
+    if feature.startswith("nodes.data") or feature == "nodes.source=plug-in":
         origin = f"the plug-in source {node.source.kind}" if node.source else "a recording"
         return f"{who} reads {origin}; the models need white inputs of known law."
     if fault := _LINK_FAULTS.get(feature):
         return f"{who}'s link has {fault}; the models cover only independent loss and link noise."
+    if feature in BEYOND_THE_PAPER | COLOUR:
+        return f"{who} uses {feature}, which the paper's model does not cover."
     return f"{who} uses {feature}, which the model does not cover."

@@ -1,7 +1,7 @@
 """Step sizes that are safe with tapped delay lines.
 
 The models take successive regressors as independent, but a delay line shows each sample N times.
-Large steps then amplify the error in rare bursts, well inside the models' bounds. Two rules keep
+Large steps then amplify the error in rare bursts, well inside the models' bounds. Three rules keep
 clear of that. They come from simulation, which benchmarks/theory_accuracy.py repeats.
 """
 
@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from fcdlms.arithmetic import Array
+from fcdlms.theory.recursion.coloured import correlation
 from fcdlms.theory.recursion.network import Network
 
 SAFE_LOAD = 0.4  # no step uses more than this share of the stability bound
@@ -31,7 +32,27 @@ def outlier_shares(network: Network) -> Array:
     return network.arrivals.typical * network.steps / outlier_limits(network)
 
 
+def colour_share(network: Network) -> float:
+    """The share of what coloured inputs allow that the step sizes use; 0 if all inputs are white.
+
+    A round multiplies the error by I − Σ c·μ·X*·X'. With colour the regressors of all nodes line up
+    with the strongest eigenvector of their covariance, and stay there while the delay lines shift.
+    So the largest eigenvalue of that sum may pass 2 in at most `RARE` of rounds, at peak power. The
+    tail bound of Laurent and Massart for a weighted sum of squared Gaussians estimates it.
+    """
+    if not network.is_coloured:
+        return 0.0
+    peaks = np.array([kind.peak_power for kind in network.kinds])[network.kind_of]
+    tops = [np.linalg.eigvalsh(correlation(kind, network.taps))[-1] for kind in network.kinds]
+    gains = network.arrivals.typical * network.steps * peaks
+    along = gains * np.array(tops)[network.kind_of]
+    exponent = -math.log(RARE) / (2 if network.kinds[0].is_complex else 1)
+    usual = along @ network.delivery + network.taps * gains.max()
+    rare = 2 * math.sqrt(exponent * along**2 @ network.delivery) + 2 * exponent * along.max()
+    return float(usual + rare) / 2
+
+
 def safe_factor(network: Network, load: float) -> float:
-    """The largest factor on all step sizes that keeps to both rules. `load` is `Period.load`."""
-    share = max(load / SAFE_LOAD, float(outlier_shares(network).max()))
+    """The largest factor on all step sizes that keeps to the rules. `load` is `Period.load`."""
+    share = max(load / SAFE_LOAD, float(outlier_shares(network).max()), colour_share(network))
     return 1 / share if share else math.inf

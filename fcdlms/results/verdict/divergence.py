@@ -7,7 +7,8 @@ from typing import Any
 from fcdlms.plan import Plan
 from fcdlms.plan.checks import share_of_bound
 from fcdlms.results.verdict.evidence import Evidence
-from fcdlms.results.verdict.windows import adaptation_rates
+from fcdlms.results.verdict.scatter import Scatter
+from fcdlms.results.verdict.windows import adaptation_rates, change_times, largest_energy
 
 # A first guess, as a share of the paper's bound. It is lower than `design`'s share, because it
 # knows only mean powers and must also serve scenarios that no model covers.
@@ -25,7 +26,13 @@ def blew_up(evidence: Evidence, distance: Mapping[str, Any] | None) -> bool:
     if not len(evidence.msd):
         return distance is not None and BLOWN_UP_DB < distance["output_db"] < math.inf
     windows = evidence.sums.windows
-    level = windows.expected.max() if windows and not windows.unbounded else evidence.msd[0]
+    plan, level = evidence.plan, float(evidence.msd[0])
+    if windows and not windows.unbounded:
+        level = max(level, windows.expected.max())
+    elif change_times(plan) or plan.initial_weights.any():  # the start may be the smallest error
+        level = max(level, largest_energy(plan))
+    with np.errstate(all="ignore"):
+        level *= 1 + Scatter.of(plan).largest_kick
     return bool(0 < level < evidence.msd.max() * 10 ** (-BLOWN_UP_DB / 10))
 
 

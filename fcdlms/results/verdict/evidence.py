@@ -27,7 +27,7 @@ class WindowSums:
         groups = min(plan.trials, GROUPS)
         self._group_starts = np.arange(groups) * plan.trials // groups
         self.group_sizes = np.diff(self._group_starts, append=plan.trials).astype(float)
-        self.table = np.zeros((2, self.windows.steady.stop if self.windows else 0, groups))
+        self.table = np.zeros((2, len(self.windows.edges) - 1 if self.windows else 0, groups))
         self.ratios, self.biases = self.table
 
     def add(self, first: int, deviations: Array, biases: Array) -> None:
@@ -57,3 +57,13 @@ class Evidence:
     msd: Array  # empty without a true system
     worst_trial: Array  # the trial with the largest deviation, from 0
     sums: WindowSums
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether successive regressors are independent, as every model takes them to be."""
+        return self.plan.scenario.regressors == "independent"
+
+    @property
+    def model(self) -> str:
+        """What a sentence calls the curve that the run is held against."""
+        return "your own curve" if self.forecast.is_users else "the model"

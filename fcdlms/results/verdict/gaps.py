@@ -7,16 +7,19 @@ import numpy as np
 
 from fcdlms.arithmetic import Array
 from fcdlms.results.verdict.evidence import Evidence
-from fcdlms.results.verdict.windows import Windows, adaptation_rates
+from fcdlms.results.verdict.scatter import Scatter
+from fcdlms.results.verdict.windows import Spell, Windows
 
 DECAY, APPROACH, STEADY, PART = "first decay", "approach", "steady state", "part of steady state"
 
 # The models take successive input vectors as independent, which those of a delay line are not.
 # The allowances are what that may cost. They are empirical: benchmarks/verdict_rates.py measures
-# the false alarms and the power that they give, and docs/verdict.md has its table.
+# the false alarms and the power that they give, and docs/verdict.md has its table. With
+# independent regressors there are none.
 ALLOWANCE_DB = {DECAY: 0.1, APPROACH: 0.2, STEADY: 0.1, PART: 0.2}
 RATE_ALLOWANCE = 0.04  # a share of the dB decayed so far, since an error in the rate adds up
 MEAN_ALLOWANCE = 0.02  # a share of the initial weight error
+_PRECISION = 1e-4  # of a model's own arithmetic, which NLMS integrals limit to about 1e-5
 # Of a false alarm in one window on one side: the normal tail beyond four standard errors. A run
 # has 16 windows, so that makes about one false alarm in 1,000 runs at most.
 CHANCE = 3e-5
@@ -59,33 +62,42 @@ class Gap:
 
 def msd_gaps(evidence: Evidence, windows: Windows) -> list[Gap]:
     """The gap of the MSD in every window that the run has reached."""
-    spans = [(APPROACH if i else DECAY, range(i, i + 1)) for i in windows.transient]
-    spans.append((STEADY, windows.steady))
-    if len(windows.steady) > 1:
-        spans += [(PART, range(i, i + 1)) for i in windows.steady]
-    return [
-        _msd_gap(evidence, windows, name, span)
-        for name, span in spans
-        if windows.edges[span.start] <= evidence.rounds
-    ]
+    gaps, scatter = [], Scatter.of(evidence.plan)
+    for spell in windows.spells:
+        spans = [(APPROACH, range(i, i + 1)) for i in spell.transient[1:]]
+        spans = [(DECAY, spell.transient[:1]), *spans, (STEADY, spell.steady)]
+        if len(spell.steady) > 1:
+            spans += [(PART, range(i, i + 1)) for i in spell.steady]
+        gaps += [
+            _msd_gap(evidence, windows, spell, name, cells, scatter)
+            for name, cells in spans
+            if cells and windows.edges[cells.start] <= evidence.rounds
+        ]
+    return gaps
 
 
 def mean_gaps(evidence: Evidence, windows: Windows) -> list[Gap]:
-    """The gap of the mean weight error, over the first decay and over the steady state."""
-    gaps = []
-    for name, cells in ((DECAY, windows.transient[:1]), (STEADY, windows.steady)):
-        first, last = _first_and_last(evidence, windows, cells)
-        sums = evidence.sums.biases[cells.start : cells.stop].sum(axis=0)
-        if first > last or not np.isfinite(sums).all() or not any(evidence.plan.response or ()):
-            continue
-        samples = sums / (last + 1 - first)
-        gap = float(np.average(samples, weights=evidence.sums.group_sizes))
-        error = _standard_error(samples)
-        if name == DECAY:
-            error = max(error, _least_error(evidence, last + 1 - first, of_mean=True))
-        reach = MEAN_ALLOWANCE + _quantile(CHANCE, len(samples)) * error
-        uncertainty = _quantile(0.025, len(samples)) * error
-        gaps.append(Gap(name, first, last, gap, uncertainty, MEAN_ALLOWANCE, -reach, reach))
+    """The gap of the mean weight error, over each first decay and each steady state."""
+    if evidence.forecast.mean is None:
+        return []
+    gaps, scatter = [], Scatter.of(evidence.plan)
+    for spell in windows.spells:
+        # The mean counts in initial errors, and a change of system can be many of those.
+        size = max(1.0, math.sqrt(windows.expected[spell.origin] / windows.expected[0]))
+        allowance = 0.0 if evidence.is_exact else MEAN_ALLOWANCE * size
+        for name, cells in ((DECAY, spell.transient[:1]), (STEADY, spell.steady)):
+            first, last = _first_and_last(evidence, windows, cells)
+            sums = evidence.sums.biases[cells.start : cells.stop].sum(axis=0)
+            if first > last or not np.isfinite(sums).all():
+                continue
+            samples = sums / (last + 1 - first)
+            gap = float(np.average(samples, weights=evidence.sums.group_sizes))
+            error = _standard_error(samples)
+            if name == DECAY:
+                error = max(error, size * scatter.error(scatter.mean, last + 1 - first))
+            reach = max(allowance, _PRECISION * size) + _reach(windows, len(samples)) * error
+            uncertainty = _quantile(0.025, len(samples)) * error
+            gaps.append(Gap(name, first, last, gap, uncertainty, allowance, -reach, reach))
     return gaps
 
 
@@ -93,67 +105,69 @@ def _first_and_last(evidence: Evidence, windows: Windows, cells: range) -> tuple
     return windows.edges[cells.start], min(windows.edges[cells.stop] - 1, evidence.rounds)
 
 
-def _msd_gap(evidence: Evidence, windows: Windows, name: str, cells: range) -> Gap:
+def _msd_gap(
+    evidence: Evidence, windows: Windows, spell: Spell, name: str, cells: range, scatter: Scatter
+) -> Gap:
     """A t test of measured over predicted MSD in one window, with each trial as a sample."""
     first, last = _first_and_last(evidence, windows, cells)
     sums = evidence.sums.ratios[cells.start : cells.stop]
     samples = sums.sum(axis=0) / (last + 1 - first)
     ratio = min(max(float(np.average(samples, weights=evidence.sums.group_sizes)), 1e-300), 1e300)
     lengths = np.diff(windows.edges[cells.start : cells.stop + 1])
-    memory = windows.edges[1]  # the first decay takes some three time constants
+    # The first decay takes some three time constants.
+    memory = windows.edges[spell.transient.start + 1] - spell.origin
     complete = last == windows.edges[-1] - 1
-    if len(samples) < _FEW_TRIALS and windows.settled and complete and lengths.min() >= 2 * memory:
+    if len(samples) < _FEW_TRIALS and spell.settled and complete and lengths.min() >= 2 * memory:
         samples = (sums / lengths[:, None]).ravel()  # parts this long are as good as other trials
 
     relative = samples / ratio
     observed = _DB * _standard_error(relative)
     # After the first decay, the MSD in a window also remembers the inputs before it.
     rounds = last + 1 - first if name == DECAY else last + 1 - first + memory
-    error = max(observed, _DB * _least_error(evidence, rounds))
-    allowance = ALLOWANCE_DB[name] + RATE_ALLOWANCE * _depth(windows, first, last)
-    quantile = _quantile(CHANCE, len(samples))
+    impulsive = (
+        scatter.impulses and scatter.impulses * _noise_share(windows, spell, first, last) ** 2
+    )
+    error = max(observed, _DB * scatter.error(scatter.msd + impulsive, rounds))
+    depth = _depth(windows, spell, first, last)
+    allowance = 0.0 if evidence.is_exact else ALLOWANCE_DB[name] + RATE_ALLOWANCE * depth
+    leeway = max(allowance, _PRECISION * (_DB + depth))
+    quantile = _reach(windows, len(samples))
     # A sample with a long upper tail mostly misses that tail, and then looks surer than it is.
-    lowest = -allowance - (quantile + _SKEW_FACTOR * _skew_of_mean(relative)) * error
-    if windows.is_rounding(first, last) or observed > _WILD_ERROR_DB:
+    lowest = -leeway - (quantile + _SKEW_FACTOR * _skew_of_mean(relative)) * error
+    is_wild = max(observed, _DB * scatter.error(impulsive, rounds)) > _WILD_ERROR_DB
+    if windows.is_rounding(first, last) or is_wild:
         lowest = -math.inf
-    highest = allowance + min(quantile * error, MARKOV_DB)
+    highest = leeway + min(quantile * error, MARKOV_DB)
     uncertainty = _quantile(0.025, len(samples)) * error
     return Gap(name, first, last, _DB * math.log(ratio), uncertainty, allowance, lowest, highest)
 
 
-def _depth(windows: Windows, first: int, last: int) -> float:
-    """By how many dB the model has decayed in a window, counting iterations where it still does."""
-    expected = windows.expected
-    part = expected[first : last + 1]
-    depths = _DB * np.maximum(0, np.log(expected[0]) - np.log(part))
-    if windows.settled and expected[-1] > windows.floor:
-        level = expected[windows.edges[windows.steady.start] :].max()
-        depths *= np.maximum(0, 1 - level / part)
+def _steady_curve(windows: Windows, spell: Spell) -> Array:
+    return windows.expected[windows.edges[spell.steady.start] : windows.edges[spell.steady.stop]]
+
+
+def _depth(windows: Windows, spell: Spell, first: int, last: int) -> float:
+    """By how many dB the model has decayed in a window, counting iterations where it still does.
+
+    A change of system that finds it decaying may leave that depth as it is.
+    """
+    part, steady = windows.expected[first : last + 1], _steady_curve(windows, spell)
+    top = max(windows.expected[own.origin] for own in (windows.spells[0], spell))
+    depths = _DB * np.maximum(0, np.log(top) - np.log(part))
+    if spell.settled and steady[-1] > windows.floor:
+        depths *= np.maximum(0, 1 - steady.max() / part)
     return float(depths.mean())
 
 
-def _least_error(evidence: Evidence, rounds: int, *, of_mean: bool = False) -> float:
-    """The relative standard error that the inputs' kurtosis implies, whatever the trials show.
+def _noise_share(windows: Windows, spell: Spell, first: int, last: int) -> float:
+    """At most this share of the model's MSD in a window is due to noise, and not to the transient."""
+    level = _steady_curve(windows, spell).max()
+    return float(np.minimum(1, level / windows.expected[first : last + 1]).mean())
 
-    With heavy tails the samples that carry the power are rare, and a run may have seen too few.
-    Each node counts by its share of the adaptation, and for the MSD, of what drives it.
-    """
-    plan = evidence.plan
-    rates = adaptation_rates(plan)
-    kurtoses = np.array([signal.kurtosis for signal in plan.inputs])
-    powers = np.array([signal.mean_power or math.inf for signal in plan.inputs])
-    variance = np.sum((rates / (rates.sum() or 1)) ** 2 * (kurtoses - 1))
-    if not of_mean:
-        drives = rates**2 * [node.noise_variance for node in plan.nodes] / powers
-        shares = drives / (drives.sum() + plan.drift_variance or 1)
-        variance += np.sum(shares**2 * (3 * kurtoses - 1))
-        # Unless the step is normalized, the MSD also depends on the input's fourth power. With
-        # kurtosis ψ, that has the relative variance ψ for three points, and else about ψ².
-        raw_rates = np.where([node.filter.normalizes for node in plan.nodes], 0.0, rates)
-        bounded = [node.distribution.kind == "three-point" for node in plan.nodes]
-        shares = raw_rates**2 * (kurtoses - 1) / (2 * rates.sum() or 1)
-        variance += np.sum(shares**2 * np.where(bounded, kurtoses, kurtoses**2))
-    return math.sqrt(max(0.0, variance) / (plan.trials * rounds))
+
+def _reach(windows: Windows, samples: int) -> float:
+    """How many standard errors chance explains. The spells of a run share its false alarms."""
+    return _quantile(CHANCE / len(windows.spells), samples)
 
 
 def _standard_error(samples: Array) -> float:

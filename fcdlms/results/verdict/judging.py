@@ -1,8 +1,8 @@
 """Whether a run agrees with its model, and why, in plain words. docs/verdict.md has the rule."""
 
 import math
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -10,9 +10,8 @@ from fcdlms.results.ending import Ending
 from fcdlms.results.verdict.bursts import Burst, find_bursts
 from fcdlms.results.verdict.evidence import Evidence
 from fcdlms.results.verdict.gaps import DECAY, STEADY, Gap, mean_gaps, msd_gaps
-from fcdlms.results.verdict.windows import Windows
+from fcdlms.results.verdict.windows import Windows, change_times
 from fcdlms.results.wording import counted
-from fcdlms.theory.forecast import Limit
 
 # "agrees" needs a gap's confidence interval to end within this of the model. It is about what a
 # step size that is 25% off does to the steady state, the error that the verdict is meant to catch.
@@ -20,6 +19,8 @@ RESOLUTION_DB = 1.0
 # A convention: the weight error must at least halve or double. Else a filter that hardly adapts
 # would agree too.
 LEAST_MOVEMENT_DB = 6.0
+
+Miss = Literal["msd_above", "msd_below", "mean_above", "mean_below", "divergence"]  # as in `Limit`
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,11 @@ class Verdict:
 
 def judge(evidence: Evidence, ending: Ending) -> Verdict:
     """Look for a conflict with the model, then for a reason why the run could not show one."""
-    windows = evidence.sums.windows
+    windows, model = evidence.sums.windows, evidence.model
     if windows is None:
         return Verdict("no-model", evidence.forecast.no_model)
     if ending.mode == "predict":
-        return Verdict("inconclusive", "This is the model alone: nothing was measured.")
+        return Verdict("inconclusive", f"This is {model} alone: nothing was measured.")
     if windows.unbounded:
         seen = "as this run did" if ending.status == "diverged" else "mostly in rare trials"
         return Verdict(
@@ -47,19 +48,19 @@ def judge(evidence: Evidence, ending: Ending) -> Verdict:
             f"The model's MSD grows without bound, {seen}. No average of trials can test that.",
         )
     if ending.status == "diverged":
-        blame = _blame(limit.divergence for limit in evidence.forecast.near_limits)
-        return Verdict("disagrees", f"The run diverged, but the model does not. {blame}")
+        blame = _blame(evidence, "divergence")
+        return Verdict("disagrees", f"The run diverged, but {model} does not. {blame}".strip())
     with np.errstate(all="ignore"):
         gaps, means = msd_gaps(evidence, windows), mean_gaps(evidence, windows)
+        bursts = find_bursts(evidence, windows)
     # The word and the reason are filled in last.
-    facts = Verdict("", "", tuple(gaps), tuple(means), tuple(find_bursts(evidence, windows)))
-    limits = evidence.forecast.near_limits
-    if conflicts := _msd_conflicts(facts, limits) or _mean_conflict(facts, limits):
+    facts = Verdict("", "", tuple(gaps), tuple(means), tuple(bursts))
+    if conflicts := _msd_conflicts(evidence, facts) or _mean_conflict(evidence, facts):
         word, sentences = "disagrees", conflicts
     elif doubt := _doubt(evidence, windows, facts):
-        word, sentences = "inconclusive", [doubt, _name_bursts(facts)]
+        word, sentences = "inconclusive", [doubt, _name_bursts(evidence, facts)]
     else:
-        word, sentences = "agrees", [f"The MSD follows the model: {_quote_gaps(windows, facts)}."]
+        word, sentences = "agrees", [f"The MSD follows {model}: {_quote_gaps(windows, facts)}."]
     if evidence.rounds and windows.expected[evidence.rounds] <= windows.floor:
         sentences.append(
             f"Below {10 * math.log10(windows.floor):.0f} dB lies the floor of float64, where "
@@ -68,7 +69,7 @@ def judge(evidence: Evidence, ending: Ending) -> Verdict:
     return replace(facts, word=word, reason=" ".join(filter(None, sentences)))
 
 
-def _msd_conflicts(facts: Verdict, limits: Sequence[Limit]) -> list[str]:
+def _msd_conflicts(evidence: Evidence, facts: Verdict) -> list[str]:
     """On each side of the model, the first gap that is not explained, and what may cause it."""
     first_on_side: dict[str, Gap] = {}
     for gap in facts.gaps:
@@ -78,70 +79,89 @@ def _msd_conflicts(facts: Verdict, limits: Sequence[Limit]) -> list[str]:
     for side, gap in first_on_side.items():
         reach = gap.highest if side == "above" else -gap.lowest
         sentences.append(
-            f"Over {gap.place} ({gap.window}) the MSD is {abs(gap.gap):.2f} dB {side} the "
-            f"model; chance and the model's approximations explain {reach:.2f} dB."
+            f"Over {_place(evidence, gap)} the MSD is {abs(gap.gap):.2f} dB {side} "
+            f"{evidence.model}; {_what_explains(evidence)} {reach:.2f} dB."
         )
         if side == "above":
-            sentences += [_name_bursts(facts), _blame(limit.msd_above for limit in limits)]
+            sentences += [_name_bursts(evidence, facts), _blame(evidence, "msd_above")]
         else:
-            sentences.append(_blame(limit.msd_below for limit in limits))
+            sentences.append(_blame(evidence, "msd_below"))
     return sentences
 
 
-def _mean_conflict(facts: Verdict, limits: Sequence[Limit]) -> list[str]:
+def _mean_conflict(evidence: Evidence, facts: Verdict) -> list[str]:
     """The first gap of the mean that is not explained, and what may cause it."""
     for gap in facts.mean_gaps:
         if not gap.is_explained:
             return [
-                f"Over {gap.place} ({gap.window}) the mean weight error is off the mean model by "
-                f"{gap.gap:+.1%} of its initial size; chance and the model's approximations "
-                f"explain {gap.highest:.1%}.",
-                _blame(limit.mean_below for limit in limits if gap.gap < 0),
+                f"Over {_place(evidence, gap)} the mean weight error is off the mean model by "
+                f"{gap.gap:+.1%} of its initial size; {_what_explains(evidence)} {gap.highest:.1%}.",
+                _blame(evidence, "mean_below" if gap.gap < 0 else "mean_above"),
             ]
     return []
 
 
+def _place(evidence: Evidence, gap: Gap) -> str:
+    since = [at for at in change_times(evidence.plan) if at <= gap.first]
+    return f"{gap.place} ({gap.window}{f' after the change at {since[-1]:,}' if since else ''})"
+
+
+def _what_explains(evidence: Evidence) -> str:
+    if evidence.is_exact:
+        return "with independent regressors there is no allowance, and chance explains"
+    if evidence.forecast.is_users:
+        return "chance and the allowance for delay lines explain"
+    return "chance and the model's approximations explain"
+
+
 def _doubt(evidence: Evidence, windows: Windows, facts: Verdict) -> str:
     """Why a run that shows no conflict is still no proof of agreement."""
-    plan = evidence.plan
+    plan, model = evidence.plan, evidence.model
     if evidence.rounds < plan.iterations:
         return (
             f"The run ended after {evidence.rounds:,} of {plan.iterations:,} iterations, "
-            "with nothing so far against the model."
+            f"with nothing so far against {model}."
         )
     if not _deciding_gaps(windows, facts):
-        return "The model falls to the floor at once, which leaves nothing to compare."
+        return f"{model.capitalize()} falls to the floor at once, which leaves nothing to compare."
     if not _moves(evidence, windows):
         return (
-            f"In {counted(plan.iterations, 'iteration')} the model moves by less than "
+            f"In {counted(plan.iterations, 'iteration')} {model} moves by less than "
             f"{LEAST_MOVEMENT_DB:g} dB, too little to test it. Run more iterations."
         )
     if facts.bursts:
         return (
-            f"Nothing speaks against the model: {_quote_gaps(windows, facts)}. "
+            f"Nothing speaks against {model}: {_quote_gaps(windows, facts)}. "
             "But a run with bursts cannot confirm it."
         )
     if not all(_is_sharp(gap) for gap in _deciding_gaps(windows, facts)):
         return (
-            f"{counted(plan.trials, 'trial')} cannot pin the gap to the model down to "
+            f"{counted(plan.trials, 'trial')} cannot pin the gap to {model} down to "
             f"{RESOLUTION_DB:g} dB: {_quote_gaps(windows, facts)}. Run more trials."
         )
     return ""
 
 
 def _moves(evidence: Evidence, windows: Windows) -> bool:
-    """Whether the model's MSD or its mean weight error changes by `LEAST_MOVEMENT_DB`."""
+    """Whether the model's MSD or its mean weight error changes by `LEAST_MOVEMENT_DB`.
+
+    Of the mean, only the taps that the filter has count.
+    """
     factor, mean = 10 ** (LEAST_MOVEMENT_DB / 10), evidence.forecast.mean
-    if not windows.transient:
+    if not any(spell.transient for spell in windows.spells):
         return False
-    if mean is not None and np.any(np.abs(mean) < factor**-0.5):
-        return True
+    if mean is not None:
+        energies = np.abs(evidence.plan.initial_error) ** 2
+        tail = energies[evidence.plan.taps :].sum() / energies.sum()
+        if np.any(np.abs(mean - tail if tail else mean) < factor**-0.5 * (1 - tail)):
+            return True
     return bool(windows.expected.max() > factor * windows.expected.min())
 
 
 def _deciding_gaps(windows: Windows, facts: Verdict) -> list[Gap]:
-    """The first decay and the steady state, unless they are down to the rounding of float64."""
-    main = (gap for gap in facts.gaps if gap.window in (DECAY, STEADY))
+    """Each first decay and the last steady state, unless they are down to float64's rounding."""
+    last = windows.spells[-1].origin
+    main = (g for g in facts.gaps if g.window == DECAY or (g.window == STEADY and g.first >= last))
     return [gap for gap in main if not windows.is_rounding(gap.first, gap.last)]
 
 
@@ -150,25 +170,38 @@ def _is_sharp(gap: Gap) -> bool:
 
 
 def _quote_gaps(windows: Windows, facts: Verdict) -> str:
-    end = "in the steady state" if windows.settled else "at the end"
+    """Of the decays after changes of system, only the one that may lie furthest off is quoted."""
+    origins = {spell.origin for spell in windows.spells} - {0}
+    gaps = _deciding_gaps(windows, facts)
+    later = [gap for gap in gaps if gap.window == DECAY and gap.first in origins]
+    furthest = max(later, key=lambda gap: abs(gap.gap) + gap.uncertainty, default=None)
 
     def phrase(gap: Gap) -> str:
         spread = f" ± {gap.uncertainty:.2f}" if math.isfinite(gap.uncertainty) else ""
-        return f"{gap.gap:+.2f}{spread} dB {'in the first decay' if gap.window == DECAY else end}"
+        place = "in the steady state" if windows.settled else "at the end"
+        if gap is furthest:
+            among = f" (the furthest off of {len(later):,})" if len(later) > 1 else ""
+            place = f"after the change at {gap.first:,}{among}"
+        elif gap.window == DECAY:
+            place = "in the first decay"
+        return f"{gap.gap:+.2f}{spread} dB {place}"
 
-    return "the gap is " + " and ".join(map(phrase, _deciding_gaps(windows, facts)))
+    *others, last = [phrase(gap) for gap in gaps if gap is furthest or gap not in later]
+    return f"the gap is {', '.join(others)} and {last}" if others else f"the gap is {last}"
 
 
-def _name_bursts(facts: Verdict) -> str:
+def _name_bursts(evidence: Evidence, facts: Verdict) -> str:
     if not facts.bursts:
         return ""
     largest = ", the largest" if len(facts.bursts) > 3 else ""
     named = "; ".join(map(str, facts.bursts[:3]))
-    return f"{counted(len(facts.bursts), 'burst')} rose above the model{largest} by {named}."
+    return f"{counted(len(facts.bursts), 'burst')} rose above {evidence.model}{largest} by {named}."
 
 
-def _blame(explanations: Iterable[str]) -> str:
-    """`explanations` has a text for each known limit, empty if it cannot cause what was seen."""
-    if causes := " ".join(filter(None, explanations)):
+def _blame(evidence: Evidence, miss: Miss) -> str:
+    """The known limits that can cause this kind of miss. None is known of a user's own curve."""
+    if evidence.forecast.is_users:
+        return ""
+    if causes := " ".join(filter(None, (getattr(k, miss) for k in evidence.forecast.near_limits))):
         return f"A known limit of the model is the likely cause. {causes}"
     return "No known limit of the model explains this."

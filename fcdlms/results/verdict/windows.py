@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Array, Mask
 from fcdlms.plan import Plan, rules
 from fcdlms.theory.forecast import Forecast
 
@@ -19,16 +19,25 @@ STEADY_ROUNDS = 1024  # the longest period of the paper's input powers
 # and they fix the shape of a checkpoint's sums.
 STEADY_PARTS = 8
 APPROACH_PARTS = 4
+_EARLIER_PARTS = 2, 1  # of the approach and the steady state, in a spell that a change ends
 _NEAR = 10 ** (0.25 / 10)  # a model within 0.25 dB of its final level has settled
 
 
-def steady_window(rounds: int) -> slice:
+def change_times(plan: Plan) -> list[int]:
+    """The iterations at which the system changes."""
+    return [change.at for change in plan.system.changes] if plan.system else []
+
+
+def steady_window(rounds: int, plan: Plan | None = None) -> slice:
     """The iterations that count as steady state.
 
     They are the last third of a short run. Of a long one, they are the whole multiples of 1024
-    that fit into its last quarter, at least one.
+    that fit into its last quarter, at least one. With the `plan`, the run counts from its last
+    change of system.
     """
-    length = min(max(1, rounds // 3), STEADY_ROUNDS * max(1, rounds // (4 * STEADY_ROUNDS)))
+    since = max((at for at in change_times(plan) if at <= rounds), default=0) if plan else 0
+    spell = rounds - since
+    length = min(max(1, spell // 3), STEADY_ROUNDS * max(1, spell // (4 * STEADY_ROUNDS)))
     return slice(rounds + 1 - length, rounds + 1)
 
 
@@ -43,28 +52,46 @@ def adaptation_rates(plan: Plan) -> Array:
     return rates
 
 
+def largest_energy(plan: Plan) -> float:
+    """The largest squared norm of the system's responses and the initial weights."""
+    changes = plan.system.changes if plan.system else ()
+    vectors = (plan.response, plan.initial_weights.tolist(), *(c.response for c in changes))
+    listed = (taps for taps in vectors if isinstance(taps, tuple | list))
+    return max(math.fsum(abs(tap) ** 2 for tap in taps) for taps in listed)
+
+
 def rounding_floor(plan: Plan) -> float:
     """The MSD below which float64's rounding counts: 40 dB above where small updates get lost."""
     rate = min(1.0, max(float(adaptation_rates(plan).sum()), 1 / plan.iterations))
-    energy = math.fsum(abs(tap) ** 2 for tap in plan.response or ())
-    return max(1e4 * energy * (math.ulp(1.0) / rate) ** 2, 1e-300)
+    return max(1e4 * largest_energy(plan) * (math.ulp(1.0) / rate) ** 2, 1e-300)
+
+
+@dataclass(frozen=True)
+class Spell:
+    """The cells from the start or a change of system, at iteration `origin`, up to the next.
+
+    The cells `transient` are the first decay and then the approach; `steady` are the rest.
+    `settled` is whether the model reaches its final level before the steady state begins.
+    """
+
+    origin: int
+    transient: range
+    steady: range
+    settled: bool
 
 
 @dataclass(frozen=True)
 class Windows:
     """Iterations 1 and on, cut into cells: cell i is `edges[i]` up to `edges[i + 1]`.
 
-    The cells `transient` are the first decay and then the approach; `steady` are the rest.
-    `expected` is the model's curve, raised to `floor`. `settled` is whether it reaches its final
-    level before the steady state begins, and `unbounded` whether it grows without limit.
+    `expected` is the model's curve, raised to `floor`, and `unbounded` whether it grows without
+    limit.
     """
 
     edges: tuple[int, ...]
-    transient: range
-    steady: range
+    spells: tuple[Spell, ...]
     expected: Array
     floor: float
-    settled: bool
     unbounded: bool
 
     @classmethod
@@ -75,31 +102,36 @@ class Windows:
             return None
         floor = rounding_floor(plan)
         expected = np.maximum(theory, floor)
-        steady = steady_window(plan.iterations)
-        decayed = theory < theory[0] * 10 ** (-FIRST_DECAY_DB / 10)
-        if forecast.mean is not None:
-            decayed |= np.abs(forecast.mean) < 10 ** (-FIRST_DECAY_DB / 20)
-        else:  # H(0) = 0 leaves nothing to decay, so wait as long as a decay would take
-            rate = float(adaptation_rates(plan).sum())
-            decayed |= np.arange(len(theory)) * rate > FIRST_DECAY_DB / 20 * math.log(10)
-        adapted = bool(decayed[: steady.start].any())
-        decayed[steady.start - 1] = True
-        approach = np.geomspace(int(decayed.argmax()) + 1, steady.start, APPROACH_PARTS + 1)
-        parts = np.linspace(steady.start, steady.stop, STEADY_PARTS + 1)
-        edges = tuple(sorted({1, *(round(edge) for edge in (*approach, *parts))}))
-        with np.errstate(over="ignore"):
-            end = float(expected[steady].mean())
-            before = float(expected[2 * steady.start - steady.stop : steady.start].mean())
-        earlier = expected[: steady.start]
-        return cls(
-            edges=edges,
-            transient=range(edges.index(steady.start)),
-            steady=range(edges.index(steady.start), len(edges) - 1),
-            expected=expected,
-            floor=floor,
-            settled=adapted and bool(earlier.min() / _NEAR <= end <= earlier.max() * _NEAR),
-            unbounded=not math.isfinite(end) or end > 4 * max(before, theory[0]) > 4 * floor,
-        )
+        origins = [0, *change_times(plan)]
+        edges, spells, unbounded = [1], [], False
+        for origin, stop in zip(origins, [*origins[1:], plan.iterations + 1], strict=True):
+            if stop == 1:  # a change at once leaves nothing before it to measure
+                continue
+            steady = steady_window(stop - 1, plan)
+            with np.errstate(all="ignore"):
+                end = float(expected[steady].mean())
+                ahead = expected[max(origin, 2 * steady.start - stop) : steady.start]
+                before = float(ahead.mean()) if len(ahead) else end
+                decayed = _has_decayed(plan, forecast, slice(origin, steady.start), end)
+            decay_ends = origin + int(decayed.argmax()) + 1 if decayed.any() else steady.start
+            parts = (APPROACH_PARTS, STEADY_PARTS) if stop > plan.iterations else _EARLIER_PARTS
+            first = len(edges) - 1
+            edges += [edge for edge in _cuts(origin, decay_ends, steady, parts) if edge > edges[-1]]
+            middle = edges.index(steady.start, first)
+            earlier = expected[origin : steady.start]
+            settled = decayed.any() and earlier.min() / _NEAR <= end <= earlier.max() * _NEAR
+            if plan.length > plan.taps and plan.drift_variance:  # the tail drifts away for ever
+                settled = settled and end <= before * _NEAR
+            cells = range(first, middle), range(middle, len(edges) - 1)
+            spells.append(Spell(origin, *cells, bool(settled)))
+            grows = end > 4 * max(before, theory[origin]) > 4 * floor and stop > plan.iterations
+            unbounded |= not math.isfinite(end) or (grows and not forecast.is_users)
+        return cls(tuple(edges), tuple(spells), expected, floor, unbounded)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the model settles after the last change of system."""
+        return self.spells[-1].settled
 
     def is_rounding(self, first: int, last: int) -> bool:
         """Whether rounding errors decide the MSD over these iterations.
@@ -108,3 +140,27 @@ class Windows:
         """
         part = self.expected[first - 1 : last + 1]
         return bool(part[1:].min() <= self.floor or np.any(part[1:] < 1e-12 * part[:-1]))
+
+
+def _cuts(origin: int, decay_ends: int, steady: slice, parts: tuple[int, int]) -> list[int]:
+    """The edges of a spell's cells after its first decay."""
+    ends = (max(1, iteration - origin) for iteration in (decay_ends, steady.start))
+    approach = np.minimum(origin + np.geomspace(*ends, parts[0] + 1), steady.start)
+    within = np.linspace(steady.start, steady.stop, parts[1] + 1)
+    return sorted({round(edge) for edge in (*approach, *within)})
+
+
+def _has_decayed(plan: Plan, forecast: Forecast, steps: slice, level: float) -> Mask:
+    """For each of these first iterations of a spell, whether its first decay is over."""
+    assert forecast.theory is not None
+    theory, share = forecast.theory[steps], 10 ** (-FIRST_DECAY_DB / 10)
+    decayed: Mask = theory < theory[:1] * share
+    if steps.start or plan.length > plan.taps or forecast.is_users:
+        # No mean follows this decay to 0, so go by the MSD's distance from its final `level`.
+        distance = (theory - level) * np.sign(theory[:1] - level)
+        return decayed | (distance <= share * distance[:1] + 1e-9 * level)
+    if forecast.mean is not None:
+        return decayed | (np.abs(forecast.mean[steps]) < 10 ** (-FIRST_DECAY_DB / 20))
+    # W(0) = H(0) leaves nothing to decay, so wait as long as a decay would take.
+    rate = float(adaptation_rates(plan).sum())
+    return decayed | (np.arange(len(theory)) * rate > FIRST_DECAY_DB / 20 * math.log(10))

@@ -11,6 +11,7 @@ from fcdlms.arithmetic import Array
 from fcdlms.plan import Plan
 from fcdlms.plan.local import plan_locally
 from fcdlms.plugins.loading import PluginNames
+from fcdlms.results.verdict.windows import change_times, steady_window
 from fcdlms.scenario import Scenario, ScenarioLike, as_scenario, limits
 from fcdlms.studies.design.findings import SETTLED_BY, Limits, Setting, decibels, per_node
 from fcdlms.studies.design.result import Design
@@ -19,9 +20,12 @@ from fcdlms.studies.design.verification import verified
 from fcdlms.theory import safety
 from fcdlms.theory.assumptions import require
 from fcdlms.theory.best_model import NOTHING_ADAPTS, SteadyState
-from fcdlms.theory.models.star import STAR, model_name
+from fcdlms.theory.models import star_model
+from fcdlms.theory.models.coloured import period_objections
+from fcdlms.theory.models.star import model_name
 from fcdlms.theory.models.star_limits import known_limits
 from fcdlms.theory.paper.stationary import Symbols, known_features
+from fcdlms.theory.recursion.coloured_period import period_of, quick_period
 from fcdlms.theory.recursion.network import Network
 from fcdlms.theory.recursion.periodic import Period
 from fcdlms.theory.recursion.pieces import LONGEST_CYCLE
@@ -59,7 +63,7 @@ def design(scenario: ScenarioLike, *, verify: bool = False, plugins: PluginNames
     >>> round(advice.current.steady_state_db, 2), round(advice.tuned.steady_state_db, 2)
     (-49.48, -54.82)
     """
-    given = as_scenario(scenario)
+    given = replace(as_scenario(scenario), theory=None)  # a user's curve is for one step size
     plan = plan_locally(given, plugins)
     with np.errstate(all="ignore"), Stages(_STAGES) as stages:
         advice = _advise(given, plan, stages)
@@ -72,16 +76,21 @@ def _advise(scenario: Scenario, plan: Plan, stages: Stages) -> Design:
     symbols = Symbols(plan)
     bounds = Limits(*map(per_node, (symbols.lone_bound, symbols.network_bound, symbols.mean_bound)))
     bare = Design(scenario.name, None, None, bounds, Setting(plan.weights, plan.step_sizes))
-    if not (coverage := STAR.covers(plan)):
+    if not (coverage := star_model(plan).covers(plan)):
         note = "The paper's bounds assume white inputs, LMS or NLMS, and perfect links."
         return replace(bare, no_model=coverage.reasons[0], notes=(note,))
-    network = Network.of(plan)
-    current = Period.quick(network)
+    measured = steady_window(plan.iterations, plan)
+    network = Network.at_the_end(plan, (measured.start + measured.stop - 1) / 2)
+    current = quick_period(network)
+    bare = replace(bare, model=model_name(plan, network))
     if not current.load:
-        return replace(bare, model=model_name(network), notes=(NOTHING_ADAPTS,))
+        return replace(bare, notes=(NOTHING_ADAPTS,))
+    safe = per_node(network.steps * safety.safe_factor(network, current.load))
+    for reason in period_objections(plan):
+        return replace(bare, limits=replace(bounds, safe=safe), notes=(reason,))
 
     log.info("searching for the best step sizes and weights")
-    patience = int(SETTLED_BY * plan.iterations)
+    patience = _patience(plan)
     tuner = Tuner(network, current.pieces, patience, sketch=current.is_sketch)
     stages.begin("finding the best common factor on the step sizes")
     scaled, recommended = _found_and_printed(tuner.best_scale())
@@ -97,17 +106,16 @@ def _advise(scenario: Scenario, plan: Plan, stages: Stages) -> Design:
     tuned_setting = _setting(tuned)
     tuned_scenario = replace(tuned_setting.applied_to(scenario), name=f"{scenario.name}-tuned")
     stages.begin("predicting the MSD of the scenario")
-    current_setting = _setting(Period(network, current.pieces))
+    current_setting = _setting(period_of(network, current.pieces))
     stages.begin("predicting the MSD of the lone node")
     lone_setting = _setting(printed_lone)
     stages.begin("finding the limit of stability")
     return replace(
         bare,
-        model=model_name(network),
         limits=replace(
             bounds,
             periodic=per_node(network.steps * stability_factor(current)),
-            safe=per_node(network.steps * safety.safe_factor(network, current.load)),
+            safe=safe,
         ),
         current=current_setting,
         recommended=_setting(recommended),
@@ -118,6 +126,12 @@ def _advise(scenario: Scenario, plan: Plan, stages: Stages) -> Design:
         notes=tuple(_notes(plan, current, best, tuned_scenario)),
         tuned_scenario=tuned_scenario,
     )
+
+
+def _patience(plan: Plan) -> int:
+    """In how many iterations a setting should settle: before each change, and before the end."""
+    spells = np.diff([0, *change_times(plan), plan.iterations])
+    return int(SETTLED_BY * spells.min())
 
 
 def _found_and_printed(found: Period, known: Period | None = None) -> tuple[Period, Period]:
@@ -137,7 +151,7 @@ def _found_and_printed(found: Period, known: Period | None = None) -> tuple[Peri
     if known and np.array_equal([known.network.weights, known.network.steps], [weights, steps]):
         printed = known
     else:
-        printed = Period(replace(network, weights=weights, steps=steps), found.pieces)
+        printed = period_of(replace(network, weights=weights, steps=steps), found.pieces)
     return printed if found.is_sketch else found, printed
 
 
@@ -166,11 +180,14 @@ def _notes(plan: Plan, current: Period, best: Period, tuned: Scenario) -> Iterat
     if not best.average:
         yield "Without noise or drift the MSD tends to 0, so the best setting is the fastest one."
     elif not network.floor:
+        time = f"the run's {plan.iterations:,} iterations"
         yield (
             "Without drift the MSD falls with the step size for ever, so no step size is best. "
-            "These are the smallest that settle in the first two thirds of the run's "
-            f"{plan.iterations:,} iterations, or else the fastest that are safe."
+            "These are the smallest that settle in the first two thirds of "
+            f"{'each spell between changes of system' if change_times(plan) else time}, or else "
+            "the fastest that are safe."
         )
+    yield from _notes_on_signals(plan, best)
     if safety.outlier_shares(best.network).max() > 0.99:
         yield "Rare large input samples hold the step sizes back: larger ones would cause bursts."
     if tuned.iterations != plan.iterations:
@@ -187,3 +204,23 @@ def _notes(plan: Plan, current: Period, best: Period, tuned: Scenario) -> Iterat
     if best.msd is not None:
         for limit in known_limits(plan, best.network, best.msd):
             yield f"A run of the tuned scenario may miss these figures. {limit.sentence}"
+
+
+def _notes_on_signals(plan: Plan, best: Period) -> Iterator[str]:
+    network = best.network
+    if change_times(plan):
+        late = (best.settling_time() or 0) * SETTLED_BY > _patience(plan)
+        yield (
+            "The figures are for the system after its last change, and the iterations to settle "
+            "count from the largest change or from the start."
+            + (" The tuned setting does not settle between all changes." if late else "")
+        )
+    if (floor := decibels(float(network.tail.sum()))) is not None:
+        drifts = " They drift, so the figures are for the end of the run." if network.drift else ""
+        yield f"The taps that the filter lacks keep the MSD above {floor:.2f} dB.{drifts}"
+    if safety.colour_share(network) > 0.99:
+        yield "The inputs' colour holds the step sizes back: with larger ones delay lines burst."
+    if any(node.impulses for node in plan.nodes):
+        yield "Impulses count as noise of their mean power. A robust filter can do far better."
+    if plan.scenario.regressors == "independent":
+        yield "The safe limit is that of delay lines. Independent regressors bear larger steps."

@@ -41,7 +41,8 @@ class Setting:
         """The scenario with these weights and step sizes, and long enough to settle with them."""
         pairs = zip(scenario.nodes, self.step_sizes, strict=True)
         weights = "uniform" if len(set(self.weights)) == 1 else self.weights
-        needed = min(math.ceil((self.settling_time or 0) / SETTLED_BY), limits.ITERATIONS)
+        last = scenario.system.changes[-1].at if scenario.system and scenario.system.changes else 0
+        needed = min(last + math.ceil((self.settling_time or 0) / SETTLED_BY), limits.ITERATIONS)
         return replace(
             scenario,
             iterations=scenario.iterations and max(scenario.iterations, needed),

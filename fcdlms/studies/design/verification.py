@@ -17,7 +17,8 @@ from fcdlms.plan.local import LocalSources
 from fcdlms.plugins.loading import PluginNames, Plugins
 from fcdlms.results.measurement import Measurement
 from fcdlms.results.result import Result
-from fcdlms.results.verdict.bursts import BURST_DB
+from fcdlms.results.verdict.bursts import BURST_DB, burst_ratio
+from fcdlms.results.verdict.scatter import Scatter
 from fcdlms.results.verdict.windows import rounding_floor, steady_window
 from fcdlms.scenario import Scenario, limits
 from fcdlms.studies.design.findings import Probe, Setting, decibels, per_node
@@ -48,7 +49,7 @@ def verified(advice: Design, scenario: Scenario, plan: Plan, plugins: PluginName
     if advice.limits.periodic is None:
         fault = partial(_fault_without_model, cautious=run(ceiling / 1000))
     else:
-        fault = partial(_fault_against_model, floor=rounding_floor(plan))
+        fault = partial(_fault_against_model, plan=plan)
     probes = _search(lambda factor: fault(run(factor)), ceiling)
     held = max((probe.factor for probe in probes if probe.holds), default=None)
     notes = list(advice.notes)
@@ -64,7 +65,7 @@ def verified(advice: Design, scenario: Scenario, plan: Plan, plugins: PluginName
             return setting
         log.info("simulating the %s setting", name)
         result = _simulate(tried, code)
-        steady = result.msd[steady_window(len(result.msd) - 1)]
+        steady = result.msd[steady_window(len(result.msd) - 1, plan)]
         return replace(setting, measured_db=decibels(float(steady.mean())))
 
     return replace(
@@ -103,21 +104,23 @@ def _search(fault: Callable[[float], str], ceiling: float) -> list[Probe]:
     return probes
 
 
-def _fault_against_model(result: Result, floor: float) -> str:
+def _fault_against_model(result: Result, plan: Plan) -> str:
     """How a run failed, or "". It fails if it bursts above the model, or ends up above it."""
     if result.status != "finished":
         return result.status
-    theory = result.theory
-    steady = steady_window(len(theory) - 1)
+    theory, floor = result.theory, rounding_floor(plan)
+    steady = steady_window(len(theory) - 1, plan)
     if not theory[steady].mean() <= 10 * max(theory[: steady.start].max(), floor):
         return "the model is unstable"
     # Far down a decay the model's small errors of rate have added up, which is no burst.
     least = max(floor, theory[0] * 1e-10)
     ratios = result.msd / np.maximum(theory, least)
-    if (burst := decibels(ratios.max()) or 0) > BURST_DB:
-        return f"a burst {burst:.0f} dB above the model"
+    if ratios.max() > burst_ratio(plan):
+        return f"a burst {decibels(ratios.max()) or math.inf:.0f} dB above the model"
     excess = decibels(ratios[steady].mean()) or 0
-    return f"ends {excess:.1f} dB above the model" if excess > EXCESS_DB else ""
+    scatter = Scatter.of(plan)  # impulses alone can put a run three standard errors higher
+    chance = 10 * math.log10(1 + 3 * scatter.error(scatter.impulses, steady.stop - steady.start))
+    return f"ends {excess:.1f} dB above the model" if excess > EXCESS_DB + chance else ""
 
 
 def _fault_without_model(result: Result, cautious: Result) -> str:

@@ -8,6 +8,7 @@ from typing import ClassVar
 from fcdlms.arithmetic import Array
 from fcdlms.plan import Plan
 from fcdlms.theory.coverage import uncovered
+from fcdlms.theory.recursion.curves import RepeatingCurve
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,6 @@ class Limit:
 
     `sentence` describes the limit before anything is measured. Each other text explains one kind
     of miss, and is empty if the limit does not cause it. benchmarks/limit_signs.py measures that.
-    No limit is known to leave the mean weight error above its model.
     """
 
     sentence: str
@@ -24,6 +24,7 @@ class Limit:
     msd_below: str = ""
     mean_below: str = ""
     divergence: str = ""
+    mean_above: str = ""
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,12 @@ class Forecast:
 
     `theory` is the MSD by the best model, and `paper` that by the paper's.
     `mean` is the share of the initial error that remains in the mean:
-    E[H(n) − W(n)]·H(0) / ‖H(0)‖², which starts at 1.
+    Re(E[H(n) − W(n)]·D*) / ‖D‖² with D = H(0) − W(0), which starts at 1.
     `model` names the model behind `theory`; `no_model` says in plain words why there is none.
     `near_limits` are the known limits of the model that this scenario comes near.
     `emse` is the mean over nodes of E|X(n)·(H(n) − W(n))|², for n = 0..iterations − 1.
     `node_emse` has it for each node, as blocks x nodes, averaged over `Plan.block_length` rounds.
+    `is_users` says that `theory` is the user's own curve.
     """
 
     theory: Array | None = None
@@ -45,8 +47,9 @@ class Forecast:
     model: str = ""
     no_model: str = ""
     near_limits: tuple[Limit, ...] = ()
-    emse: Array | None = None
+    emse: RepeatingCurve | None = None
     node_emse: Array | None = None
+    is_users: bool = False
 
     @property
     def limits(self) -> tuple[str, ...]:
@@ -68,6 +71,10 @@ class Model(ABC):
     """A prediction of the learning curve. It covers its `features`, and no others."""
 
     features: ClassVar[frozenset[str]]
+
+    def is_meant_for(self, plan: Plan) -> bool:
+        """Whether to ask it at all. If not, its objections would only mislead."""
+        return True
 
     def covers(self, plan: Plan) -> Coverage:
         return Coverage(tuple(self.objections(plan)))

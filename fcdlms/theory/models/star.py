@@ -1,50 +1,78 @@
 """The model of a fusion center whose nodes have white inputs. `recursion.network` states it.
 
-For LMS on perfect links it is the paper's. It adds exact NLMS moments, loss and link noise.
+For real LMS on perfect links it is the paper's. It adds exact NLMS moments, loss and link noise,
+complex signals, changes of system and a system that is longer than the filter.
 """
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from fcdlms.plan import Plan
-from fcdlms.theory.coverage import WHITE_INPUT_STAR
+from fcdlms.theory.coverage import BEYOND_THE_PAPER, WHITE_INPUT_STAR, out_of_step
 from fcdlms.theory.models.base import Forecast, Model
 from fcdlms.theory.models.star_limits import known_limits, noise_tails
 from fcdlms.theory.moments import REGRESSORS
 from fcdlms.theory.recursion.network import Network
-from fcdlms.theory.recursion.transient import learning_curves
+from fcdlms.theory.recursion.transient import Transient, learning_curves
+from fcdlms.theory.recursion.white import WhiteTransient
 
 
 class StarModel(Model):
-    features = WHITE_INPUT_STAR | {f"nodes.algorithm={name}" for name in REGRESSORS}
+    features = (
+        WHITE_INPUT_STAR | BEYOND_THE_PAPER | {f"nodes.algorithm={name}" for name in REGRESSORS}
+    )
+
+    def is_meant_for(self, plan: Plan) -> bool:
+        return not any(node.spectrum for node in plan.nodes)
 
     def objections(self, plan: Plan) -> Iterator[str]:
-        if reasons := list(super().objections(plan)):
-            yield from reasons
-        elif infinite := [number for number, index in noise_tails(plan) if index <= 1]:
+        yield from list(super().objections(plan)) or self.own_objections(plan)
+
+    def own_objections(self, plan: Plan) -> Iterator[str]:
+        """What speaks against a plan whose features are all covered."""
+        if infinite := [number for number, index in noise_tails(plan) if index <= 1]:
             yield (
                 f"The true MSD is infinite: node {infinite[0]} runs NLMS without regularization, "
                 "and at times so few of its taps have power that dividing by X'X amplifies its "
                 "noise without bound. Give it a regularization."
             )
 
+    def transient(self, plan: Plan) -> Transient:
+        """The recursion at the start of a run."""
+        return WhiteTransient(Network.of(plan), plan.iterations)
+
     def forecast(self, plan: Plan) -> Forecast:
-        network = Network.of(plan)
-        msd, mean = learning_curves(network, plan.iterations)
+        transient = self.transient(plan)
+        network = transient.network
+        curves = learning_curves(transient, plan)
+        unknown = out_of_step(plan)
+        curves.node_emse[:, unknown] = np.nan
         return Forecast(
-            theory=msd,
-            mean=mean if network.start.any() else None,
-            model=model_name(network),
-            near_limits=known_limits(plan, network, msd),
+            theory=curves.msd,
+            mean=curves.mean if transient.energy else None,
+            model=model_name(plan, network),
+            near_limits=known_limits(plan, network, curves.msd),
+            emse=None if unknown else curves.emse,
+            node_emse=curves.node_emse,
         )
 
 
 STAR = StarModel()
 
 
-def model_name(network: Network) -> str:
+def model_name(plan: Plan, network: Network) -> str:
     """Such as "the exact-moment NLMS model, with link noise"."""
     used = {type(kind) for kind in network.kinds}
     name = " and ".join(kind.model_name for kind in REGRESSORS.values() if kind in used)
-    has = {"independent loss": (network.delivery < 1).any(), "link noise": network.link_noise.any()}
-    faults = " and ".join(fault for fault in has if has[fault])
-    return f"{name}, with {faults}" if faults else name
+    if network.is_coloured:
+        name = "the LMS recursion for coloured Gaussian inputs"
+    has = {
+        "complex signals": plan.scenario.complex,
+        "changes of system": plan.system and plan.system.changes,
+        "a longer system": plan.length > plan.taps,
+        "independent loss": (network.delivery < 1).any(),
+        "link noise": network.link_noise.any(),
+    }
+    additions = " and ".join(addition for addition in has if has[addition])
+    return f"{name}, with {additions}" if additions else name

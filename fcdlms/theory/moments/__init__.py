@@ -4,6 +4,7 @@ A filter that is not in `REGRESSORS` has no model.
 """
 
 from fcdlms.scenario.values import Node
+from fcdlms.theory.coverage import filter_name
 from fcdlms.theory.moments.base import Moments, Regressor
 from fcdlms.theory.moments.delay_line import window_sums, windows
 from fcdlms.theory.moments.lms import LMSRegressor
@@ -14,8 +15,9 @@ __all__ = ["REGRESSORS", "Moments", "Regressor", "regressor", "window_sums", "wi
 REGRESSORS: dict[str, type[Regressor]] = {"lms": LMSRegressor, "nlms": NLMSRegressor}
 
 
-def regressor(node: Node, taps: int) -> Regressor:
+def regressor(node: Node, taps: int, is_complex: bool = False) -> Regressor:
     """The regressor of a node whose filter is in the table."""
-    name = node.algorithm if isinstance(node.algorithm, str) else node.algorithm.kind
     regularization = node.regularization if node.filter.uses_regularization else 0.0
-    return REGRESSORS[name](node.power, taps, node.distribution, regularization or 0.0)
+    return REGRESSORS[filter_name(node)](
+        node.power, taps, node.distribution, regularization or 0.0, is_complex, node.spectrum
+    )

@@ -4,18 +4,21 @@ A node adds step·e·X/S to the estimate, where S is 1 for LMS and ε + X'X for 
 
     a_i = E[x_i²/S],   B_ir = E[x_i²·x_r²/S²],   v_i = E[x_i²/S²].
 
-B is never stored. It is a diagonal plus a few outer products, so applying it costs O(taps).
+Of a complex sample, x² stands for |x|². B is never stored. It is a diagonal plus a few outer
+products, so applying it costs O(taps).
 """
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from fcdlms.arithmetic import Array
+from fcdlms.scenario.spectrum import Spectrum
 from fcdlms.scenario.values import Distribution
+from fcdlms.signals.distributions import kurtosis
 from fcdlms.theory.moments.delay_line import DelayLine, sample_times, window_sums, windows
 
 
@@ -26,6 +29,8 @@ class Moments:
     `gain` is a, `noise` is v, and `diagonal` is the diagonal part of B. Each is [step, tap], or
     a series where it depends only on the sample that a tap holds. The rest of B is the sum over k
     of `scales`[step, k] times the outer product of the window of the series `factors`[k].
+
+    `tail` is the power of what the taps beyond the filter's add to d at each step, if there are any.
     """
 
     gain: Array
@@ -33,6 +38,7 @@ class Moments:
     noise: Array
     factors: Array
     scales: Array
+    tail: Array | None = None
 
     @property
     def taps(self) -> int:
@@ -44,7 +50,7 @@ class Moments:
         gain, diagonal, noise, factors = (
             window_sums(values, self.taps)[..., ::-1] / self.taps for values in series
         )
-        return Moments(gain, diagonal, noise, factors, self.taps * self.scales)
+        return Moments(gain, diagonal, noise, factors, self.taps * self.scales, self.tail)
 
     def per_tap(self) -> "Moments":
         """The same, with a, v and the diagonal of B as [step, tap]."""
@@ -52,7 +58,7 @@ class Moments:
             return self
         series = (self.gain, self.diagonal, self.noise)
         gain, diagonal, noise = (windows(values, self.taps) for values in series)
-        return Moments(gain, diagonal, noise, self.factors, self.scales)
+        return replace(self, gain=gain, diagonal=diagonal, noise=noise)
 
     def bilinear_form(self, left: Array, right: Array) -> Array:
         """left'·B·right at each step, for two arrays of [step, tap]."""
@@ -74,17 +80,24 @@ class Moments:
 
 @dataclass(frozen=True)
 class Regressor(DelayLine, ABC):
-    """A white input as one filter sees it. A subclass is that filter's theory.
+    """An input as one filter sees it. A subclass is that filter's theory.
 
     Nodes with equal regressors are of one "kind", and share the work of finding the moments.
+    Those are the moments of a white input, whatever the `spectrum`.
     """
 
     distribution: Distribution
     regularization: float
+    is_complex: bool = False
+    spectrum: Spectrum | None = None
 
     model_name: ClassVar[str]  # in a result's summary
     normalizes: ClassVar[bool] = False  # S grows with the input's power, so that a does not
     is_integrated: ClassVar[bool] = False  # the moments are costly integrals, and worth storing
+
+    @property
+    def kurtosis(self) -> float:
+        return kurtosis(self.distribution, self.is_complex)
 
     @abstractmethod
     def moments(self, start: int, count: int) -> Moments:

@@ -3,6 +3,8 @@
 That is the two tails of s², and its Laplace transform, from which every exact NLMS moment follows.
 For u = t·σx², tilt the law of s by exp(−u·s²). Three numbers describe the result: minus the
 logarithm of its mass, and the mean and the variance of u·s² under it.
+
+A complex s² is half the sum of two independent real ones.
 """
 
 import math
@@ -24,10 +26,14 @@ def small_value_exponent(distribution: Distribution) -> float:
     return 0.1 if distribution.kind == "gaussian5" else 0.5
 
 
-def exceeded_square(distribution: Distribution, chance: float) -> float:
-    """The value that s² exceeds with no more than this chance."""
+def exceeded_square(distribution: Distribution, chance: float, is_complex: bool = False) -> float:
+    """The value that s² exceeds with no more than about this chance."""
     from statistics import NormalDist
 
+    if is_complex and distribution.kind == "gaussian":
+        return -math.log(chance)
+    if is_complex and distribution.kind in ("laplace", "gaussian5"):  # one large part decides
+        return (exceeded_square(distribution, chance / 2) + 1) / 2
     normal = NormalDist().inv_cdf(chance / 2) ** 2
     squares = {
         "gaussian": normal,
@@ -38,8 +44,13 @@ def exceeded_square(distribution: Distribution, chance: float) -> float:
     return squares.get(distribution.kind, distribution.kurtosis)
 
 
-def tilted(distribution: Distribution, log_u: Array) -> tuple[Array, Array, Array]:
+def tilted(
+    distribution: Distribution, log_u: Array, is_complex: bool = False
+) -> tuple[Array, Array, Array]:
     """−log E[exp(−u·s²)], and the tilted mean and variance of u·s². `log_u` may be −inf."""
+    if is_complex:
+        decay, mean, variance = tilted(distribution, log_u - math.log(2))
+        return 2 * decay, 2 * mean, 2 * variance
     if math.isinf(small_value_exponent(distribution)):
         return _three_point(distribution.kurtosis, log_u)
     grid, tables = _tables(distribution.kind)

@@ -19,7 +19,7 @@ class LMSRegressor(Regressor):
     model_name = "the LMS recursion (25)-(29)"
 
     def moments(self, start: int, count: int) -> Moments:
-        return raw_moments(self.powers(start, count), self.distribution.kurtosis, count)
+        return raw_moments(self.powers(start, count), self.kurtosis, count)
 
     slow_moments = moments  # a tap's moments never depend on the other taps' powers
 
@@ -27,4 +27,4 @@ class LMSRegressor(Regressor):
         return mean_power(self.power)
 
     def outlier(self, chance: float) -> float:
-        return self.peak_power * exceeded_square(self.distribution, chance)
+        return self.peak_power * exceeded_square(self.distribution, chance, self.is_complex)

@@ -32,7 +32,9 @@ class NLMSRegressor(Regressor):
         log_t = self._grid(powers)
         t = np.exp(log_t)
         with np.errstate(divide="ignore", over="ignore"):
-            decay, mean, variance = tilted(self.distribution, log_t + np.log(powers))
+            decay, mean, variance = tilted(
+                self.distribution, log_t + np.log(powers), self.is_complex
+            )
             weights = _SPACING * np.exp(-window_sums(decay, self.taps) - t * self.regularization)
         totals = window_sums(mean, self.taps)
         first = _matters(weights * totals) | _matters(weights * t * totals)
@@ -50,12 +52,12 @@ class NLMSRegressor(Regressor):
     def slow_moments(self, start: int, count: int) -> Moments:
         powers = self.powers(start, count)
         if not powers.any():
-            return raw_moments(powers, self.distribution.kurtosis, count)
+            return raw_moments(powers, self.kurtosis, count)
         logs = np.log(np.maximum(powers, powers[powers > 0].min()))
         levels = np.linspace(logs.min(), logs.max(), math.ceil(np.ptp(logs) / _LEVEL_SPACING) + 1)
         log_t = self._grid(powers)
         t = np.exp(log_t)
-        decay, mean, variance = tilted(self.distribution, log_t + levels)
+        decay, mean, variance = tilted(self.distribution, log_t + levels, self.is_complex)
         weights = _SPACING * np.exp(-self.taps * decay - t * self.regularization)
         gain, diagonal, noise, outer = (
             np.interp(logs, levels, (weights * integrand).sum(axis=0)) * (powers > 0)
@@ -70,7 +72,7 @@ class NLMSRegressor(Regressor):
         return 0.0  # x²/S is at most 1
 
     def as_in_paper(self) -> Regressor:
-        return PaperNLMSRegressor(self.power, self.taps, self.distribution, 0.0)
+        return PaperNLMSRegressor(self.power, self.taps, self.distribution, 0.0, self.is_complex)
 
     def noise_tail_index(self) -> float:
         if self.regularization:
@@ -87,19 +89,20 @@ class NLMSRegressor(Regressor):
 
     def reuse_emphasis(self) -> float:
         # Where single samples dominate X'X it changes slowly, and reuse counts for more.
-        return 6.0 if self.distribution.kurtosis > self.taps / 2 else 1.0
+        return 6.0 if self.kurtosis > self.taps / 2 else 1.0
 
     def _tail_index(self, powers: Array) -> float:
         """κ in P(0 < X'X < x) ~ x^κ at the worst step. E[1/X'X] is finite only if κ > 1."""
         powered = window_sums((powers > 0).astype(float), self.taps)
         fewest = np.min(powered, where=powered > 0, initial=math.inf)
-        return float(fewest * small_value_exponent(self.distribution))
+        parts = 2 if self.is_complex else 1
+        return float(fewest * parts * small_value_exponent(self.distribution))
 
     def _grid(self, powers: Array) -> Array:
         """A column of values of log t that cover every integrand, with room to spare."""
         if not powers.any():
             return np.zeros((1, 1))
-        largest = (self.taps + self.distribution.kurtosis) * powers.max() + self.regularization
+        largest = (self.taps + self.kurtosis) * powers.max() + self.regularization
         index = self._tail_index(powers)
         high = 8 - math.log(powers[powers > 0].min()) + 17 / (index - 1 if index > 1 else index)
         if self.regularization:
@@ -115,7 +118,7 @@ class PaperNLMSRegressor(NLMSRegressor):
     is_integrated = False
 
     def moments(self, start: int, count: int) -> Moments:
-        raw = raw_moments(self.powers(start, count), self.distribution.kurtosis, count).per_tap()
+        raw = raw_moments(self.powers(start, count), self.kurtosis, count).per_tap()
         energy = raw.gain.sum(axis=1, keepdims=True)
         scale = np.divide(1, energy, out=np.zeros_like(energy), where=energy > 0)
         square = scale**2

@@ -9,6 +9,7 @@ from fcdlms.theory.models.base import Forecast, Model
 from fcdlms.theory.paper.conditions import long_filter, perfect_links
 from fcdlms.theory.recursion.network import Network
 from fcdlms.theory.recursion.transient import learning_curves, mean_error
+from fcdlms.theory.recursion.white import WhiteTransient
 
 
 class PaperModel(Model):
@@ -17,10 +18,14 @@ class PaperModel(Model):
     features = WHITE_INPUT_STAR | FAULTS | {"nodes.algorithm=lms", "nodes.algorithm=nlms"}
 
     def forecast(self, plan: Plan) -> Forecast:
-        return Forecast(theory=learning_curves(Network.of(plan, paper=True), plan.iterations)[0])
+        return Forecast(theory=learning_curves(_transient(plan), plan).msd)
 
 
 PAPER = PaperModel()
+
+
+def _transient(plan: Plan) -> WhiteTransient:
+    return WhiteTransient(Network.of(plan, paper=True), plan.iterations)
 
 
 def paper_msd(scenario: ScenarioLike) -> Array:
@@ -45,7 +50,7 @@ def paper_msd(scenario: ScenarioLike) -> Array:
     1.406e-05
     """
     plan = plan_for(scenario, [PAPER.objections], [perfect_links, long_filter])
-    return finite(learning_curves(Network.of(plan, paper=True), plan.iterations)[0])
+    return finite(learning_curves(_transient(plan), plan).msd)
 
 
 def paper_mean_deviation(scenario: ScenarioLike) -> Array:
@@ -72,4 +77,4 @@ def paper_mean_deviation(scenario: ScenarioLike) -> Array:
     [-0.775, -0.285]
     """
     plan = plan_for(scenario, [PAPER.objections], [perfect_links, long_filter])
-    return finite(mean_error(Network.of(plan, paper=True), plan))
+    return finite(mean_error(_transient(plan), plan).real)

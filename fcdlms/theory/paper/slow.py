@@ -16,6 +16,7 @@ from fcdlms.signals.powers import power_at
 from fcdlms.theory.assumptions import finite, plan_for, warn
 from fcdlms.theory.paper.conditions import long_filter, perfect_links, slow_powers
 from fcdlms.theory.paper.general import PAPER
+from fcdlms.theory.recursion.network import noise_power
 
 _ASSUMED = (slow_powers, perfect_links, long_filter)
 
@@ -47,7 +48,7 @@ def slow_mean_deviation(scenario: ScenarioLike) -> Array:
     rate, _, _ = _coefficients(plan)
     with np.errstate(all="ignore"):
         left = np.cumprod(np.append(1.0, 1 - rate[:-1]))
-        deviation = -np.outer(left, np.array(plan.response))
+        deviation = -np.outer(left, plan.initial_error.real)
     return finite(deviation)
 
 
@@ -113,9 +114,9 @@ def slow_steady_state(scenario: ScenarioLike) -> Array:
 
 
 def scalar_recursion(plan: Plan, loss: Array, drive: Array) -> Array:
-    """MSD(n + 1) = (1 − loss(n))·MSD(n) + drive(n), from W(0) = 0."""
+    """MSD(n + 1) = (1 − loss(n))·MSD(n) + drive(n), from W(0)."""
     steps = zip(loss.tolist(), drive.tolist(), strict=True)
-    start = sum(tap * tap for tap in plan.response or ())
+    start = sum(abs(tap) ** 2 for tap in plan.initial_error.tolist())
     values = itertools.accumulate(steps, lambda msd, s: (1 - s[0]) * msd + s[1], initial=start)
     return np.fromiter(values, dtype=float)
 
@@ -135,9 +136,9 @@ def _coefficients(plan: Plan) -> tuple[Array, Array, Array]:
             share = weight * step * (1 / taps if normalizes else power)
             rate += share
             spread += share**2 * (node.distribution.kurtosis + taps - 2)
-            if weight and node.noise_variance:
+            if weight and noise_power(node):
                 scale = 1 / power if normalizes else taps
-                noise += share * weight * step * node.noise_variance * scale
+                noise += share * weight * step * noise_power(node) * scale
     return rate, 2 * rate - spread - rate**2, noise + taps * plan.drift_variance
 
 

@@ -7,6 +7,7 @@ of taps and σq² the variance of the system's drift. Sums run over the nodes.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,10 +16,11 @@ from fcdlms.plan import Plan, rules
 from fcdlms.scenario import ScenarioLike
 from fcdlms.scenario.features import RELEASED
 from fcdlms.theory.assumptions import finite, plan_for
-from fcdlms.theory.coverage import uncovered
+from fcdlms.theory.coverage import BEYOND_THE_PAPER, COLOUR, uncovered
 from fcdlms.theory.paper.conditions import MUCH, constant_powers, long_filter, perfect_links
 from fcdlms.theory.paper.general import PAPER
 from fcdlms.theory.paper.slow import scalar_recursion
+from fcdlms.theory.recursion.network import noise_power
 
 
 class Symbols:
@@ -32,7 +34,7 @@ class Symbols:
         self.normalized = np.array(plan.step_sizes) / self.unit  # λ
         self.spread = np.array([signal.kurtosis + plan.taps - 2 for signal in plan.inputs])
         self.power = np.array([signal.mean_power for signal in plan.inputs])
-        self.noise = np.array([node.noise_variance for node in plan.nodes])
+        self.noise = np.array([noise_power(node) for node in plan.nodes])
         self.rate = float(self.c @ self.normalized)
         self.mean_bound: Array = 2 * self.unit
         self.lone_bound: Array = 2 / (1 + self.spread) * self.unit
@@ -50,8 +52,9 @@ class Symbols:
 
 
 def known_features(plan: Plan) -> Iterator[str]:
-    """The closed forms are a rough guide for recordings and plug-ins too, but for nothing newer."""
-    return uncovered(plan, PAPER.features | RELEASED)
+    """The closed forms are a rough guide for recordings, plug-ins and our other models' signals."""
+    recordings = {"nodes.data.dtype"}
+    return uncovered(plan, PAPER.features | RELEASED | BEYOND_THE_PAPER | COLOUR | recordings)
 
 
 def _powered_inputs(plan: Plan) -> Iterator[str]:
@@ -316,7 +319,8 @@ def snr_weights(scenario: ScenarioLike) -> Array:
     [0.8, 0.2]
     """
     plan = plan_for(scenario, [known_features], [*_ASSUMED, _small_steps, _equal_steps])
-    return np.array(rules.combination_weights("snr", plan.nodes, plan.inputs, plan.taps))
+    nodes = [replace(node, noise_variance=noise_power(node), impulses=None) for node in plan.nodes]
+    return np.array(rules.combination_weights("snr", nodes, plan.inputs, plan.taps))
 
 
 def speed_weights(scenario: ScenarioLike) -> Array:

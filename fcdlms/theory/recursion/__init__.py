@@ -1,4 +1,6 @@
-"""The recursion for each tap's mean square error in a network with a fusion center.
+"""The recursions for the weight error of a network with a fusion center.
 
-`network` states it. `transient` runs it from the start, and `periodic` finds its steady state.
+With white inputs each tap's mean square error is enough: `network` states that recursion, and
+`white` takes its steps. Coloured inputs need the whole matrix, which `coloured` has. `transient`
+runs either from the start, and `periodic` and `coloured_period` find their steady states.
 """

@@ -8,8 +8,12 @@ node j's update gets in a round, and G_j = g_j·step_j:
 
 σ_n², σ_l² and σ_q² are the variances of measurement noise, link noise and the system's drift.
 For LMS on perfect links this is (25)-(28). `moments` gives a, B and v, and `arrivals` gives g.
+
+Impulses add their mean power to σ_n². So do the taps of a longer system that the filter lacks, its
+tail: their samples are independent of the filter's. The tail's mean square also counts in the MSD.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,15 +23,34 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Array, Signal
 from fcdlms.plan import Plan
+from fcdlms.scenario.values import Node
+from fcdlms.signals.powers import power_at
 from fcdlms.theory.moments import Moments, Regressor, regressor, window_sums, windows
+from fcdlms.theory.moments.delay_line import sample_times
 from fcdlms.theory.recursion.arrivals import Arrivals
 from fcdlms.theory.recursion.stretches import Stretch
 
 _STRETCH_VALUES = 2**19  # steps x taps x kinds of node that are worked out at once
 _STORED_VALUES = 2**22  # steps x taps of integrated moments that are kept, over all kinds of node
 _LONGEST_STORED = 4096
+
+
+def noise_power(node: Node) -> float:
+    """σ_n²: the variance of the node's noise, impulses included."""
+    impulses = node.impulses
+    return node.noise_variance + (impulses.probability * impulses.variance if impulses else 0.0)
+
+
+def jumps(plan: Plan) -> dict[int, Signal]:
+    """What each change adds to the system, by the iteration from which it holds."""
+    changes = plan.system.changes if plan.system else ()
+    responses = (
+        np.array(own, plan.dtype) for own in (plan.response, *(c.response for c in changes))
+    )
+    pairs = zip(changes, itertools.pairwise(responses), strict=True)
+    return {change.at: after - before for change, (before, after) in pairs}
 
 
 class StepMoments(NamedTuple):
@@ -45,7 +68,7 @@ class StepMoments(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A plan in the recursion's terms. Every array but `start` has an entry for each node.
+    """A plan in the recursion's terms. Every array but `error` has an entry for each node.
 
     Nodes with the same algorithm and input share a `Regressor`: node j's is `kinds[kind_of[j]]`.
     """
@@ -59,7 +82,9 @@ class Network:
     link_noise: Array  # σ_l²
     renormalize: bool
     drift: float  # σ_q²
-    start: Array  # K(0), for each tap
+    error: Signal  # H(0) − W(0), for each tap of the system
+    tail_variance: float = 0.0  # of each tap of the tail at step 0, about its value in `error`
+    tail_drift: float = 0.0  # what each step adds to that
     _stored: dict[Regressor, Moments] = field(default_factory=dict, repr=False)
 
     @classmethod
@@ -67,20 +92,33 @@ class Network:
         """With `paper`, links are perfect and the moments are the paper's approximations."""
         nodes = plan.nodes
         kinds: dict[Regressor, int] = {}
-        exact = (regressor(node, plan.taps) for node in nodes)
+        exact = (regressor(node, plan.taps, plan.scenario.complex) for node in nodes)
         kind_of = [kinds.setdefault(k.as_in_paper() if paper else k, len(kinds)) for k in exact]
         return cls(
             kinds=tuple(kinds),
             kind_of=np.array(kind_of),
             weights=np.array(plan.weights),
             steps=np.array(plan.step_sizes),
-            noise=np.array([node.noise_variance for node in nodes]),
+            noise=np.array([noise_power(node) for node in nodes]),
             delivery=np.array([1.0 if paper else 1 - node.link.loss for node in nodes]),
             link_noise=np.array([0.0 if paper else node.link.noise_variance for node in nodes]),
             renormalize=plan.scenario.fusion.missing == "renormalize",
             drift=plan.drift_variance,
-            start=np.square(plan.response or np.zeros(plan.taps)),
+            error=plan.initial_error,
+            tail_drift=plan.drift_variance if plan.length > plan.taps else 0.0,
         )
+
+    @classmethod
+    def at_the_end(cls, plan: Plan, iteration: float = 0) -> "Network":
+        """For a steady state: with the last response's tail, as it has drifted by `iteration`.
+
+        The filter's own taps start from the largest error that the start or a change gives them.
+        """
+        network, errors = cls.of(plan), [plan.initial_error, *jumps(plan).values()]
+        error: Signal = np.sum(errors, axis=0)
+        error[: plan.taps] = max((own[: plan.taps] for own in errors), key=np.linalg.norm)
+        walked = network.tail_drift * iteration
+        return replace(network, error=error, tail_variance=walked, tail_drift=0.0)
 
     def scaled(self, factor: float) -> "Network":
         """The same with every step size multiplied by `factor`."""
@@ -101,7 +139,21 @@ class Network:
 
     @property
     def taps(self) -> int:
-        return len(self.start)
+        return self.kinds[0].taps
+
+    @property
+    def start(self) -> Array:
+        """K(0), for each tap of the filter."""
+        return np.asarray(np.abs(self.error[: self.taps]) ** 2)
+
+    @property
+    def tail(self) -> Array:
+        """The mean square of each tap that the filter lacks, at step 0."""
+        return np.asarray(np.abs(self.error[self.taps :]) ** 2 + self.tail_variance)
+
+    @property
+    def is_coloured(self) -> bool:
+        return any(kind.spectrum for kind in self.kinds)
 
     @property
     def period(self) -> int | None:
@@ -133,10 +185,20 @@ class Network:
         for piece in self.pieces(0, steps):
             yield [self.moments_of(kind, *piece) for kind in self.kinds]
 
-    def moments_of(self, kind: Regressor, start: int, count: int) -> Moments:
-        if self.stores(kind):
-            return self._stored[kind].repeated(start, count)
-        return kind.moments(start, count)
+    def moments_of(self, kind: Regressor, start: int, count: int, *, slow: bool = False) -> Moments:
+        """With `slow`, they are the kind's `slow_moments`."""
+        if slow:
+            moments = kind.slow_moments(start, count)
+        elif self.stores(kind):
+            moments = self._stored[kind].repeated(start, count)
+        else:
+            moments = kind.moments(start, count)
+        if len(self.error) == self.taps:
+            return moments
+        tail = self.tail
+        powers = power_at(kind.power, sample_times(start - self.taps, count, len(tail)))
+        walked = self.tail_drift * np.arange(start, start + count) * window_sums(powers, len(tail))
+        return replace(moments, tail=np.correlate(powers, tail)[::-1] + walked)
 
     def stores(self, kind: Regressor) -> bool:
         """Whether a whole period of this kind's moments is kept. It is from now on, if it fits."""
@@ -163,7 +225,7 @@ class Network:
         """The recursion's coefficients at the steps for which each kind has these moments."""
         first, second, noisy, own, pairs = self.step_moments
         taps = moments[0].taps
-        if any(m.gain.ndim == 2 for m in moments):
+        if any(m.gain.ndim == 2 or m.tail is not None for m in moments):
             moments = [m.per_tap() for m in moments]
         gains = np.stack([m.gain for m in moments])
         gain = np.tensordot(first, gains, 1)
@@ -174,6 +236,8 @@ class Network:
             curvature += square * m.diagonal
             if noise:
                 drive += noise * m.noise
+            if square and m.tail is not None:
+                drive += square * m.tail[:, None] * m.noise
         terms = [gain, curvature, 1 - 2 * gain + curvature, drive]
         gain, curvature, keep, drive = (windows(x, taps) if x.ndim == 1 else x for x in terms)
         series = np.concatenate([m.factors for m in moments])

@@ -22,7 +22,7 @@ SETTLED_DB = 0.1
 _FOLLOWED_STEPS = 4096  # of a transient; the rest is extrapolated
 _SLIGHT = 1e-7  # a period that changes K by a smaller share gets lost in rounding
 _FORGOTTEN = 1e-10  # two laps that differ by a smaller share have forgotten how they began
-_AS_GOOD_AS_ZERO = 1e-300  # a decay that underflows can stick just above 0
+AS_GOOD_AS_ZERO = 1e-300  # a decay that underflows can stick just above 0
 _KEPT_VALUES = 2**24
 
 Found = TypeVar("Found")
@@ -49,12 +49,6 @@ class Period:
         by_tap = sum(piece.steps for piece in self.pieces.all if not piece.is_scalar)
         factors = sum(32 if kind.is_integrated else 8 for kind in network.kinds)  # room for B
         self._fits = by_tap * max(network.taps, factors) <= _KEPT_VALUES
-
-    @classmethod
-    def quick(cls, network: Network) -> "Period":
-        """A sketch if the period is costly to follow, and otherwise the full model."""
-        pieces = Pieces(network)
-        return cls(network, pieces, sketch=pieces.is_costly)
 
     def scaled(self, factor: float) -> "Period":
         """The same with every step size multiplied by `factor`."""
@@ -155,6 +149,7 @@ class Period:
             msd = np.concatenate(self._steady_lap[0])
         else:
             msd = np.concatenate([states.sum(axis=1) for states, _ in self.lap(self.state)])
+        msd += self.network.tail.sum()
         return msd if np.isfinite(msd).all() else None
 
     @property
@@ -195,7 +190,7 @@ class Period:
 
     def settling_time(self) -> int | None:
         """From which step on the MSD is within SETTLED_DB of a steady state above zero."""
-        if self.state is None or self.msd is None or self.msd.min() < _AS_GOOD_AS_ZERO:
+        if self.state is None or self.msd is None or self.msd.min() < AS_GOOD_AS_ZERO:
             return None
         allowed = (10 ** (SETTLED_DB / 10) - 1) * self.msd
         excess, settled, done = self.network.start - self.state, 0, 0

@@ -35,7 +35,8 @@ def span(network: Network) -> int:
     cycles = np.array([kind.cycle for kind in network.kinds])
     slowest = min(math.ceil(cycles.max()), LONGEST_CYCLE)
     if network.period and network.period <= max(LONGEST_PERIOD, slowest):
-        return network.period * -(-_SHORTEST_SPAN // network.period)
+        # Short periods are joined to save calls, which count for nothing beside matrices.
+        return network.period * (1 if network.is_coloured else -(-_SHORTEST_SPAN // network.period))
     if slowest > LONGEST_PERIOD // 4:
         return slowest
     shortest = max(LONGEST_PERIOD // 8, 2 * slowest)
@@ -104,13 +105,10 @@ class Pieces:
     def _moments(self, piece: Piece, kind: Regressor, slow: bool) -> Moments:
         if kept := self._kept.get((piece, kind)):
             return kept
-        if slow:
-            moments = kind.slow_moments(piece.start, piece.steps)
-        else:
-            moments = self._network.moments_of(kind, piece.start, piece.steps)
+        moments = self._network.moments_of(kind, piece.start, piece.steps, slow=slow)
         if piece.is_scalar:
             moments = moments.as_one_tap()
-        size = sum(values.size for values in vars(moments).values())
+        size = sum(map(np.size, vars(moments).values()))
         if size <= self._room and (slow or not self._network.stores(kind)):
             self._kept[piece, kind] = moments
             self._room -= size

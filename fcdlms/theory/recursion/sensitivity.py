@@ -27,7 +27,7 @@ class MsdTerms(NamedTuple):
 
     taken: float  # from the MSD by adaptation
     added: float  # to it by the randomness of the gradient
-    noise: float  # added by measurement noise
+    noise: float  # added by measurement noise, and by the tail of a longer system
     floor: float  # added by drift and link noise
 
 
@@ -35,6 +35,7 @@ class MsdTerms(NamedTuple):
 class Sensitivity:
     """The weighted sums of a, B and v for each kind of node, and of a·a for each pair of kinds.
 
+    `tail` is that of v times the power of a longer system's tail.
     `peak_load` is the largest share of the stability bound that each kind would use in a step, were
     it the only node and had the step size 1.
     """
@@ -42,6 +43,7 @@ class Sensitivity:
     gain: Array
     square: Array
     noise: Array
+    tail: Array
     cross: Array
     floor: float
     peak_load: Array
@@ -79,7 +81,7 @@ class Sensitivity:
 
     @classmethod
     def _summed(cls, parts: Iterable[_Weighted], with_cross: bool = True) -> "Sensitivity":
-        gain = square = noise = cross = peak_load = np.zeros(())
+        gain = square = noise = tail = cross = peak_load = np.zeros(())
         floor = 0.0
         for moments, errors, influence in parts:
             moments = [m.per_tap() for m in moments]
@@ -90,11 +92,12 @@ class Sensitivity:
             loads = np.divide(seconds, 2 * firsts, out=np.zeros_like(firsts), where=firsts > 0)
             gain, square = gain + firsts.sum(axis=1), square + seconds.sum(axis=1)
             noise = noise + np.array([np.einsum("ni,ni->", m.noise, influence) for m in moments])
+            tail = tail + np.array([_tail_sum(m, influence) for m in moments])
             if with_cross:
                 cross = cross + np.tensordot(weighted, gains, ((1, 2), (1, 2)))
             floor += float(influence.sum())
             peak_load = np.maximum(peak_load, loads.max(axis=1))
-        return cls(gain, square, noise, cross, floor, peak_load)
+        return cls(gain, square, noise, tail, cross, floor, peak_load)
 
     def terms(self, network: Network) -> MsdTerms:
         first, second, _, own, pairs = network.step_moments
@@ -107,8 +110,9 @@ class Sensitivity:
         )
 
     def noise_term(self, network: Network) -> float:
-        noisy = network.step_moments.noisy
-        return float(noisy[noisy > 0] @ self.noise[noisy > 0])  # v may be infinite elsewhere
+        noisy, second = network.step_moments.noisy, network.step_moments.second
+        measured = noisy[noisy > 0] @ self.noise[noisy > 0]  # v may be infinite elsewhere
+        return float(measured + second[second > 0] @ self.tail[second > 0])
 
     def level(self, network: Network) -> float:
         """Each K_i in the steady state of the scalar model."""
@@ -120,3 +124,9 @@ class Sensitivity:
         return replace(
             self, gain=self.gain * level, square=self.square * level, cross=self.cross * level
         )
+
+
+def _tail_sum(moments: Moments, influence: Array) -> float:
+    if moments.tail is None:
+        return 0.0
+    return float(np.einsum("n,ni,ni->", moments.tail, moments.noise, influence))

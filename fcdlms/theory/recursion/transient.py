@@ -1,68 +1,141 @@
-"""Running the recursion from W(0) = 0: the learning curve and the mean error."""
+"""Running a recursion from W(0) through the changes of system: the learning curves."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Array, Signal
 from fcdlms.plan import Plan
-from fcdlms.theory.recursion.network import Network
+from fcdlms.theory.recursion.curves import BlockMeans, RepeatingCurve, tile
+from fcdlms.theory.recursion.network import Network, jumps
 
 _SHORTEST_LAP = 512
-_KEPT_VALUES = 2**21  # steps x taps of coefficients that are kept from one lap to the next
-_REPEATS = 1e-13  # a lap that changes K by less than this share is the periodic steady state
+REPEATS = 1e-13  # a lap that changes the moments by less than this share is the steady state
+
+
+class Steps(NamedTuple):
+    """For some steps: the MSD and the mean curve after each, and each kind's EMSE before it."""
+
+    msd: Array
+    mean: Array
+    emse: Array
+
+
+class Transient(ABC):
+    """The first two moments of the weight error H(n) − W(n), as they move through a run.
+
+    `mean` is the first, for each tap of the system. `errors` is the second, in the model's form.
+    Neither is changed in place. The mean curve is Re(`mean`·`direction`).
+    """
+
+    errors: Array
+
+    def __init__(self, network: Network, iterations: int) -> None:
+        self.network, self.mean = network, network.error
+        self.energy = float(np.sum(np.abs(network.error) ** 2))
+        self.direction = network.error.conj() / (self.energy or 1.0)
+        period = network.period
+        self.lap = min(period * -(-_SHORTEST_LAP // period), iterations) if period else iterations
+
+    @abstractmethod
+    def run(self, start: int, stop: int) -> Iterator[Steps]:
+        """Take these steps, which lie in one lap."""
+
+    @abstractmethod
+    def run_mean(self, start: int, stop: int) -> Signal:
+        """Take these steps for the mean alone, and give it after each."""
+
+    @abstractmethod
+    def change(self, jump: Signal) -> None:
+        """Add `jump` to the system. That moves the mean, and leaves the variance about it."""
+
+    @abstractmethod
+    def msd(self, n: int) -> float:
+        """The MSD now, which is iteration n."""
+
+    @abstractmethod
+    def has_errors(self, errors: Array) -> bool:
+        """Whether `errors` are the present ones, to within `REPEATS`."""
+
+    @property
+    def mean_is_gone(self) -> bool:
+        return bool(np.abs(self.mean).max() <= REPEATS * self.energy**0.5)
+
+    def repeats(self, mean: Signal, errors: Array) -> bool:
+        """Whether the lap that began with these moments has led back to them."""
+        is_still = np.abs(self.mean - mean).max() <= REPEATS * np.abs(mean).max()
+        is_growing = self.network.tail_drift > 0
+        return bool(self.mean_is_gone or is_still) and self.has_errors(errors) and not is_growing
+
+
+class Curves(NamedTuple):
+    """What `Forecast` calls theory, mean, emse and node_emse."""
+
+    msd: Array
+    mean: Array
+    emse: RepeatingCurve
+    node_emse: Array
 
 
 @np.errstate(all="ignore")
-def learning_curves(network: Network, iterations: int) -> tuple[Array, Array]:
-    """The MSD, and the share of the initial error that is left in the mean; NaN if not finite.
+def learning_curves(transient: Transient, plan: Plan) -> Curves:
+    """The curves of a run, with NaN where they are not finite.
 
-    It goes in laps of whole periods of the powers. Once a lap repeats the last, the rest is copied.
+    It goes in laps. Once a lap repeats the last, it is copied up to the next change of system.
     """
+    network, lap, iterations = transient.network, transient.lap, plan.iterations
     # The mean is 0 for most of a long run, and zeros that are never written take no memory.
     msd, mean = np.empty(iterations + 1), np.zeros(iterations + 1)
-    period = network.period
-    lap = min(period * -(-_SHORTEST_LAP // period), iterations) if period else iterations
-    small = lap * max(network.taps, 16 * len(network.kinds)) <= _KEPT_VALUES
-    kept = list(network.stretches(lap)) if small and lap < iterations else None
-    state, left = network.start, np.ones(network.taps)
-    shares = state / state.sum()
-    msd[0], mean[0], done = state.sum(), 1.0, 0
-    while True:
-        before = state
-        for stretch in kept or network.stretches(lap):
-            count = min(len(stretch.keep), iterations - done)
-            steps = slice(done + 1, done + 1 + count)
-            msd[steps] = np.nan
-            if np.isfinite(state).all():
-                states = stretch.advance(state)
-                state, msd[steps] = states[-1], _finite(states[:count].sum(axis=1))
-            if np.abs(left).max() >= 1e-200:  # spare the processor denormal numbers
-                lefts = left * np.cumprod(1 - stretch.gain, axis=0)
-                left, mean[steps] = lefts[-1], _finite(lefts[:count] @ shares)
-            done += count
-            if done == iterations or not np.isfinite(left).all():
-                msd[done + 1 :] = mean[done + 1 :] = np.nan
-                return msd, mean
-        if np.abs(left).max() < _REPEATS:
-            if np.allclose(state, before, rtol=_REPEATS, atol=1e-305):
-                _repeat(msd[done + 1 - lap : done + 1], into=msd[done + 1 :])
-                return msd, mean
-            if not np.isfinite(state).all():
-                msd[done + 1 :] = np.nan
-                return msd, mean
+    emse = RepeatingCurve(iterations)
+    blocks = BlockMeans(iterations, plan.block_length, lap, len(network.kinds))
+    shares = np.bincount(network.kind_of) / len(network.kind_of)
+    n = 0
+    for stop, jump in _spells(plan):
+        if jump is not None:
+            transient.change(jump)
+        msd[n], mean[n] = transient.msd(n), (transient.mean @ transient.direction).real
+        while n < stop:
+            start, before = n, (transient.mean, transient.errors)
+            for steps in transient.run(n, min(stop, n - n % lap + lap)):
+                after = slice(n + 1, n + 1 + len(steps.msd))
+                msd[after], mean[after] = _finite(steps.msd), _finite(steps.mean)
+                emse.write(n, _finite(steps.emse @ shares))
+                blocks.write(n, steps.emse)
+                n = after.stop - 1
+            has_mean = np.isfinite(mean[start + 1]) and not transient.mean_is_gone
+            has_overflowed = np.isnan(msd[start + 1]) and not has_mean
+            end = stop - stop % lap
+            if n - start == lap and n < end and (has_overflowed or transient.repeats(*before)):
+                tile(msd[start + 1 : n + 1], into=msd[n + 1 : end + 1])
+                if not transient.mean_is_gone:
+                    tile(mean[start + 1 : n + 1], into=mean[n + 1 : end + 1])
+                emse.repeat(n, end, lap)
+                blocks.repeat(n, end)
+                n = end
+    return Curves(msd, mean, emse, _finite(blocks.means(network.kind_of)))
 
 
 @np.errstate(all="ignore")
-def mean_error(network: Network, plan: Plan) -> Array:
-    """E[W(n) − H(n)] as [n, tap]."""
-    factors = [1 - stretch.gain for stretch in network.stretches(plan.iterations)]
-    return np.cumprod(np.vstack([-np.array(plan.response), *factors]), axis=0)
+def mean_error(transient: Transient, plan: Plan) -> Signal:
+    """E[W(n) − H(n)] as [n, tap], where W has zeros for the taps of a longer system."""
+    errors: Signal = np.empty((plan.iterations + 1, plan.length), plan.dtype)
+    n = 0
+    for stop, jump in _spells(plan):
+        if jump is not None:
+            transient.change(jump)
+        errors[n] = -transient.mean
+        errors[n + 1 : stop + 1] = -transient.run_mean(n, stop)
+        n = stop
+    return errors
+
+
+def _spells(plan: Plan) -> Iterator[tuple[int, Signal | None]]:
+    """For each spell between changes of system: where it ends, and the jump that began it."""
+    changes = jumps(plan)
+    return zip([*changes, plan.iterations], [None, *changes.values()], strict=True)
 
 
 def _finite(values: Array) -> Array:
     return np.where(np.isinf(values), np.nan, values)
-
-
-def _repeat(lap: Array, into: Array) -> None:
-    whole = len(into) - len(into) % len(lap)
-    into[:whole].reshape(-1, len(lap))[:] = lap
-    into[whole:] = lap[: len(into) - whole]

@@ -27,9 +27,9 @@ class Quadratic:
         self._network, self._useful, self._free = network, useful, free_weights
         self._kinds = kinds = network.kind_of[useful]
         size = sensitivity.terms(network).taken
-        noise = network.noise[useful]
+        noise = network.noise[useful] * sensitivity.noise[kinds] + sensitivity.tail[kinds]
         self._gain = sensitivity.gain[kinds] / size
-        self._cost = (sensitivity.square[kinds] + noise * sensitivity.noise[kinds]) / size
+        self._cost = (sensitivity.square[kinds] + noise) / size
         self._cross = sensitivity.cross / size
         self._link_cost = sensitivity.floor * network.link_noise[useful] / size
         arrivals = network.arrivals

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from fcdlms.theory import safety
+from fcdlms.theory.recursion.coloured_period import period_of, sensitivity_of
 from fcdlms.theory.recursion.network import Network
 from fcdlms.theory.recursion.periodic import Period
 from fcdlms.theory.recursion.pieces import Pieces
@@ -76,7 +77,8 @@ class Tuner:
             """The scalar model's least K_i. Without drift, the cost of noise breaks the tie."""
             kind = network.kind_of[node]
             square = scalar.square[kind] / scalar.gain[kind] ** 2
-            noise = network.noise[node] * scalar.noise[kind] / scalar.gain[kind] ** 2
+            noise = network.noise[node] * scalar.noise[kind] + scalar.tail[kind]
+            noise /= scalar.gain[kind] ** 2
             drift = network.drift * network.taps
             half = drift * square / 2
             return half + math.sqrt(half**2 + drift * noise), noise
@@ -91,7 +93,7 @@ class Tuner:
         return Tuner(network, pieces, self._patience, sketch=self._sketch)
 
     def _period(self, network: Network) -> Period:
-        return Period(network, self._pieces, sketch=self._sketch)
+        return period_of(network, self._pieces, sketch=self._sketch)
 
     def _made_safe(self, network: Network, *, may_grow: bool = False) -> Period:
         """Step sizes past the safe limit are scaled to it; with `may_grow`, also those below."""
@@ -130,7 +132,7 @@ class Tuner:
             if not 0 < best.average < math.inf:
                 break
             before = best.average
-            candidate = self._made_safe(improve(best.network, Sensitivity.of(best)))
+            candidate = self._made_safe(improve(best.network, sensitivity_of(best)))
             if candidate.average > before:  # it overshot
                 candidate = self._made_safe(_midway(best.network, candidate.network))
             best = min(best, candidate, key=lambda period: period.average)

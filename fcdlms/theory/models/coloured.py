@@ -1,0 +1,86 @@
+"""The model of LMS nodes with coloured Gaussian inputs. `recursion.coloured` states it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fcdlms.plan import Plan
+from fcdlms.signals.powers import mean_power
+from fcdlms.theory.coverage import COLOUR, filter_name
+from fcdlms.theory.models.star import StarModel
+from fcdlms.theory.recursion.coloured import ColouredTransient, correlation
+from fcdlms.theory.recursion.network import Network
+from fcdlms.theory.recursion.pieces import span
+from fcdlms.theory.recursion.transient import Transient
+
+# A step multiplies matrices of taps x taps for each kind of node. `work` counts those products.
+MOST_TAPS = 512
+MOST_WORK = 2**36  # for one curve: about 20 s
+MOST_PERIOD_WORK = 2**30  # for one period, of which a design follows some hundred
+_LEAST_STEP = 2**17  # what Python's own share of a step is worth
+_NEPERS = 30.0  # by which the slowest error falls before a lap repeats the last
+
+
+class ColouredModel(StarModel):
+    features = StarModel.features | COLOUR
+
+    def is_meant_for(self, plan: Plan) -> bool:
+        return not super().is_meant_for(plan)
+
+    def own_objections(self, plan: Plan) -> Iterator[str]:
+        covered = (
+            "with coloured inputs, only networks of LMS nodes with Gaussian inputs have a model"
+        )
+        for number, node in enumerate(plan.nodes, 1):
+            if filter_name(node) != "lms":
+                yield f"Node {number} runs {node.filter.title}; {covered}."
+                return
+            if node.distribution.kind != "gaussian":
+                yield f"Node {number}'s input is {node.distribution.kind}; {covered}."
+                return
+        too_large = "The model of coloured inputs follows a matrix of taps x taps"
+        if plan.length > MOST_TAPS:
+            yield f"{too_large}, up to {MOST_TAPS} taps, and the system has {plan.length:,}."
+            return
+        network = Network.of(plan)
+        most = MOST_WORK // work(network)
+        if plan.iterations > most and (most < 2 or _steps_to_repeat(plan, network) > most):
+            yield (
+                f"{too_large}. With {plan.length} taps and {len(network.kinds):,} different "
+                f"input(s) it does so for up to {most:,} iterations, and this run is longer and "
+                "does not settle by then. Lower `iterations` or `taps`."
+            )
+
+    def transient(self, plan: Plan) -> Transient:
+        return ColouredTransient(Network.of(plan), plan.iterations)
+
+
+COLOURED = ColouredModel()
+
+
+def work(network: Network) -> int:
+    """Of one step of the recursion, in about the multiplications of a product of its matrices."""
+    kinds, length = len(network.kinds), len(network.error)
+    return kinds * length**2 * (length + kinds) + _LEAST_STEP
+
+
+def period_objections(plan: Plan) -> Iterator[str]:
+    """Why the steady state of a plan that a model covers is out of reach."""
+    network = Network.of(plan)
+    if network.is_coloured and span(network) > (most := MOST_PERIOD_WORK // work(network)):
+        yield (
+            f"With coloured inputs, {plan.length} taps and {len(network.kinds):,} different "
+            f"input(s), the steady state is worked out only if the powers repeat within {most:,} "
+            f"iterations, and that takes {span(network):,} here. `predict` still gives the curves."
+        )
+
+
+def _steps_to_repeat(plan: Plan, network: Network) -> float:
+    """About how many steps are followed, and not copied from a lap that repeats."""
+    if not network.period or network.tail_drift:
+        return np.inf
+    rates = zip(network.step_moments.first, network.kinds, strict=True)
+    gain = sum(rate * mean_power(kind.power) * correlation(kind, plan.taps) for rate, kind in rates)
+    slowest = max(float(np.linalg.eigvalsh(gain)[0]), 1e-300)
+    spells = 1 + len(plan.system.changes if plan.system else ())
+    return spells * (_NEPERS / slowest + 3 * max(network.period, 512))
