@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Signal
 from fcdlms.errors import InputError
 from fcdlms.scenario import limits
-from fcdlms.scenario.values import Data, Samples, rates_differ
+from fcdlms.scenario.values import IQ, Data, Samples, rates_differ
 from fcdlms.signals.recordings.formats import open_table
 from fcdlms.signals.recordings.recording import Recording
 from fcdlms.signals.recordings.selection import Selection
@@ -65,11 +65,13 @@ def _open_two(data: Data, path: Path, desired_path: Path) -> Recording:
         return Recording(chunks, lambda: first.rate or second.rate, columns)
 
 
-def open_signal(path: Path, column: str | int | None, variable: str | None, key: str) -> Recording:
+def open_signal(
+    path: Path, column: str | int | IQ | None, variable: str | None, key: str
+) -> Recording:
     """One signal of a file. `key` is what the scenario calls its column."""
     data = Data(str(path), column, variable=variable)
     with open_table(path, data) as table:
-        selection = Selection(table, data, f"Say which is `{key}`.")
+        selection = Selection(table, data, key)
         return Recording(selection.chunks(), selection.rate, selection.labels()[0])
 
 
@@ -77,14 +79,16 @@ def _describe(signal: str, desired: str = "") -> str:
     return f"input from {signal}" + (f", desired from {desired}" if desired else "")
 
 
-def read_response(path: Path) -> Array:
-    """The taps in a file that holds one vector, in any of the formats."""
+def read_response(path: Path) -> Signal:
+    """The taps in a file that holds one vector, or I and Q by name, in any of the formats.
+
+    They are real unless some imaginary part is not 0.
+    """
     data = Data(str(path))
     with open_table(path, data) as table:
-        remedy = "Save the response alone, as one row or one column."
-        taps = np.empty(0)
-        for chunk in Selection(table, data, remedy).chunks():
+        taps: Signal = np.empty(0)
+        for chunk in Selection(table, data, "response").chunks():
             taps = np.append(taps, chunk)
             if len(taps) > limits.TAPS:
                 raise InputError(f"it holds more than the limit of {limits.TAPS:,} taps.")
-        return taps
+        return taps if taps.imag.any() else taps.real

@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Array, Signal
 from fcdlms.errors import InputError
 from fcdlms.signals.recordings.table import CHUNK, HEAD, Table, shorten
 
@@ -46,12 +46,13 @@ class Column:
     stride: int = 1
     field: str | None = None
 
-    def values(self, first: int, count: int) -> Array:
+    def values(self, first: int, count: int) -> Signal:
         count = min(count, self.length - first)
         start = self.start + first * self.stride
         values = self.array.read(start, max(0, (count - 1) * self.stride + 1))[:: self.stride]
+        dtype = complex if self.kind == "c" else float
         with np.errstate(all="ignore"):
-            return (values[self.field] if self.field else values).astype(float)
+            return (values[self.field] if self.field else values).astype(dtype)
 
     @property
     def kind(self) -> str:
@@ -71,16 +72,14 @@ class ArrayTable(Table):
     def head(self, column: int) -> Array:
         chosen = self._columns[column]
         rows = min(HEAD, max(4, CHUNK // chosen.stride))
-        return chosen.values(0, rows) if chosen.kind in "iuf" else np.empty(0)
+        return _as_times(chosen.values(0, rows)) if chosen.kind in "iufc" else np.empty(0)
 
-    def chunks(self, signals: Sequence[int], clock: int | None) -> Iterator[list[Array]]:
+    def chunks(self, signals: Sequence[int], clock: int | None) -> Iterator[list[Signal]]:
         wanted = signals if clock is None else [*signals, clock]
         columns = [self._columns[place] for place in wanted]
         length = columns[0].length
         for column in columns:
-            if column.kind == "c":
-                raise InputError(f"{column.label} is complex. Save its real part alone.")
-            if column.kind not in "biuf":
+            if column.kind not in "biufc":
                 raise InputError(f"{column.label} holds no numbers. Save it as plain floats.")
             if column.length != length:
                 raise InputError(
@@ -89,7 +88,13 @@ class ArrayTable(Table):
                 )
         size = max(1, CHUNK // max(column.stride for column in columns))
         for first in range(0, length, size):
-            yield [column.values(first, size) for column in columns]
+            chunk = [column.values(first, size) for column in columns]
+            yield chunk if clock is None else [*chunk[:-1], _as_times(chunk[-1])]
+
+
+def _as_times(values: Signal) -> Array:
+    """In a matrix with a complex signal, the times are complex too, with imaginary parts of 0."""
+    return np.where(values.imag == 0, values.real, np.nan) if np.iscomplexobj(values) else values
 
 
 def table_of_one(array: Stored, name: str = "") -> ArrayTable:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from fcdlms.signals.recordings import iq
 from fcdlms.signals.recordings.axis import Axis, is_out_of_order, looks_like_an_axis
 from fcdlms.signals.recordings.table import Table, is_position, listing
 from fcdlms.signals.recordings.units import mentions_decibels
@@ -19,6 +20,16 @@ def of_signals(table: Table, signals: list[int]) -> Iterator[str]:
             yield (
                 f"{table.label(column)} is in dB, and is taken as it stands. If it is meant for a "
                 "waveform, save that on a linear scale."
+            )
+
+
+def of_lone_part(table: Table, column: int, key: str) -> Iterator[str]:
+    """Warn where the one column of the signal `key` is named as the I or Q of a pair."""
+    for pair in iq.named_pairs(table.names):
+        if column in pair:
+            yield (
+                f"{table.label(column)} is taken without {table.label(sum(pair) - column)}. If "
+                f"they are I and Q of one signal, write {iq.as_setting(key, table.names, pair)}."
             )
 
 

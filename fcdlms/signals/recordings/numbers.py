@@ -6,11 +6,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Signal
 
 _UNSIGNED = r"(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+−]?\d+)?"
 _NUMBER = re.compile(rf"[-+−]?{_UNSIGNED}")
-_COMPLEX = re.compile(rf"\(?(?:[-+−]?{_UNSIGNED} ?[-+−] ?|[-+−])?{_UNSIGNED} ?\*?(?:i|j|im)\)?")
+_PART = rf"(?:{_UNSIGNED}|(?i:nan|inf))"
+# 0.5-0.25i, (0.5-0.25j), 0.5 - 0.25im, 0.25j, a spreadsheet's 1+i, and printf's 0.5+-0.25i.
+_COMPLEX = re.compile(
+    rf"""\(? (?: (?P<real>[-+−]?{_PART}) [ ]? (?:\+(?=-))? (?=[-+−]) | (?=[-+−]?[.,]?\d) )
+    (?P<sign>[-+−]?) [ ]? (?P<imaginary>{_PART})? [ ]? \*? (?:i|j|im) \)?""",
+    re.VERBOSE,
+)
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}(?:[., '’\u00a0\u202f]\d{3})+(?:[.,]\d+)?")
 _MISSING = re.compile(r"|[-+]?nan|#?n/?a|null|none|missing|-+|\?|#[a-z/0]+[!?]", re.IGNORECASE)
 _INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
@@ -21,6 +27,10 @@ _PLAIN = str.maketrans({",": ".", "−": "-", "d": "e", "D": "e"})
 
 def is_number(cell: str) -> bool:
     return len(cell) < 400 and _NUMBER.fullmatch(cell) is not None
+
+
+def is_complex(cell: str) -> bool:
+    return len(cell) < 400 and _COMPLEX.fullmatch(cell) is not None
 
 
 def is_value(cell: str) -> bool:
@@ -36,11 +46,19 @@ def is_damaged(cell: str) -> bool:
 
 def is_date(cell: str) -> bool:
     """Whether a cell starts with a date or a time of day, in any country's order."""
-    return _DATE.match(cell[:40]) is not None
+    return _DATE.match(cell[:40]) is not None and not is_complex(cell)  # as 1-2e-05j is
 
 
 def to_float(number: str) -> float:
     return float(number.translate(_PLAIN))
+
+
+def to_complex(cell: str) -> complex | None:
+    """The value of a cell that is written as a complex number, or else None."""
+    if not (found := _COMPLEX.fullmatch(cell) if len(cell) < 400 else None):
+        return None
+    real, sign, imaginary = found.groups()
+    return complex(to_float(real or "0"), to_float(sign + (imaginary or "1")))
 
 
 class BadCell(Exception):
@@ -63,8 +81,8 @@ class Numbers:
     def is_in_doubt(self) -> bool:
         return bool(self.mark) and self.mark not in self._certain
 
-    def read(self, cells: Sequence[str]) -> Array:
-        """The values, with NaN for missing ones."""
+    def read(self, cells: Sequence[str]) -> Signal:
+        """The values, complex if one is written so, with NaN for missing ones."""
         joined = "\n".join(cells)
         try:
             if "_" in joined:  # Python would read 1_000
@@ -88,13 +106,13 @@ class Numbers:
         return values
 
 
-def _value(row: int, cell: str) -> float:
+def _value(row: int, cell: str) -> complex:
+    if (value := to_complex(cell)) is not None:
+        return value
     if is_number(cell) or _INFINITE.fullmatch(cell):
         return to_float(cell)
     if _MISSING.fullmatch(cell):
         return np.nan
     if not is_value(cell):
         raise BadCell(row, "this is not a number. Mend or remove it, or start the line with #.")
-    if _COMPLEX.fullmatch(cell):
-        raise BadCell(row, "the value is complex. Save the real part alone.")
     raise BadCell(row, "the number has thousands separators. Save the file without them.")

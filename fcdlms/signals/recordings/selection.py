@@ -6,50 +6,63 @@ from dataclasses import replace
 
 import numpy as np
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Signal
 from fcdlms.errors import InputError
 from fcdlms.scenario import limits
 from fcdlms.scenario.values import Data
-from fcdlms.signals.recordings import doubts
-from fcdlms.signals.recordings.axis import Axis, find_axis
+from fcdlms.signals.recordings import doubts, iq
+from fcdlms.signals.recordings.axis import Axis, find_axis, first_steps
 from fcdlms.signals.recordings.clock import Clock
 from fcdlms.signals.recordings.table import Table, find, is_position, listing
 
-_CHOOSE = "Say which is the `input`, and which is `desired` if that was recorded."
+_REMEDIES = {  # for a table with several signals and no choice
+    "input": "Say which is the `input`, and which is `desired` if that was recorded.",
+    "response": "Save the response alone, as one row or one column. A complex one may have two, "
+    "named I and Q.",
+}
+_TAKE_IQ = ("input", "desired")  # the keys that may be { i, q }
 
 _log = logging.getLogger(__name__)
 
 
 class Selection:
-    """The columns that `data` asks for. `remedy` is for a table with several and no choice.
+    """The columns that `data` asks for. `key` is what the scenario calls `data.input`.
 
+    A "response" has no key for its columns, so two that are named as I and Q are taken as such.
     Where the file may mean something else than it was taken for, a warning is logged.
     """
 
-    def __init__(self, table: Table, data: Data, remedy: str = _CHOOSE) -> None:
-        self._table, self._file = table, data.file
+    def __init__(self, table: Table, data: Data, key: str = "input") -> None:
+        self._table, self._file, self._key = table, data.file, key
         self._doubts: list[str] = []
-        wanted = [name for name in (data.input, data.desired) if name is not None]
-        self._signals = self._columns(wanted)
-        others = [column for column in range(len(table.names)) if column not in self._signals]
-        first = min(table.signals(), default=0)
-        found = (find_axis(table, column, first) for column in others if len(table.names) > 1)
-        axes = [axis for axis in found if axis]
-        if data.input is None:
-            self._signals.insert(0, self._only_signal(axes, remedy))
-        self._axis = self._best([axis for axis in axes if axis.column not in self._signals])
+        wanted = iq.asked_for(data)
+        self._chosen = self._columns(wanted)
+        split = len(iq.parts(data.input))
+        signal, desired = self._chosen[:split], self._chosen[split:]
+        axes = self._axes()
+        signal = signal or self._only_signal(axes)
+        self._chosen = signal + desired
+        self._signals = [signal, desired] if desired else [signal]  # each a column, or I and Q
+        self._axis = self._best([axis for axis in axes if axis.column not in self._chosen])
         self._clock = Clock(table, self._axis) if self._axis else None
-        self._doubts += doubts.of_signals(table, self._signals)
-        self._doubts += doubts.of_numbers(table, wanted, self._signals, self._axis)
+        for name, columns in zip((key, "desired"), self._signals, strict=False):
+            if len(set(columns)) < len(columns):
+                raise InputError(f"`{name}` has {table.label(columns[0])} as both `i` and `q`.")
+            if len(columns) == 1 and name in _TAKE_IQ:
+                self._doubts += doubts.of_lone_part(table, columns[0], name)
+        self._doubts += doubts.of_signals(table, self._chosen)
+        self._doubts += doubts.of_numbers(table, wanted, self._chosen, self._axis)
         if not any(axis.is_time for axis in axes):
-            self._doubts += doubts.of_order(table, self._signals)
+            self._doubts += doubts.of_order(table, self._chosen)
 
-    def chunks(self) -> Iterator[Array]:
+    def chunks(self) -> Iterator[Signal]:
         """The samples, with a column for each signal."""
         table, before = self._table, 0
-        for columns in table.chunks(self._signals, self._axis.column if self._axis else None):
-            chunk = np.column_stack(columns[: len(self._signals)])
+        for columns in table.chunks(self._chosen, self._axis.column if self._axis else None):
+            chunk = np.column_stack(columns[: len(self._chosen)])
             self._check(chunk, before)
+            if len(self._chosen) > len(self._signals):
+                chunk = np.column_stack([self._joined(chunk, s, before) for s in self._signals])
             if self._clock:
                 self._clock.follow(columns[-1], before)
             before += len(chunk)
@@ -60,8 +73,9 @@ class Selection:
             _log.warning("%s: %s", self._file, doubt)
 
     def labels(self) -> list[str]:
-        """What the user is told of the chosen columns, the input first."""
-        return [self._table.label(column) for column in self._signals]
+        """What the user is told of each signal's columns, the input first."""
+        labels = (list(map(self._table.label, columns)) for columns in self._signals)
+        return [f"{own[0]} (I) and {own[1]} (Q)" if len(own) == 2 else own[0] for own in labels]
 
     def rate(self) -> float | None:
         """In Hz, once all chunks are read."""
@@ -76,28 +90,54 @@ class Selection:
             return [self._column(name) for name in wanted]
         return [self._column(int(name) if name in quoted else name) for name in wanted]
 
-    def _only_signal(self, axes: list[Axis], remedy: str) -> int:
+    def _axes(self) -> list[Axis]:
+        """The columns of times or sample numbers, among those that were not asked for."""
         table = self._table
-        free = [column for column in table.signals() if column not in self._signals]
+        others = [column for column in range(len(table.names)) if column not in self._chosen]
+        first = min(table.signals(), default=0)
+        found = (find_axis(table, column, first) for column in others if len(table.names) > 1)
+        paired = {column for pair in iq.named_pairs(table.names) for column in pair}
+
+        def is_a_part(axis: Axis) -> bool:
+            """A few values of I may rise evenly by chance. But an `i` may also count the rows."""
+            return axis.column in paired and 1 not in first_steps(table, axis.column)
+
+        return [axis for axis in found if axis and not is_a_part(axis)]
+
+    def _only_signal(self, axes: list[Axis]) -> list[int]:
+        table = self._table
+        free = [column for column in table.signals() if column not in self._chosen]
         unsure = [axis for axis in axes if not axis.is_plain]
         left = [column for column in free if all(column != axis.column for axis in axes)]
         left = left or [axis.column for axis in unsure if axis.column in free][-1:]
+        pairs = [list(pair) for pair in iq.named_pairs(table.names) if set(pair) <= set(left)]
+        if self._key == "response" and pairs and len(left) == 2:
+            return pairs[0]
         if len(left) != 1:
-            found = f"{len(left)} signals" if left else "no input signal"
-            raise InputError(
-                f"it holds {found}; its {table.noun}s are {listing(table.names)}. {remedy}"
-            )
+            raise self._no_choice(left, pairs[0] if pairs else left)
         for axis in axes:
             if axis.is_guess and axis.column != left[0]:
                 self._doubts.append(
                     f"{table.label(axis.column)} rises evenly, so it was taken for the time axis, "
                     f"and {table.label(left[0])} for the signal."
                 )
-        return left[0]
+        return left
+
+    def _no_choice(self, signals: list[int], pair: list[int]) -> InputError:
+        """The refusal of several `signals`, or none. Those of `pair` may be I and Q."""
+        table, key = self._table, self._key
+        found = f"{len(signals)} signals" if signals else "no input signal"
+        remedy = _REMEDIES.get(key, f"Say which is `{key}`.")
+        if key in _TAKE_IQ and len(pair) in (2, 4):
+            setting = iq.as_setting(key, table.names, pair[:2])
+            remedy += f" For I and Q of a complex signal, write {setting}."
+        return InputError(
+            f"it holds {found}; its {table.noun}s are {listing(table.names)}. {remedy}"
+        )
 
     def _best(self, axes: list[Axis]) -> Axis | None:
         """Choose the axis: time over a counter or a date, then the one just before the signal."""
-        signal = self._signals[0]
+        signal = self._chosen[0]
         if self._table.noun == "array":
             axes = [axis for axis in axes if axis.is_plain or self._belongs(axis.column, signal)]
 
@@ -131,7 +171,21 @@ class Selection:
             raise InputError(f"there is no {noun} {wanted}. Give a number from 1 to {len(names)}.")
         return wanted - 1
 
-    def _check(self, chunk: Array, before: int) -> None:
+    def _joined(self, chunk: Signal, columns: list[int], before: int) -> Signal:
+        """The signal in `columns`, from a chunk that has all the chosen ones."""
+        parts = chunk[:, [self._chosen.index(column) for column in columns]]
+        if len(columns) == 1:
+            return parts[:, 0]
+        if len(faults := np.argwhere(parts.imag)):
+            row, part = faults[0]
+            raise InputError(
+                f"{self._table.place(before, int(row))}, {self._table.label(columns[part])}: the "
+                "value is complex, but I and Q are real. Name a complex signal alone, without "
+                "`i` and `q`."
+            )
+        return iq.joined(parts[:, 0].real, parts[:, 1].real)
+
+    def _check(self, chunk: Signal, before: int) -> None:
         faults = np.argwhere(~(np.abs(chunk) <= limits.MAGNITUDE))
         if not len(faults):
             return
@@ -141,5 +195,5 @@ class Selection:
             if np.isnan(chunk[row, column])
             else f"the value is infinite or beyond {limits.MAGNITUDE:g}. Mend it, or scale it down."
         )
-        label = self._table.label(self._signals[column])
+        label = self._table.label(self._chosen[column])
         raise InputError(f"{self._table.place(before, int(row))}, {label}: {problem}")

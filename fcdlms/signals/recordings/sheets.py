@@ -15,7 +15,7 @@ from python_calamine import (
 )
 
 from fcdlms.errors import InputError
-from fcdlms.signals.recordings.numbers import is_number
+from fcdlms.signals.recordings.numbers import is_complex, is_number
 from fcdlms.signals.recordings.table import find, listing
 
 
@@ -46,10 +46,15 @@ def _single_column(sheet: CalamineSheet) -> list[list[Any]]:
     An error such as #DIV/0! is read as an empty cell, which would be skipped as a blank row.
     """
     rows = list(sheet.iter_rows())
-    numbers = [place for place, (cell,) in enumerate(rows) if isinstance(cell, float | int)]
+    numbers = [place for place, (cell,) in enumerate(rows) if _is_sample(cell)]
     for place in range(numbers[0], numbers[-1]) if numbers else ():
         rows[place] = ["#N/A"] if rows[place] == [""] else rows[place]
     return rows
+
+
+def _is_sample(cell: Any) -> bool:
+    """A spreadsheet keeps a complex number as text."""
+    return isinstance(cell, float | int) or (isinstance(cell, str) and is_complex(cell))
 
 
 def _choose(workbook: CalamineWorkbook, wanted: str | None) -> CalamineSheet:
@@ -72,7 +77,8 @@ def _choose(workbook: CalamineWorkbook, wanted: str | None) -> CalamineSheet:
 
 def _has_numbers(sheet: CalamineSheet) -> bool:
     rows = sheet.iter_rows() if sheet.height else ()
-    return any(is_number(_text(cell).strip('"')) for row in rows for cell in row if cell != "")
+    texts = (_text(cell).strip('"') for row in rows for cell in row if cell != "")
+    return any(is_number(text) or is_complex(text) for text in texts)
 
 
 def _text(cell: float | str | date | time | timedelta) -> str:

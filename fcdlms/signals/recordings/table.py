@@ -4,7 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Array, Signal
 from fcdlms.errors import InputError
 from fcdlms.scenario.spelling import nearest
 from fcdlms.signals.recordings.units import unit_in
@@ -24,8 +24,11 @@ class Table(ABC):
     doubts: Sequence[str] = ()  # to warn of, once all chunks are read
 
     @abstractmethod
-    def chunks(self, signals: Sequence[int], clock: int | None) -> Iterator[list[Array]]:
-        """The columns `signals`, then `clock` if given, in which unreadable times are NaN."""
+    def chunks(self, signals: Sequence[int], clock: int | None) -> Iterator[list[Signal]]:
+        """The columns `signals`, real or complex, and then `clock` if given.
+
+        That is real, and an unreadable time in it is NaN.
+        """
 
     @abstractmethod
     def head(self, column: int) -> Array:

@@ -2,6 +2,8 @@
 
 import re
 
+from fcdlms.signals.recordings.numbers import is_complex
+
 _TIME_UNITS = {
     1e-12: "ps",
     1e-9: "ns nsec nanos nanosecond nanoseconds",
@@ -53,7 +55,7 @@ _COUNTER_WORDS = {
 def is_unit(cell: str) -> bool:
     """Whether a cell is a well-known unit, or stands in brackets as any unit may."""
     is_known = cell.casefold() in _SECONDS or _UNIT.fullmatch(cell)
-    return bool(is_known or _BRACKETED.fullmatch(cell))
+    return bool(is_known or (_BRACKETED.fullmatch(cell) and not is_complex(cell)))
 
 
 def mentions_decibels(text: str) -> bool:

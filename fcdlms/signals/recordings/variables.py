@@ -10,8 +10,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fcdlms.errors import InputError
-from fcdlms.scenario.values import Data
+from fcdlms.scenario.values import IQ, Data
 from fcdlms.signals.recordings.arrays import ArrayTable, Stored, table_of_one, whole_vector
+from fcdlms.signals.recordings.iq import asked_for, parts
 from fcdlms.signals.recordings.table import HEAD, Table, find, listing, matches, shorten
 
 RATE_NAMES = ("fs", "sr", "rate", "samplerate", "sample_rate", "sampling_rate")
@@ -79,12 +80,12 @@ def choose_table(variables: Variables, data: Data, *, numbered: bool = False) ->
         raise InputError(f"it holds no array of numbers.{besides}")
     if data.variable is not None:
         return _table_of(variables, list(arrays)[find(data.variable, list(arrays), "variable")])
-    passed = [] if _is_name(data.input) else _passed_over(variables, data)
+    passed = [] if is_named(data.input) else _passed_over(variables, data)
     signals = variables.signals()
     for name in passed:
         signals.pop(name, None)
     vectors = {name: array for name, array in signals.items() if len(array.sides) == 1}
-    by_name = any(isinstance(wanted, str) for wanted in (data.input, data.desired))
+    by_name = any(isinstance(wanted, str) for wanted in asked_for(data))
     by_default = vectors == signals and (numbered or data.input is None is data.desired)
     plain = vectors and not any(array.dtype.names for array in vectors.values())
     if plain and (by_name or by_default):
@@ -101,8 +102,14 @@ def choose_table(variables: Variables, data: Data, *, numbered: bool = False) ->
 
 
 def names_in(data: Data) -> list[str]:
-    """Those of `input` and `desired` that are names."""
-    return [str(wanted) for wanted in (data.input, data.desired) if _is_name(wanted)]
+    """Those columns of `input` and `desired` that are given by name."""
+    return [str(wanted) for wanted in asked_for(data) if is_named(wanted)]
+
+
+def is_named(signal: str | int | IQ | None) -> bool:
+    """Whether a signal is given by its name, or by those of its I and Q."""
+    are_names = (isinstance(part, str) and not part.isdecimal() for part in parts(signal))
+    return signal is not None and all(are_names)
 
 
 def may_be_signal(array: Stored) -> bool:
@@ -111,10 +118,6 @@ def may_be_signal(array: Stored) -> bool:
         return bool(array.sides)
     head = whole_vector(array, "").values(0, HEAD)
     return not (np.all(head[1:] >= head[:-1]) and head[-1] > head[0])
-
-
-def _is_name(wanted: str | int | None) -> bool:
-    return isinstance(wanted, str) and not wanted.isdecimal()
 
 
 def _passed_over(variables: Variables, data: Data) -> list[str]:
@@ -154,7 +157,7 @@ def _table_of_vectors(variables: Variables, vectors: dict[str, Stored], data: Da
     names = list(vectors)
     found = [[names[place] for place in matches(wanted, names)] for wanted in names_in(data)]
     chosen = [name for matching in found for name in matching]
-    if _is_name(data.input) and all(found) and (data.desired is None or _is_name(data.desired)):
+    if is_named(data.input) and all(found) and (data.desired is None or is_named(data.desired)):
         # A time vector of another length belongs to other signals.
         length = vectors[chosen[0]].size
         names = [name for name in names if name in chosen or vectors[name].size == length]

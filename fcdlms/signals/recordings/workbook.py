@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any, cast
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Signal
 from fcdlms.errors import InputError
 from fcdlms.scenario.values import Data
 from fcdlms.signals.recordings.isolation import convert
@@ -32,7 +32,7 @@ class SheetTable(TextTable):
         with self._in_rows():
             super().__init__(cast(Path, _SheetAsFile(text)), head, data, stack)
 
-    def chunks(self, signals: Sequence[int], clock: int | None) -> Iterator[list[Array]]:
+    def chunks(self, signals: Sequence[int], clock: int | None) -> Iterator[list[Signal]]:
         with self._in_rows():
             yield from super().chunks(signals, clock)
         self.doubts = [self._reworded(doubt) for doubt in self.doubts]

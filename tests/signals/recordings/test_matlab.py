@@ -108,7 +108,7 @@ def test_vectors_matrices_and_structs(mat, caplog):
     path = mat(x=X, d=D, both=BOTH, Fs=8000, note="text", empty=np.empty(0), z=X * 1j)
     check(path, ("x", "d"), X, D, 8000)
     check(path, (2, 1, "both"), D, X, 8000)
-    assert "complex" in refusal(path, "z")
+    check(path, ("z",), X * 1j, rate=8000)
     path = mat(run={"x": X, "fs": 500, "more": {"d": D}}, other={"x": D}, fs=8000)
     check(path, ("x", "more.d", "RUN"), X, D, 500)
     check(path, (None, None, "run.more.d"), D, rate=500)
@@ -262,7 +262,7 @@ def test_what_octave_saves(name):
     check(path, ("row", "takes{3}"), X, D, 8000)
     check(path, ("x", "d", "run"), X, D, 500)
     check(path, ("far", 3, "S"), X, D, 8000)
-    assert "complex" in refusal(path, "z")
+    check(path, ("z",), X + 1j * D, rate=8000)
     assert "sparse matrix" in refusal(path, "sp")
     assert "several arrays" in refusal(path)
 

@@ -36,8 +36,12 @@ def refusal(path, *arguments):
         ("#N/A,#N/A", "missing"),
         ("0.5,inf", "infinite"),
         ("0.5,7e30", "beyond 1e+30"),
-        ("0.5,7+7j", "complex"),
-        ("0.5,7.7 - 7i", "complex"),
+        ("0.5,(7+nanj)", "missing"),
+        ("0.5,NaN+NaNi", "missing"),
+        ("0.5,7.7 - Infi", "infinite"),
+        ("0.5,7+7e30j", "beyond 1e+30"),
+        ("0.5,7+7", "not a number"),
+        ("0.5,(7)", "not a number"),
         ("0.5,secret", "not a number"),
         ("0.5,7_7", "not a number"),
         ('0.5,"7,777.7"', "thousands"),
@@ -154,7 +158,7 @@ def test_nan_in_a_binary_file(tmp_path, name):
 @pytest.mark.parametrize("name", ["a.npy", "a.npz", "a.mat"])
 @pytest.mark.parametrize(
     ("array", "expected"),
-    [(SIGNAL * 1j, "complex"), (np.ones((3, 4, 5)), "shape"), (np.empty(0), "it holds no ")],
+    [(np.ones((3, 4, 5)), "shape"), (np.empty(0), "it holds no ")],
 )
 def test_arrays_that_are_no_signal(tmp_path, name, array, expected):
     SAVERS[name](tmp_path / name, array)

@@ -12,6 +12,7 @@ from typing import IO, Any
 import h5py
 import numpy as np
 
+from fcdlms.signals.recordings.iq import joined
 from fcdlms.signals.recordings.matlab.contents import (
     ELEMENTS,
     LABEL,
@@ -51,7 +52,7 @@ class _Reader:
                 yield name, found
                 continue
             values = np.asarray(found[()]).T  # HDF5 lists the sides in reverse
-            yield name, values["real"] + 1j * values["imag"] if values.dtype.names else values
+            yield name, joined(values["real"], values["imag"]) if values.dtype.names else values
 
     def walk(self, name: str, node: Any, parents: tuple[Any, ...]) -> None:
         if node is None or _lies_elsewhere(node):

@@ -65,6 +65,9 @@ class OctaveReader:
         shape = self._shape() if kind.endswith("matrix") else (1, 1)
         if "complex" in kind:  # as (real,imaginary)
             values = self._numbers(name, 2 * math.prod(shape)).view(complex)
+            if kind.startswith("float"):  # nine digits tell a single, but are not its exact value
+                with np.errstate(over="ignore"):
+                    values = values.astype(np.complex64)
         else:
             values = self._numbers(name, math.prod(shape))
         return values.reshape(shape, order="C" if by_rows else "F") if len(values) else values

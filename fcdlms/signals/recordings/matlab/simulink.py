@@ -9,7 +9,7 @@ from fcdlms.arithmetic import Array
 from fcdlms.scenario.values import Data
 from fcdlms.signals.recordings.arrays import ArrayTable, Column, columns_of, whole_vector
 from fcdlms.signals.recordings.table import Table, matches
-from fcdlms.signals.recordings.variables import Variables, may_be_signal, names_in
+from fcdlms.signals.recordings.variables import Variables, is_named, may_be_signal, names_in
 
 _VALUES = re.compile(r"(.*\.|)(signals(?:\(\d+\))?)\.values")
 
@@ -41,8 +41,8 @@ def simulink_table(variables: Variables, data: Data) -> Table | None:
         return None
     if wanted and not all(chosen) and all(matches(n, list(variables.arrays)) for n in wanted):
         return None
-    is_named = data.input in wanted and all(chosen)
-    if not is_named and (len(structs) > 1 or set(others) - variables.elements):
+    is_found = is_named(data.input) and all(chosen)
+    if not is_found and (len(structs) > 1 or set(others) - variables.elements):
         return None
 
     names = [next((n for n in s.names if _is_wanted(n, wanted)), s.names[0]) for s in signals]
@@ -54,7 +54,7 @@ def simulink_table(variables: Variables, data: Data) -> Table | None:
         columns.append(whole_vector(time, f"{variables.struct}{first.struct}time"))
     table = _LoggedSignals(names, columns, len(signals))
     table.rate = variables.rate(first.struct)
-    if not is_named:
+    if not is_found:
         table.doubts = variables.doubts(variables.unread_signals() + others + unshaped)
     return table
 

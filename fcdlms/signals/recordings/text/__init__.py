@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Array, Signal
 from fcdlms.errors import InputError
 from fcdlms.host.files import guess_encoding
 from fcdlms.scenario.values import Data
@@ -71,7 +71,7 @@ class TextTable(Table):
     def place(self, before: int, row: int) -> str:
         return f"value {row + 1:,}" if self._across else f"line {self._lines[row]:,}"
 
-    def chunks(self, signals: Sequence[int], clock: int | None) -> Iterator[list[Array]]:
+    def chunks(self, signals: Sequence[int], clock: int | None) -> Iterator[list[Signal]]:
         numbers = Numbers(usual=self._layout.decimal_mark)
         stamps = Stamps()
         doubt = ""

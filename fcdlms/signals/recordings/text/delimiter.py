@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from fcdlms.errors import InputError
 from fcdlms.scenario.values import Data
+from fcdlms.signals.recordings.iq import asked_for
 from fcdlms.signals.recordings.numbers import is_date, is_number, is_value
 from fcdlms.signals.recordings.table import matches
 from fcdlms.signals.recordings.text.lines import split
@@ -17,6 +18,7 @@ _SPACED_DECIMAL_COMMAS = (
     r"^[^,]*:\d\d +[-+−]?\d+,\d",  # one after a time of day
     r'^"0" +[^\s,]',  # after one of R's row names
 )
+_COMPLEX_WITH_COMMAS = r"\d,\d+([eE][-+]?\d+)?[-+−]\d+,\d+([eE][-+]?\d+)?[ij]"  # 0,5-0,25i
 _PEEK = 2000  # characters of a line that are enough to tell its delimiter
 _ENOUGH = 50  # rows, to tell where comments may start
 _HOLDS_A_NUMBER = re.compile(r"(?<![^\s,;|\"])[-+−(]?[.,]?\d")
@@ -24,7 +26,7 @@ _STARTS_WITH_A_NUMBER = re.compile(r"[\s,;|]*[-+−(]?[.,]?\d")
 # What is a comment whatever the layout: not a label such as #3 with values behind it, nor 45 %.
 _PLAIN_COMMENT = re.compile(
     r"""
-    (?<=\d) (?:
+    (?: (?<=\d) | (?<=\d[ij]) | (?<=\dj\)) ) (?:
         \s* (?:\#(?!N/A)|//|/\*) (?: [ ] | (?!.{0,200}[\s,;|][-+.]?\d) )
         | (\s*[,;|]) \s* (?:\#|//|%) [ ] \w
         | (?: \s+% \s* | %[ ] | \s+! \s* ) [^\W\d]
@@ -48,6 +50,8 @@ def guess_delimiter(lines: Sequence[str], data: Data) -> str | None:
         return None
     if any(re.fullmatch(r"[^,]+ [-−]0,\d+", text) for text in later):  # no label ends in -0
         return None
+    if any(re.search(_COMPLEX_WITH_COMMAS, text) for text in later):
+        return None
     if not all(re.fullmatch(_DECIMAL_COMMA, text) for text in later):
         return ","
     return _lone_comma(texts, data)
@@ -66,7 +70,7 @@ def count_values(lines: Sequence[str], delimiter: str | None, data: Data) -> int
         if is_value(cell) or is_date(cell)
     )
     usual = [column for column, count in counts.items() if 2 * count >= len(rows)]
-    asked = [column for column in (data.input, data.desired) if isinstance(column, int)]
+    asked = [column for column in asked_for(data) if isinstance(column, int)]
     return max([1, *usual, *asked])
 
 
@@ -104,7 +108,7 @@ def _lone_comma(texts: Sequence[str], data: Data) -> str | None:
     start = next(n for n, text in enumerate(texts) if re.fullmatch(_DECIMAL_COMMA, text))
     pairs = [text.split(",") for text in texts[start:]]
     above = texts[start - 1].split(",") if start else []
-    if len(above) == 2 or 2 in (data.input, data.desired):
+    if len(above) == 2 or 2 in asked_for(data):
         return ","
     if any(len(pair) == 2 and not is_number(",".join(pair)) for pair in pairs):
         return ","

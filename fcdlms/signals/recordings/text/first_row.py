@@ -5,6 +5,7 @@ import math
 import re
 
 from fcdlms.scenario.values import Data
+from fcdlms.signals.recordings.iq import asked_for
 from fcdlms.signals.recordings.numbers import is_number, is_value, to_float
 from fcdlms.signals.recordings.text.shape import Row, Shape, are_numbered, is_integer
 from fcdlms.signals.recordings.text.titles import names_a_size
@@ -48,7 +49,7 @@ def judge_first_row(rows: list[Row], shape: Shape, has_names: bool, data: Data) 
         return False, ""
     fractions = _count_fractions(rows[1:], shape)
     if are_numbered(first) and not has_names:
-        is_asked_for = first == [data.input, data.desired]
+        is_asked_for = first == asked_for(data)
         if fractions > 1 and (len(first) > 2 or is_asked_for or _keep_their_zeros(rest)):
             return True, "its numbers count the columns, so it is taken for a header."
         if len(first) > 1 or fractions:
@@ -85,7 +86,7 @@ def _continues(first: str, later: list[str]) -> bool:
 def _is_surely_a_header(rows: list[Row], first: list[str], data: Data) -> bool:
     """Whether the first row alone has its numbers in quotes, or the user names a column "0"."""
     is_quoted = f'"{first[-1]}"' in rows[0].text and not any('"' in row.text for row in rows[1:])
-    return is_quoted or (first[0] == "0" and "0" in (data.input, data.desired))
+    return is_quoted or (first[0] == "0" and "0" in asked_for(data))
 
 
 def _keep_their_zeros(rows: list[list[str]]) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fcdlms.scenario.values import Data
+from fcdlms.signals.recordings.iq import asked_for
 from fcdlms.signals.recordings.numbers import is_date, is_number, is_value, to_float
 from fcdlms.signals.recordings.table import matches
 from fcdlms.signals.recordings.text.lines import trimmed
@@ -75,7 +76,7 @@ def choose(headers: list[Header], data: Data) -> tuple[Header, Header | None]:
 
 
 def _asked(data: Data) -> list[str]:
-    return [name for name in (data.input, data.desired) if isinstance(name, str)]
+    return [name for name in asked_for(data) if isinstance(name, str)]
 
 
 def _readings(row: Row, shape: Shape, delimiter: str | None) -> Iterator[list[str]]:

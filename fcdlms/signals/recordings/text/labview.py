@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 
 from fcdlms.errors import InputError
 from fcdlms.scenario.values import Data
+from fcdlms.signals.recordings.iq import asked_for
 from fcdlms.signals.recordings.numbers import is_number, is_value, to_float
 from fcdlms.signals.recordings.text.layout import Layout
 from fcdlms.signals.recordings.text.lines import Line, trimmed
@@ -39,7 +40,7 @@ class Segments:
         rows = [cells for _, cells in self.rows([line for line in lines if line[0] > first])]
         self._is_in_special_block, self.count = False, 1  # those lines will come again
         filled = sorted({c for cells in rows for c, cell in enumerate(cells) if cell.strip()})
-        if 0 not in filled and {1, "1"} & {data.input, data.desired}:
+        if 0 not in filled and {1, "1"} & set(asked_for(data)):
             self._start = 1  # who asks for column 1 does not count an empty X_Value
         self.layout = self._read_layout(first + 1, filled)
 

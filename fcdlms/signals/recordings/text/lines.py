@@ -28,6 +28,7 @@ _QUOTED_OR_MARK = re.compile(
     re.VERBOSE,
 )
 _QUOTED_CELL = r'(?<![^,;|\t ])"(?:[^"]|"")*+"(?![^,;|\t ])'
+_SPACED_SIGN = re.compile(r" (?<=\d )([-+]) (?=[\d.,]{1,40}(?:[eE][-+]?\d+)?(?:i|j|im)\b)")
 _WELL_QUOTED = re.compile(rf'(?:[^"]*+{_QUOTED_CELL})*+[^"]*+')
 
 
@@ -116,7 +117,10 @@ def _read_lines(file: TextIO, number: int) -> list[str]:
     text = file.read(_BATCH)
     if not text:
         return []
-    lines = (text + file.readline(LINE)).removesuffix("\n").split("\n")
+    text += file.readline(LINE)
+    if "i" in text or "j" in text:  # 0.5 - 0.25i is one cell, even where spaces part the others
+        text = _SPACED_SIGN.sub(r"\1", text)
+    lines = text.removesuffix("\n").split("\n")
     if len(lines[-1]) > LINE:
         raise too_long(f"line {number + len(lines) - 1:,} is")
     return lines

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from fcdlms.arithmetic import Array
-from fcdlms.signals.recordings.numbers import is_number, to_float
+from fcdlms.signals.recordings.numbers import is_number, to_complex, to_float
 
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):(\d\d)([.,]\d+)?")
 _TURNS = (3600, 12 * 3600, 24 * 3600)  # seconds after which a clock may start again
@@ -30,6 +30,8 @@ class Stamps:
     def _time(self, cell: str) -> float:
         if is_number(cell):
             return to_float(cell)
+        if (value := to_complex(cell)) is not None:  # from a matrix with a complex signal
+            return np.nan if value.imag else value.real
         if reading := _CLOCK.fullmatch(cell):
             return self._since_start(_seconds(*reading.groups("")))
         try:
