@@ -115,6 +115,11 @@ class Selection:
             return pairs[0]
         if len(left) != 1:
             raise self._no_choice(left, pairs[0] if pairs else left)
+        if self._key == "response" and table.noun == "channel" and len(table.names) == 2:
+            self._doubts.append(
+                "the left channel alone is taken for the response. If the two are I and Q, save "
+                "them as one complex vector, or as columns named I and Q."
+            )
         for axis in axes:
             if axis.is_guess and axis.column != left[0]:
                 self._doubts.append(

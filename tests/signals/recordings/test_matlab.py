@@ -262,7 +262,7 @@ def test_what_octave_saves(name):
     check(path, ("row", "takes{3}"), X, D, 8000)
     check(path, ("x", "d", "run"), X, D, 500)
     check(path, ("far", 3, "S"), X, D, 8000)
-    check(path, ("z",), X + 1j * D, rate=8000)
+    check(path, ("z",), X * 1j, rate=8000)
     assert "sparse matrix" in refusal(path, "sp")
     assert "several arrays" in refusal(path)
 

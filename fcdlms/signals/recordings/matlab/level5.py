@@ -27,7 +27,9 @@ from fcdlms.signals.recordings.matlab.contents import (
 )
 
 _HEADER = 128  # bytes
-_MATRIX, _COMPRESSED = 14, 15  # types of data element
+_DOUBLE, _MATRIX, _COMPRESSED = 9, 14, 15  # types of data element
+_INTEGERS_OF_32_BITS = {5: "i4", 6: "u4"}  # two more
+_IS_COMPLEX = 0x800  # among an array's flags
 # Classes of array. An object of the old kind is a struct with a class name; others are opaque.
 _CELL, _STRUCT, _OBJECT, _CHAR, _OPAQUE = 1, 2, 3, 4, 17
 _UNREAD = {5: "sparse matrix", 16: "function_handle"}
@@ -53,11 +55,15 @@ def convert_level_4(path: Path, output: IO[bytes], variable: str, limit: int) ->
 def convert_level_5(path: Path, output: IO[bytes], variable: str, limit: int) -> None:
     with path.open("rb") as file:
         header = file.read(_HEADER)
-        listed = dict(_list(file, "<" if header.endswith(b"IM") else ">"))
+        listed = dict(_list(file, _byte_order(header)))
         listed.pop("", None)  # where MATLAB keeps the contents of objects
         sizes = {name: entry.size for name, entry in listed.items()}
         for name in names_to_load(sizes, variable, limit):
             write_items(_load(file, header, name, listed[name]), output)
+
+
+def _byte_order(header: bytes) -> str:
+    return "<" if header.endswith(b"IM") else ">"
 
 
 def _list(file: IO[bytes], order: str) -> Iterator[tuple[str, _Variable]]:
@@ -72,7 +78,7 @@ def _list(file: IO[bytes], order: str) -> Iterator[tuple[str, _Variable]]:
         head = file.read(min(size, 4096))
         if element_type == _COMPRESSED:
             head = zlib.decompressobj().decompress(head, 4096)[8:]
-        parts = _subelements(head, order)
+        parts = (part for _, part in _elements(head, order))
         array_class = struct.unpack(f"{order}I", next(parts)[:4])[0] & 0xFF
         unread, values = _UNREAD.get(array_class), 0
         if array_class == _OPAQUE:
@@ -85,30 +91,58 @@ def _list(file: IO[bytes], order: str) -> Iterator[tuple[str, _Variable]]:
         start = stop
 
 
-def _subelements(raw: bytes, order: str) -> Iterator[bytes]:
+def _elements(raw: bytes, order: str) -> Iterator[tuple[int, bytes]]:
+    """The type and the contents of each data element in `raw`."""
     at = 0
-    while True:
+    while at < len(raw):
         first, size = struct.unpack_from(f"{order}II", raw, at)
         if small := first >> 16:  # up to four bytes lie within their tag
-            yield raw[at + 4 : at + 4 + small]
+            yield first & 0xFFFF, raw[at + 4 : at + 4 + small]
             at += 8
         else:
-            yield raw[at + 8 : at + 8 + size]
+            yield first, raw[at + 8 : at + 8 + size]
             at += 8 + size + -size % 8
 
 
 def _load(file: IO[bytes], header: bytes, name: str, entry: _Variable) -> Iterator[Item]:
     if entry.unread or entry.array_class == _CHAR:
         return iter([(name, Unread(entry.unread) if entry.unread else "")])
+    order = _byte_order(header)
     file.seek(entry.start)
-    alone = io.BytesIO(header + file.read(entry.stop - entry.start))
+    alone = header + file.read(entry.stop - entry.start)
     try:
-        return _items(name, scipy.io.loadmat(alone)[name])
+        value = scipy.io.loadmat(io.BytesIO(alone))[name]
+        if _holds_complex_singles(value):
+            widened = _widened(*next(_elements(alone[_HEADER:], order)), order)
+            value = scipy.io.loadmat(io.BytesIO(header + widened))[name]
+        return _items(name, value)
     except (TypeError, ValueError):
         if entry.array_class not in (_CELL, _STRUCT, _OBJECT):
             raise
         # Valid files do this too, as with some text that is not ASCII. The rest may be all we need.
         return iter([(name, Unread("not understood by SciPy"))])
+
+
+def _holds_complex_singles(value: Any) -> bool:
+    return any(getattr(own, "dtype", None) == np.complex64 for _, own in _items("", value))
+
+
+def _widened(element_type: int, raw: bytes, order: str) -> bytes:
+    """A data element, with doubles in the place of the 32-bit integers of its complex arrays.
+
+    SciPy rounds a complex array to single precision if its real part is stored in four bytes.
+    MATLAB stores an int32 so, and also a double that happens to hold large whole numbers.
+    """
+    if element_type == _COMPRESSED:
+        return _widened(*next(_elements(zlib.decompressobj().decompress(raw), order)), order)
+    if element_type == _MATRIX and raw:
+        parts = list(_elements(raw, order))  # flags, shape, name, and then the contents
+        is_complex = struct.unpack_from(f"{order}I", parts[0][1])[0] & _IS_COMPLEX
+        if is_complex and (integer := _INTEGERS_OF_32_BITS.get(parts[3][0])):
+            real = np.frombuffer(parts[3][1], order + integer)
+            parts[3] = _DOUBLE, real.astype(f"{order}f8").tobytes()
+        raw = b"".join(_widened(*part, order) for part in parts)
+    return struct.pack(f"{order}II", element_type, len(raw)) + raw + bytes(-len(raw) % 8)
 
 
 def _items(name: str, value: Any) -> Iterator[Item]:

@@ -18,11 +18,11 @@ _SPACED_DECIMAL_COMMAS = (
     r"^[^,]*:\d\d +[-+−]?\d+,\d",  # one after a time of day
     r'^"0" +[^\s,]',  # after one of R's row names
 )
-_COMPLEX_WITH_COMMAS = r"\d,\d+([eE][-+]?\d+)?[-+−]\d+,\d+([eE][-+]?\d+)?[ij]"  # 0,5-0,25i
+_COMPLEX_WITH_COMMAS = rf"(?<![^\s(]){_DECIMAL_COMMA}[-+−]+\d+,\d+([eE][-+]?\d+)?[ij]"  # 0,5-0,25i
 _PEEK = 2000  # characters of a line that are enough to tell its delimiter
 _ENOUGH = 50  # rows, to tell where comments may start
-_HOLDS_A_NUMBER = re.compile(r"(?<![^\s,;|\"])[-+−(]?[.,]?\d")
-_STARTS_WITH_A_NUMBER = re.compile(r"[\s,;|]*[-+−(]?[.,]?\d")
+_HOLDS_A_NUMBER = re.compile(r"(?<![^\s,;|\"])\(?[-+−]?[.,]?\d")
+_STARTS_WITH_A_NUMBER = re.compile(r"[\s,;|]*\(?[-+−]?[.,]?\d")
 # What is a comment whatever the layout: not a label such as #3 with values behind it, nor 45 %.
 _PLAIN_COMMENT = re.compile(
     r"""

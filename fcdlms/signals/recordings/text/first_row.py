@@ -6,7 +6,7 @@ import re
 
 from fcdlms.scenario.values import Data
 from fcdlms.signals.recordings.iq import asked_for
-from fcdlms.signals.recordings.numbers import is_number, is_value, to_float
+from fcdlms.signals.recordings.numbers import is_complex, is_number, is_value, to_float
 from fcdlms.signals.recordings.text.shape import Row, Shape, are_numbered, is_integer
 from fcdlms.signals.recordings.text.titles import names_a_size
 
@@ -49,6 +49,8 @@ def judge_first_row(rows: list[Row], shape: Shape, has_names: bool, data: Data) 
         return False, ""
     fractions = _count_fractions(rows[1:], shape)
     if are_numbered(first) and not has_names:
+        if _are_from_python(rest):  # as pandas heads columns without names
+            return True, ""
         is_asked_for = first == asked_for(data)
         if fractions > 1 and (len(first) > 2 or is_asked_for or _keep_their_zeros(rest)):
             return True, "its numbers count the columns, so it is taken for a header."
@@ -87,6 +89,12 @@ def _is_surely_a_header(rows: list[Row], first: list[str], data: Data) -> bool:
     """Whether the first row alone has its numbers in quotes, or the user names a column "0"."""
     is_quoted = f'"{first[-1]}"' in rows[0].text and not any('"' in row.text for row in rows[1:])
     return is_quoted or (first[0] == "0" and "0" in asked_for(data))
+
+
+def _are_from_python(rows: list[list[str]]) -> bool:
+    """Whether samples are complex as Python writes them, so that 0 would be 0j and 1 (1+0j)."""
+    samples = [sample for cells in rows for sample in cells]
+    return all(map(is_complex, samples)) and any(sample.endswith("j)") for sample in samples)
 
 
 def _keep_their_zeros(rows: list[list[str]]) -> bool:

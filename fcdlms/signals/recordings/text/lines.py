@@ -28,7 +28,7 @@ _QUOTED_OR_MARK = re.compile(
     re.VERBOSE,
 )
 _QUOTED_CELL = r'(?<![^,;|\t ])"(?:[^"]|"")*+"(?![^,;|\t ])'
-_SPACED_SIGN = re.compile(r" (?<=\d )([-+]) (?=[\d.,]{1,40}(?:[eE][-+]?\d+)?(?:i|j|im)\b)")
+_SPACED_SIGN = re.compile(r" (?<=\d ) *+([-+]) ++(?=[\d.,]{1,40}(?:[eE][-+]?\d+)?(?:i|j|im)\b)")
 _WELL_QUOTED = re.compile(rf'(?:[^"]*+{_QUOTED_CELL})*+[^"]*+')
 
 
