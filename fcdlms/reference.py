@@ -147,7 +147,7 @@ class Simulation:
                     replies.present = participation[rounds.round]
                 request = play.send(replies)
                 del replies  # as in `Rounds.play`
-                if rounds.batch_is_full:
+                if rounds.batch.is_full:
                     self._measure(measurement, progress)
             if rounds.round < last:
                 ending = Ending("interrupted", STOPPED)
@@ -171,9 +171,8 @@ class Simulation:
         return ending
 
     def _measure(self, measurement: Measurement, progress: Progress) -> None:
-        if batch := self._rounds.take_batch():
-            errors = np.where(batch.get("present", 1.0) > 0, batch["errors"], np.nan)
-            measurement.add(batch["estimates"], errors)
+        if batch := self._rounds.batch.take():
+            measurement.add_batch(batch)
             progress.update(measurement.rounds, measurement.latest)
 
     def _normal_equations(self) -> tuple[Signal, Signal]:

@@ -1,4 +1,4 @@
-"""The types of array that all layers share, and in `products` the one inner product."""
+"""The types of array that all layers share, the one inner product, and averages."""
 
 from typing import Any
 

@@ -8,12 +8,13 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from fcdlms.algorithms.recorded import PREFIX, is_curve_name
 from fcdlms.collector.journal import Journal
 from fcdlms.errors import InputError
 from fcdlms.plan import Plan, make_plan
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.client import ClientCore, Process
-from fcdlms.protocol.codec import ProtocolError
+from fcdlms.protocol.codec import ProtocolError, array_in
 from fcdlms.protocol.facts import facts_from_wire, facts_to_wire
 from fcdlms.results.ending import Ending
 from fcdlms.results.measurement import Measurement
@@ -75,18 +76,12 @@ class _Run:
     def add(self, record: m.Record) -> None:
         plan, first = self.plan, self.measurement.rounds
         count = len(np.atleast_1d(record.arrays.get("errors", ())))
-        shapes = {"estimates": (count, plan.trials, plan.taps), "errors": (count, len(plan.nodes))}
-        if len(self.present):
-            shapes["present"] = shapes["errors"]
         if record.first != first or not 0 < count <= plan.iterations - first:
             raise ProtocolError("these are not the next rounds")
-        if any(np.shape(record.arrays.get(name, ())) != shape for name, shape in shapes.items()):
-            raise ProtocolError("an array has the wrong shape")
-        errors = record.arrays["errors"]
+        _check_batch(plan, count, record.arrays)
         if len(self.present):
-            self.present[first : first + count] = present = record.arrays["present"] > 0
-            errors = np.where(present, errors, np.nan)
-        self.measurement.add(record.arrays["estimates"], errors)
+            self.present[first : first + count] = record.arrays["present"] > 0
+        self.measurement.add_batch(record.arrays)
         done = first + count
         if done - self.timing[-2] >= plan.iterations / _TIMING_POINTS or done == plan.iterations:
             self.timing += done, record.seconds
@@ -212,6 +207,22 @@ class CollectorCore(ClientCore):
     def _finish(self, run: _Run, status: str, cause: str, arrays: m.Arrays) -> None:
         self._store.write(run.result(status, cause, self._store.journal, arrays))
         self.done = m.Done(status, cause)
+
+
+def _check_batch(plan: Plan, rounds: int, arrays: m.Arrays) -> None:
+    by_node = (rounds, len(plan.nodes))
+    array_in(arrays, "estimates", (rounds, plan.trials, plan.taps), plan.dtype)
+    shapes: dict[str, tuple[int, ...]] = {"errors": by_node}
+    if plan.scenario.fusion.deadline_ms or "present" in arrays:
+        shapes["present"] = by_node
+    if "emse" in arrays:  # a center of an earlier release sends none
+        shapes |= {"emse": (rounds, 2), "node_emse": (rounds, 2, len(plan.nodes))}
+    for name in m.named(PREFIX, arrays):
+        if not is_curve_name(name):
+            raise ProtocolError("a curve has a bad name")
+        shapes[PREFIX + name] = by_node
+    for name, shape in shapes.items():
+        array_in(arrays, name, shape)
 
 
 def _plan_of(assign: m.Assign) -> Plan:

@@ -5,7 +5,8 @@ fusion center is a coordinator whose `topology` is the star.
 
     joining ──all nodes ready──▶ assigning ──resume──▶ an epoch ──done──▶ ending ──▶ over
                                                         ▲      │
-                                                        └resume┘   (the collector has restarted)
+                                                        └resume┘   (the collector has restarted,
+                                                                    or a node has lost its state)
 
 A failure or a stop goes through the collector once that has the run, so that it is recorded, and
 otherwise straight to the ending. Nothing here depends on a message arriving: an idle peer repeats
@@ -82,6 +83,10 @@ class Coordinator:
         """When `tick` is due."""
         regular = self._ticked + TICK_SECONDS
         return regular if self._epoch is None else min(regular, self._epoch.due)
+
+    @property
+    def _is_rewinding(self) -> bool:
+        return self._epoch is not None and self._epoch.stage is Stage.REWINDING
 
     # Events from the loop.
 
@@ -266,7 +271,7 @@ class Coordinator:
         if plan is None:
             self._membership.reassure(collector)
             return
-        epoch = self._epoch.number if self._epoch else 0
+        epoch = self._epoch.number if self._epoch and not self._is_rewinding else 0
         facts = [facts_to_wire(facts) for facts in plan.facts]
         name, document = self._scenario.name, compact_document(plan.scenario)
         assign = m.Assign(epoch, name, document, facts, self._code, self._identity())
@@ -301,10 +306,14 @@ class Coordinator:
             case _ if is_node:
                 if epoch is not None and member.ready:
                     epoch.take(member.number - 1, message, size, now)
+                    if self._is_rewinding and isinstance(message, m.Forgot):
+                        self._assign()
             case m.Done(status, cause):
                 self._conclude(m.End(status, cause, recorded=True), now)
             case m.Resume() if self._plan is not None and message.epoch not in self._used_epochs:
                 self._begin_epoch(self._plan, message, now)
+            case m.Ack() if self._is_rewinding:
+                self._assign()
             case m.Ack(number, sequence) if epoch is not None and number == epoch.number:
                 was_empty = epoch.stream.is_empty
                 epoch.stream.acknowledge(sequence, now)

@@ -13,6 +13,7 @@ from fcdlms.coordinator.collector_stream import CollectorStream
 from fcdlms.coordinator.membership import TAKEOVER_SECONDS, Membership
 from fcdlms.coordinator.poll import SUMMARY, Poll
 from fcdlms.coordinator.traffic import Traffic
+from fcdlms.diffusion.batch import Batch
 from fcdlms.errors import RunError
 from fcdlms.plan import Plan
 from fcdlms.plan.checks import wants_least_squares
@@ -28,14 +29,10 @@ class Progression(Protocol):
     """How far the rounds have come, and what they have yielded. See `diffusion.round.Rounds`."""
 
     round: int
+    batch: Batch
 
     @property
     def delivery(self) -> list[float]: ...
-
-    @property
-    def batch_is_full(self) -> bool: ...
-
-    def take_batch(self) -> m.Arrays: ...
 
     def state(self) -> m.Arrays: ...
 
@@ -44,6 +41,7 @@ class Sequencer(Protocol):
     """Leads the nodes through their rounds, by questions that it puts through a `Poll`."""
 
     due: float  # when `complete` is to be called even if no answer comes
+    has_all_states: bool  # whether `rounds.state()` is complete; not while nodes keep their own
 
     @property
     def rounds(self) -> Progression: ...
@@ -52,8 +50,8 @@ class Sequencer(Protocol):
     def waits_for_all(self) -> bool:
         """Whether the open question has no deadline."""
 
-    def begin(self, now: float) -> None:
-        """Put the next question to the nodes."""
+    def begin(self, now: float, snapshot: bool) -> None:
+        """Put the next question to the nodes. With `snapshot`, ask for their states too."""
 
     def take(self, j: int, message: m.Message, size: int, now: float) -> bool:
         """Take a message of node j + 1, and say whether it answers the open question."""
@@ -68,6 +66,7 @@ Topology = Callable[[Plan, m.Resume, Poll], Sequencer]
 class Stage(Enum):
     ROUND = auto()
     PAUSED = auto()  # until the collector catches up
+    REWINDING = auto()  # a node has lost its state; until the collector opens another epoch
     SUMMARY = auto()  # gathering X'X and X'd
     FINISHED = auto()
 
@@ -107,6 +106,12 @@ class Epoch:
 
     def take(self, j: int, message: m.Message, size: int, now: float) -> None:
         """Take an answer of node j + 1. Stale and repeated ones change nothing."""
+        if type(message) is m.Forgot:
+            is_open = (message.epoch, message.round) == (self.number, self.rounds.round)
+            if is_open and self.stage is Stage.ROUND and j in self.poll.awaited:
+                self.stage = Stage.REWINDING
+                self.poll.close()
+            return
         if type(message) is not m.NormalEquations:
             is_wanted = self._sequencer.take(j, message, size, now)
         elif is_wanted := message.epoch == self.number:
@@ -132,7 +137,7 @@ class Epoch:
             self._finish(error.status, str(error), now)
 
     def stop(self, status: str, cause: str, now: float) -> None:
-        """End early, between two rounds, from where a later run can go on."""
+        """End early. A later run goes on from here, or from the nodes' last snapshot."""
         if self.stage is not Stage.FINISHED:
             self._checkpoint(now)
             self._finish(status, cause, now)
@@ -142,7 +147,7 @@ class Epoch:
             self.stage = Stage.PAUSED
         elif self.rounds.round < self._plan.iterations:
             self.stage = Stage.ROUND
-            self._sequencer.begin(now)
+            self._sequencer.begin(now, snapshot=now >= self._next_checkpoint)
         elif wants_least_squares(self._plan):
             self._checkpoint(now)
             self.stage = Stage.SUMMARY
@@ -152,10 +157,10 @@ class Epoch:
 
     def _end_round(self, now: float) -> None:
         self._seconds = now - self._began
-        if self.rounds.batch_is_full or now - self._recorded > _RECORD_SECONDS:
+        if now >= self._next_checkpoint:
+            self._checkpoint(now)
+        elif self.rounds.batch.is_full or now - self._recorded > _RECORD_SECONDS:
             self._record(now)
-            if now >= self._next_checkpoint:
-                self._checkpoint(now)
         self._next(now)
 
     def _end_summary(self, now: float) -> None:
@@ -169,14 +174,14 @@ class Epoch:
             self._finish("finished", "", now)  # a dead node costs only the least-squares solution
 
     def _record(self, now: float) -> None:
-        if batch := self.rounds.take_batch():
+        if batch := self.rounds.batch.take():
             first = self.rounds.round - len(batch["errors"])
             self.stream.put(m.Record, now, first, self._seconds, batch)
             self._recorded = now
 
     def _checkpoint(self, now: float) -> None:
         self._record(now)
-        if self.rounds.round > self._checkpointed:
+        if self.rounds.round > self._checkpointed and self._sequencer.has_all_states:
             clock = {"clock.seconds": np.array(self._seconds)}
             state = {**self.rounds.state(), **self._traffic.state(), **clock}
             size = self.stream.put(m.Checkpoint, now, self._report(), state)

@@ -51,12 +51,14 @@ class Liveness:
 
     def _awaited(self, epoch: Epoch) -> dict[Member, float]:
         collector, since = self._membership.collector, {}
-        if epoch.stage in (Stage.PAUSED, Stage.FINISHED) or collector.route is None:
+        if (
+            epoch.stage in (Stage.PAUSED, Stage.REWINDING, Stage.FINISHED)
+            or collector.route is None
+        ):
             since[collector] = collector.heard
         for j in sorted(epoch.poll.awaited) if epoch.waits_for_all else ():
-            member = self._membership.nodes[
-                j
-            ]  # a summary may take long, and its node says so meanwhile
+            member = self._membership.nodes[j]
+            # A summary may take long, and its node says so meanwhile.
             since[member] = member.heard if epoch.stage is Stage.SUMMARY else epoch.poll.opened
         return since
 

@@ -1,12 +1,14 @@
 """The adapt phase: each node takes its next sample and updates the weights that it was given."""
 
+import operator
 from collections.abc import Sequence
 
 import numpy as np
 
 from fcdlms.algorithms.filters.base import Filter
+from fcdlms.algorithms.recorded import Recorded
 from fcdlms.arithmetic import Signal, State
-from fcdlms.arithmetic.products import squared_norm
+from fcdlms.arithmetic.products import dot, squared, squared_norm
 from fcdlms.diffusion.round import Replies, Request
 from fcdlms.plugins.adapters import PluginFilter
 from fcdlms.plugins.loading import Plugins
@@ -38,15 +40,22 @@ class Nodes:
             return Replies(np.zeros(self._shape, self._dtype), np.zeros(len(states)), states)
         x, d = self._observations.at(n)
         states = list(states)
+        recorded: Recorded = {}
         if len(self._banks) == 1 and not self._banks[0].is_plugin:  # the usual case needs no copy
-            vectors, e = self._banks[0].adapt(n, starts, x, d, states)
+            vectors, e = self._banks[0].adapt(n, starts, x, d, states, recorded)
         else:
             vectors, e = np.empty(self._shape, self._dtype), np.empty_like(d)
             for bank in self._banks:
                 rows = bank.rows
                 w = starts if starts.ndim == 2 else starts[rows]
-                vectors[rows], e[rows] = bank.adapt(n, w, x[rows], d[rows], states)
-        return Replies(vectors, squared_norm(e) / self._trials, states)
+                vectors[rows], e[rows] = bank.adapt(n, w, x[rows], d[rows], states, recorded)
+        noise = self._observations.noise(n)
+        excess = None if noise is None else squared(e - noise)
+        return Replies(vectors, squared_norm(e) / self._trials, states, excess, recorded)
+
+    def accepts(self, state: State) -> bool:
+        """Whether each node's filter could have made this state."""
+        return all(bank.accepts(state) for bank in self._banks)
 
 
 class _FilterBank:
@@ -66,20 +75,40 @@ class _FilterBank:
             arguments = algorithm.arguments if isinstance(algorithm, Choice) else {}
             self._filter = first.node.filter(steps, regularizations, arguments)
         self._initial = self._filter.init((first.trials, first.taps), first.dtype)
+        self._ones = np.ones(first.trials)
+        # The last state, whole and by node. Stacking it anew each round would double RLS's work.
+        self._stacked: State = {}
+        self._unstacked: list[State | None] = [None] * len(members)
+
+    def accepts(self, state: State) -> bool:
+        def layout(own: State) -> object:
+            return {name: (array.shape, array.dtype) for name, array in own.items()}
+
+        return self.is_plugin or not state or layout(state) == layout(self._initial)
 
     def adapt(
-        self, n: int, w: Signal, x: Signal, d: Signal, states: list[State]
+        self, n: int, w: Signal, x: Signal, d: Signal, states: list[State], recorded: Recorded
     ) -> tuple[Signal, Signal]:
-        """The new weights and the errors. This bank's entries in `states` are replaced."""
-        members, initial = self._members, self._initial
+        """The new weights and the errors. It fills its own entries of `states` and `recorded`."""
+        members, before = self._members, self._initial
         if self.is_plugin:
             (j,) = members
             w, e, states[j] = self._filter.update(w, x, d, states[j], n)
-            return w, e
-        if not initial:
-            return self._filter.update(w, x, d, initial, n)[:2]
-        state = {k: np.stack([(states[j] or initial)[k] for j in members]) for k in initial}
-        w, e, state = self._filter.update(w, x, d, state, n)
-        for row, j in enumerate(members):
-            states[j] = {name: array[row, ...] for name, array in state.items()}
+        elif not before:
+            w, e, _ = self._filter.update(w, x, d, before, n)
+        else:
+            before = self._stack([states[j] for j in members])
+            w, e, self._stacked = self._filter.update(w, x, d, before, n)
+            for row, j in enumerate(members):
+                own = {name: array[row, ...] for name, array in self._stacked.items()}
+                states[j] = self._unstacked[row] = own
+        for name, values in self._filter.curves(before).items():
+            means = recorded.setdefault(name, np.full(len(states), np.nan))
+            means[self.rows] = dot(values, self._ones) / len(self._ones)
         return w, e
+
+    def _stack(self, states: list[State]) -> State:
+        if all(map(operator.is_, states, self._unstacked)):
+            return self._stacked
+        initial = self._initial
+        return {name: np.stack([(own or initial)[name] for own in states]) for name in initial}

@@ -6,31 +6,30 @@ reply. The reference answers with a function call, and the fusion center with me
 
 import itertools
 from collections.abc import Generator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-import numpy as np
-
+from fcdlms.algorithms.recorded import Recorded
 from fcdlms.algorithms.strategies import STRATEGIES
-from fcdlms.arithmetic import Array, Mask, State
+from fcdlms.arithmetic import Array, Mask, Signal, State
+from fcdlms.diffusion.batch import Batch, Row
 from fcdlms.diffusion.star import Star
 from fcdlms.plan import Plan
 from fcdlms.plugins.loading import Plugins
-from fcdlms.signals.streams import BLOCK
-
-_BATCH_VALUES = 2**15  # estimates are measured in batches of about this many weights
 
 # What the nodes adapt from: trials x taps for all of them, or nodes x trials x taps. None asks for
 # their initial weights instead.
-Request = Array | None
+Request = Signal | None
 
 
 @dataclass(slots=True)
 class Replies:
     """What the nodes give back. Each member has one entry for each node."""
 
-    vectors: Array  # nodes x trials x taps; the exchange writes into it
-    error_powers: Array  # e², averaged over trials
+    vectors: Signal  # nodes x trials x taps; the exchange writes into it
+    error_powers: Array  # |e|², averaged over trials
     states: Sequence[State]
+    excess: Array | None = None  # |X·(H − w)|² of each trial, if there is a true system
+    recorded: Recorded = field(default_factory=dict)
     present: Mask | None = None  # who met the deadline, if there is one
 
 
@@ -40,8 +39,7 @@ class Rounds:
     def __init__(self, plan: Plan, plugins: Plugins) -> None:
         self._phases = STRATEGIES[plan.scenario.strategy]
         self._star = Star(plan, plugins)
-        self._batch: list[tuple[Array, Array, Mask | None]] = []
-        self._batch_size = min(BLOCK, max(1, _BATCH_VALUES // (plan.trials * plan.taps)))
+        self.batch = Batch(plan)
         self.round = 0
         self.states: Sequence[State] = [{} for _ in plan.nodes]
 
@@ -66,12 +64,14 @@ class Rounds:
                     del replies  # the next round then reuses their memory, which is in the cache
 
     def _count(self, replies: Replies) -> None:
-        if replies.present is None:
+        star, present = self._star, replies.present
+        recorded = replies.recorded | star.recorded
+        self.batch.add(Row(star.estimate, replies.error_powers, replies.excess, present, recorded))
+        if present is None:
             self.states = replies.states
         else:  # a node that was late has not adapted
-            choices = zip(replies.states, self.states, replies.present, strict=True)
-            self.states = [new if present else old for new, old, present in choices]
-        self._batch.append((self._star.estimate, replies.error_powers, replies.present))
+            choices = zip(replies.states, self.states, present, strict=True)
+            self.states = [new if in_time else old for new, old, in_time in choices]
         self.round += 1
 
     @property
@@ -79,28 +79,12 @@ class Rounds:
         """For each node, the share of its updates that counted."""
         return self._star.delivery(self.round)
 
-    @property
-    def batch_is_full(self) -> bool:
-        return len(self._batch) >= self._batch_size
-
-    def take_batch(self) -> dict[str, Array]:
-        """The rounds since the last call, a row for each; or nothing if there were none.
-
-        It holds the `estimates`, the nodes' `errors` as powers, and with a deadline who was
-        `present`.
-        """
-        columns = zip(
-            ("estimates", "errors", "present"), zip(*self._batch, strict=True), strict=False
-        )
-        self._batch = []
-        return {name: np.array(rows) for name, rows in columns if rows[0] is not None}
-
     def state(self) -> State:
         """Copies of all that `restore` needs, beside the round. Checkpoints store these names."""
         groups = self._star.state() | {f"node{j}": own for j, own in enumerate(self.states, 1)}
         return {f"{g}.{name}": a.copy() for g, group in groups.items() for name, a in group.items()}
 
-    def restore(self, round: int, state: Mapping[str, Array]) -> None:
+    def restore(self, round: int, state: Mapping[str, Signal]) -> None:
         """Go back to a checkpoint. Call this before `play`."""
         groups: dict[str, State] = {}
         for key, array in state.items():

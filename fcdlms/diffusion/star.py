@@ -6,6 +6,7 @@ import numpy as np
 
 from fcdlms.algorithms.combiners.average import Average, average
 from fcdlms.algorithms.combiners.base import Combiner
+from fcdlms.algorithms.recorded import Recorded
 from fcdlms.arithmetic import Mask, Signal, State
 from fcdlms.arithmetic.products import squared_norm
 from fcdlms.diffusion.links import DIVERGENCE, Links
@@ -88,6 +89,11 @@ class Star:
             _check_finite(n, received)
             raise Diverged(f"the estimate passed {DIVERGENCE:g} at iteration {n + 1}.")
         self.estimate = estimate
+
+    @property
+    def recorded(self) -> Recorded:
+        """What the combiner recorded in the last round."""
+        return self._combiner.recorded
 
     def delivery(self, rounds: int) -> list[float]:
         """For each node, the share of its updates that counted in so many rounds."""

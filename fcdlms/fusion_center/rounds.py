@@ -4,9 +4,11 @@ What is computed from them is in `diffusion.round`, which the reference follows 
 """
 
 import math
+from copy import copy
 
 import numpy as np
 
+from fcdlms.algorithms.recorded import MOST_CURVES, PREFIX, Recorded, is_curve_name
 from fcdlms.arithmetic import Signal, State
 from fcdlms.coordinator.poll import OPENING, Poll
 from fcdlms.diffusion.links import delay_seconds
@@ -14,7 +16,8 @@ from fcdlms.diffusion.round import Replies, Rounds
 from fcdlms.plan import Plan
 from fcdlms.plugins.loading import Plugins
 from fcdlms.protocol import messages as m
-from fcdlms.protocol.codec import array_in, encode
+from fcdlms.protocol.codec import ProtocolError, array_in, encode
+from fcdlms.scenario.values import Plugin
 
 
 class StarSequencer:
@@ -33,6 +36,11 @@ class StarSequencer:
         self._vectors: Signal = np.zeros((len(plan.nodes), *self._shape), plan.dtype)
         self._error_powers = [0.0] * len(plan.nodes)
         self._states: list[State] = []
+        self._excess = None if plan.system is None else np.zeros((len(plan.nodes), plan.trials))
+        self._recorded: Recorded = {}
+        self._keeps, self._first = _who_keeps_state(plan), resume.round
+        self._snapshot = False
+        self.has_all_states = True
         self._arrivals: dict[int, float] = {}  # when each delayed update counts as having come
         self.due = math.inf
 
@@ -40,18 +48,26 @@ class StarSequencer:
     def waits_for_all(self) -> bool:
         return self._request is None or self._deadline == math.inf
 
-    def begin(self, now: float) -> None:
+    def begin(self, now: float, snapshot: bool) -> None:
         n, starts, states = self.rounds.round, self._request, self.rounds.states
-        self._states, self._arrivals = list(states), {}
+        self._states, self._arrivals, self._recorded = list(states), {}, {}
+        self._snapshot = snapshot
         self.due = math.inf if self.waits_for_all else now + self._deadline
         if starts is None:
             frames = [encode(m.Open(self._epoch))] * len(states)
-        elif starts.ndim == 2 and not any(states):
+        elif starts.ndim == 2 and not self._keeps and not any(states):
             frames = [encode(m.Adapt(self._epoch, n, {"weights": starts}))] * len(states)
         else:
-            pairs = zip(np.broadcast_to(starts, self._vectors.shape), states, strict=True)
-            frames = [encode(m.Adapt(self._epoch, n, m.with_state(*pair))) for pair in pairs]
+            each = np.broadcast_to(starts, self._vectors.shape)
+            frames = [self._ask(j, start) for j, start in enumerate(each)]
         self._poll.open(OPENING if starts is None else n, frames, now)
+
+    def _ask(self, j: int, start: Signal) -> bytes:
+        n, state = self.rounds.round, self._states[j]
+        if j not in self._keeps:
+            return encode(m.Adapt(self._epoch, n, m.with_state(start, state)))
+        arrays = m.with_state(start, state if n == self._first else {})
+        return encode(m.Advance(self._epoch, n, self._snapshot, arrays))
 
     def take(self, j: int, message: m.Message, size: int, now: float) -> bool:
         if type(message) is m.Update and 0 <= message.round <= self.rounds.round:
@@ -62,14 +78,23 @@ class StarSequencer:
             return False
         if message.epoch != self._epoch:
             return False
-        weights, delay = array_in(message.arrays, "weights", self._shape, self._dtype), 0.0
+        arrays, delay = message.arrays, 0.0
+        weights = array_in(arrays, "weights", self._shape, self._dtype)
+        # A node of an earlier release sends none, which leaves the EMSE without a value.
+        excess = array_in(arrays, "excess", self._shape[:1]) if "excess" in arrays else math.nan
+        has_more = len(arrays) > 1 + ("excess" in arrays)
+        recorded = _recorded_in(arrays) if has_more else {}
         if self._delayed[j] and question != OPENING:
             link, seed = self._plan.nodes[j].link, self._plan.scenario.seed
             delay = delay_seconds(link, seed, j + 1, question)
         if not self._poll.answered(j, question, size, delay, now):
             return False
         self._vectors[j], self._error_powers[j] = weights, error_power
-        self._states[j] = m.state_in(message.arrays) if len(message.arrays) > 1 else {}
+        self._states[j] = m.named(m.STATE_PREFIX, arrays) if has_more else {}
+        if self._excess is not None:
+            self._excess[j] = excess
+        for name, value in recorded.items():
+            self._recorded.setdefault(name, np.full(len(self._states), np.nan))[j] = value
         if delay:
             self._arrivals[j] = now + delay
         return True
@@ -81,11 +106,32 @@ class StarSequencer:
         self.due = min(last_arrival, cutoff)
         if now < self.due:
             return False
-        replies = Replies(self._vectors, np.array(self._error_powers), self._states)
+        powers, excess = np.array(self._error_powers), copy(self._excess)
+        replies = Replies(self._vectors, powers, self._states, excess, self._recorded)
         if not waits_for_all:
             late = poll.awaited | {j for j, at in self._arrivals.items() if at > cutoff}
             replies.present = np.ones(len(self._states), dtype=bool)
             replies.present[list(late)] = False
             poll.close()
         self._request = self._play.send(replies)
+        self.has_all_states = not self._keeps or all(self.rounds.states[j] for j in self._keeps)
         return True
+
+
+def _who_keeps_state(plan: Plan) -> set[int]:
+    """The nodes whose filter's state doesn't travel with each round. A plug-in's always does.
+
+    If such a node restarts, all go back to the last checkpoint. A live source cannot go back, and a
+    deadline promises that no node holds up the others, so in those runs every state travels.
+    """
+    if plan.is_live or plan.scenario.fusion.deadline_ms:
+        return set()
+    built_in = ((j, n) for j, n in enumerate(plan.nodes) if not isinstance(n.algorithm, Plugin))
+    return {j for j, node in built_in if node.filter.has_state}
+
+
+def _recorded_in(arrays: m.Arrays) -> dict[str, float]:
+    names = m.named(PREFIX, arrays)
+    if len(names) > MOST_CURVES or not all(map(is_curve_name, names)):
+        raise ProtocolError("there are too many curves, or one has a bad name")
+    return {name: array_in(arrays, PREFIX + name, (1,)).item() for name in names}

@@ -1,9 +1,11 @@
-"""A node's side of the protocol. It keeps nothing that a resent request couldn't bring back."""
+"""A node's side of the protocol. It keeps nothing that the last checkpoint couldn't bring back."""
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
+from fcdlms.algorithms.recorded import PREFIX
+from fcdlms.arithmetic import State
 from fcdlms.diffusion.least_squares import normal_equations
 from fcdlms.diffusion.nodes import Nodes
 from fcdlms.errors import InputError
@@ -29,6 +31,7 @@ class _Assignment:
     settings: NodeSettings
     node: Nodes
     normal_equations: m.Arrays | None = None
+    kept: dict[tuple[int, int], State] = field(default_factory=dict)  # before an epoch's round
 
 
 class NodeCore(ClientCore):
@@ -61,7 +64,7 @@ class NodeCore(ClientCore):
     def _handle(self, message: m.Message) -> m.Message | None:
         assigned = self._assignment if self._is_set_up else None
         match message:
-            case m.Adapt() if assigned:
+            case m.Adapt() | m.Advance() if assigned:
                 return self._adapt(assigned, message)
             case m.Open(epoch) if assigned:
                 return m.Initial(epoch, {"weights": assigned.node.answer(0, None, [{}]).vectors[0]})
@@ -72,7 +75,7 @@ class NodeCore(ClientCore):
                     )
                     assigned.normal_equations = {"gram": gram, "cross": cross}
                 return m.NormalEquations(epoch, assigned.normal_equations)
-            case m.Adapt() | m.Open() | m.Summarize():
+            case m.Adapt() | m.Advance() | m.Open() | m.Summarize():
                 return self.idle()
             case m.Welcome():
                 self._take_place(message)
@@ -110,13 +113,28 @@ class NodeCore(ClientCore):
             self._assignment = _Assignment(document, settings, node)
         self._is_set_up = True
 
-    def _adapt(self, assigned: _Assignment, request: m.Adapt) -> m.Update:
-        settings, arrays = assigned.settings, request.arrays
-        weights = array_in(arrays, "weights", (settings.trials, settings.taps), settings.dtype)
-        if not 0 <= request.round < settings.iterations:
+    def _adapt(self, assigned: _Assignment, request: m.Adapt | m.Advance) -> m.Message:
+        settings, epoch, n = assigned.settings, request.epoch, request.round
+        weights = array_in(
+            request.arrays, "weights", (settings.trials, settings.taps), settings.dtype
+        )
+        if not 0 <= n < settings.iterations:
             raise ProtocolError("there is no such round")
-        state = m.state_in(arrays) if len(arrays) > 1 else {}
-        replies = assigned.node.answer(request.round, weights, [state])
-        update, state = replies.vectors[0], replies.states[0]
-        arrays = m.with_state(update, state) if state else {"weights": update}
-        return m.Update(request.epoch, request.round, replies.error_powers.item(), arrays)
+        state = m.named(m.STATE_PREFIX, request.arrays) if len(request.arrays) > 1 else {}
+        if state and not assigned.node.accepts(state):
+            raise ProtocolError("the state doesn't fit the filter")
+        if type(request) is m.Advance and n and not state:
+            if (epoch, n) not in assigned.kept:
+                return m.Forgot(epoch, n)
+            state = assigned.kept[epoch, n]
+        replies = assigned.node.answer(n, weights, [state])
+        sent = replies.states[0]
+        if type(request) is m.Advance:  # which may come again, if the answer is lost
+            assigned.kept = {(epoch, n): state, (epoch, n + 1): sent}
+            sent = sent if request.snapshot else {}
+        arrays = m.with_state(replies.vectors[0], sent) if sent else {"weights": replies.vectors[0]}
+        if replies.excess is not None:
+            arrays["excess"] = replies.excess[0]
+        for name, values in replies.recorded.items():
+            arrays[PREFIX + name] = values
+        return m.Update(epoch, n, replies.error_powers.item(), arrays)

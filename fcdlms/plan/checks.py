@@ -2,12 +2,16 @@
 
 import logging
 
+import numpy as np
+
 from fcdlms.errors import InputError
 from fcdlms.host import cgroups
 from fcdlms.plan import rules
 from fcdlms.plan.making import Plan
+from fcdlms.scenario import limits
 from fcdlms.scenario.limits import LEAST_SQUARES_TAPS
-from fcdlms.scenario.values import KURTOSIS
+from fcdlms.scenario.spectrum import memory
+from fcdlms.scenario.values import KURTOSIS, Choice, Node
 from fcdlms.signals.streams import BLOCK
 
 log = logging.LoggerAdapter(logging.getLogger(__name__), {"advice": True})
@@ -17,19 +21,47 @@ _PROCESS_BYTES = 25 * 2**20  # of its own, for a Python with NumPy and ZeroMQ
 
 def memory_needed(plan: Plan, *, cluster: bool, without_nodes: bool = False) -> int:
     """A generous estimate of the bytes that a run takes on one machine."""
-    nodes, block = len(plan.nodes), 8 * plan.trials * plan.taps
+    width = np.dtype(plan.dtype).itemsize * plan.trials
+    nodes, block = len(plan.nodes), width * plan.length
     walk = (6 + (plan.iterations // BLOCK).bit_length()) * block if plan.drift_variance else 0
-    signals = 8 * plan.trials * (5 * BLOCK + plan.taps)
+    signals = width * (5 * BLOCK + plan.length)
+    ringing = [memory(node.spectrum) for node in plan.nodes if node.spectrum]
+    colour = width * (4 * sum(ringing) + 16 * max(ringing, default=0))
+    states = (4 + 4 * cluster) * sum(_state_bytes(plan, node) for node in plan.nodes)
     lags = [node.link.lag for node in plan.nodes]
     links = (3 * min(max(lags), plan.iterations) + 2 * nodes) * block
     faulty = any(node.link.alters_weights for node in plan.nodes)
-    curves = plan.iterations * (120 + (nodes if plan.scenario.fusion.deadline_ms else 0))
-    total = walk + (8 + nodes) * block + curves
+    curves = plan.iterations * (
+        120 + 56 * bool(plan.system) + (nodes if plan.scenario.fusion.deadline_ms else 0)
+    )
+    total = walk + (8 + nodes) * block + curves + states
     if not without_nodes:
-        total += nodes * signals + walk + faulty * links
+        total += nodes * signals + colour + walk + faulty * links
     if cluster:
         total += nodes * (_PROCESS_BYTES + walk + 5 * block)
     return total
+
+
+def _state_bytes(plan: Plan, node: Node) -> int:
+    arguments = node.algorithm.arguments if isinstance(node.algorithm, Choice) else {}
+    return (
+        np.dtype(plan.dtype).itemsize * plan.trials * node.filter.state_size(plan.taps, arguments)
+    )
+
+
+def _check_sizes(plan: Plan) -> None:
+    if plan.trials * plan.length > limits.BLOCK_VALUES:
+        raise InputError(
+            f"trials: {plan.trials:,} trials of a system with {plan.length:,} taps exceed the "
+            f"limit of {limits.BLOCK_VALUES:,} values. Use fewer."
+        )
+    for number, node in enumerate(plan.nodes, 1):
+        if (size := _state_bytes(plan, node)) > limits.STATE_BYTES:
+            raise InputError(
+                f"algorithm (node {number}): {node.filter.title} with {plan.taps:,} taps and "
+                f"{plan.trials:,} trials has a state of {size / 2**20:,.0f} MiB, and the limit is "
+                f"{limits.STATE_BYTES // 2**20} MiB. Use fewer taps or trials."
+            )
 
 
 def memory_available() -> int:
@@ -41,6 +73,7 @@ def memory_available() -> int:
 
 
 def check_memory(plan: Plan, *, cluster: bool, without_nodes: bool = False) -> None:
+    _check_sizes(plan)
     needed = memory_needed(plan, cluster=cluster, without_nodes=without_nodes)
     available = memory_available()
     if needed > available:

@@ -3,12 +3,15 @@
 The user's code gets copies, so that it cannot change what other nodes or later rounds see.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from fcdlms.algorithms.filters.base import Filter
-from fcdlms.arithmetic import Array, Mask, State
+from fcdlms.algorithms.recorded import MOST_CURVES, Recorded, is_curve_name
+from fcdlms.arithmetic import Array, Mask, Signal, State
 from fcdlms.arithmetic.products import dot
 from fcdlms.host.interrupts import interruptible
 from fcdlms.plugins.calls import blaming, checked_array, checked_pair
@@ -23,12 +26,17 @@ class Step:
 
     n: int
     node: int
-    weights: Array  # trials x taps: the vector to adapt from
-    inputs: Array  # trials x taps: X(n), newest sample first
-    desired: Array  # trials: d(n)
-    error: Array  # trials: d(n) − X(n)·weights
+    weights: Signal  # trials x taps: the vector to adapt from
+    inputs: Signal  # trials x taps: X(n), newest sample first
+    desired: Signal  # trials: d(n)
+    error: Signal  # trials: d(n) − X(n)·weights
     step_size: float
     regularization: float
+    _recorded: dict[str, Array] = field(default_factory=dict, repr=False)
+
+    def record(self, name: str, value: Any) -> None:
+        """Add a point to the curve `name`: a number, or one for each trial, which are averaged."""
+        _record(self._recorded, name, value, len(self.desired))
 
 
 @dataclass(frozen=True)
@@ -36,10 +44,26 @@ class Round:
     """What a combiner's `combine(round, state)` is given."""
 
     n: int
-    estimate: Array  # trials x taps: W(n)
-    updates: Array  # nodes x trials x taps; W(n) stands in for those that didn't arrive
+    estimate: Signal  # trials x taps: W(n)
+    updates: Signal  # nodes x trials x taps; W(n) stands in for those that didn't arrive
     arrived: Mask  # nodes x trials
     weights: Array  # nodes: c
+    _recorded: Recorded = field(default_factory=dict, repr=False)
+
+    def record(self, name: str, value: Any) -> None:
+        """Add a point to the curve `name`: a number for each node, or one for all of them."""
+        _record(self._recorded, name, value, len(self.weights))
+
+
+def _record(recorded: dict[str, Array], name: str, value: Any, size: int) -> None:
+    if not isinstance(name, str) or not is_curve_name(name):
+        raise ValueError(f"a curve's name has 1 to 32 of the signs a-z, 0-9 and _, unlike {name!r}")
+    if np.iscomplexobj(value):
+        raise TypeError(f"the curve {name} must be real. Record its parts, or its size")
+    values = checked_array(value, f"the curve {name}", float, (size,), (size, 1), ())
+    recorded[name] = np.full(size, values.ravel())
+    if len(recorded) > MOST_CURVES:
+        raise ValueError(f"more than the limit of {MOST_CURVES} curves are recorded")
 
 
 class PluginFilter(Filter):
@@ -48,18 +72,23 @@ class PluginFilter(Filter):
     def __init__(self, plugin: Plugin, plugins: Plugins, settings: NodeSettings) -> None:
         self._plugin, self._settings = plugin, settings
         self._instance = plugins.make(plugin, "adapt")
+        self._recorded: dict[str, Array] = {}
 
     def update(
-        self, w: Array, x: Array, d: Array, state: State, n: int
-    ) -> tuple[Array, Array, State]:
+        self, w: Signal, x: Signal, d: Signal, state: State, n: int
+    ) -> tuple[Signal, Signal, State]:
         own, e = self._settings, d - dot(x, w)
         signals = w.copy(), x.copy(), d.copy(), e.copy()
-        step = Step(n, own.number, *signals, own.step_size, own.regularization)
+        self._recorded = {}
+        step = Step(n, own.number, *signals, own.step_size, own.regularization, self._recorded)
         state = {name: array.copy() for name, array in state.items()}
         with blaming(self._plugin, where=f" at node {own.number}, in round {n}"):
             returned = interruptible(self._instance.adapt, step, state)
             weights, state = checked_pair(returned, "adapt", own.dtype)
             return checked_array(weights, "the new weights", own.dtype, w.shape), e, state
+
+    def curves(self, state: State) -> Mapping[str, Array]:
+        return self._recorded
 
 
 class PluginCombiner:
@@ -67,18 +96,20 @@ class PluginCombiner:
 
     def __init__(self, plugin: Plugin, plugins: Plugins, dtype: type) -> None:
         self._plugin, self._instance, self._dtype = plugin, plugins.make(plugin, "combine"), dtype
+        self.recorded: Recorded = {}
 
     def combine(
         self,
-        own: Array,
-        received: Array,
+        own: Signal,
+        received: Signal,
         arrived: Mask | None,
         weights: Array,
         state: State,
         n: int,
-    ) -> tuple[Array, State]:
+    ) -> tuple[Signal, State]:
         arrived = np.ones(received.shape[:2], dtype=bool) if arrived is None else arrived
-        round = Round(n, own.copy(), received, arrived, weights.copy())
+        self.recorded = {}
+        round = Round(n, own.copy(), received, arrived, weights.copy(), self.recorded)
         with blaming(self._plugin, where=f" in round {n}"):
             returned = interruptible(self._instance.combine, round, state)
             given, state = checked_pair(returned, "combine", self._dtype)

@@ -152,8 +152,26 @@ class Adapt(Message):
 
 
 @_message
+class Advance(Message):
+    """`Adapt`, for a node that keeps its state. It sends that back only for a `snapshot`."""
+
+    epoch: int
+    round: int
+    snapshot: bool
+    arrays: Arrays
+
+
+@_message
+class Forgot(Message):
+    """A node cannot `Advance`, since it lacks the state from before that round."""
+
+    epoch: int
+    round: int
+
+
+@_message
 class Update(Message):
-    """The adapted weights, and the node's new state."""
+    """The adapted weights, the excess errors, recorded curves, and the node's new state."""
 
     epoch: int
     round: int
@@ -271,6 +289,7 @@ def with_state(weights: Signal, state: Arrays) -> Arrays:
     return {"weights": weights, **{STATE_PREFIX + name: array for name, array in state.items()}}
 
 
-def state_in(arrays: Arrays) -> Arrays:
-    start = len(STATE_PREFIX)
-    return {name[start:]: a for name, a in arrays.items() if name.startswith(STATE_PREFIX)}
+def named(prefix: str, arrays: Arrays) -> Arrays:
+    """The arrays whose names have this prefix, under the rest of their names."""
+    start = len(prefix)
+    return {name[start:]: a for name, a in arrays.items() if name.startswith(prefix)}

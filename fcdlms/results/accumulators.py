@@ -9,34 +9,8 @@ import math
 import numpy as np
 
 from fcdlms.arithmetic import Array
-from fcdlms.arithmetic.products import dot
+from fcdlms.arithmetic.averages import mean_and_stderr
 from fcdlms.plan import Plan
-
-_PIECE = 4096
-
-
-def dot_in_pieces(left: Array, right: Array) -> Array:
-    """`dot`, added up over pieces of 4,096 values from left to right.
-
-    On its own, `dot` halves a longer vector, which rounds differently. Stored results with that
-    many taps or trials have this order in their last bits.
-    """
-    total = dot(left[..., :_PIECE], right[..., :_PIECE])
-    for start in range(_PIECE, left.shape[-1], _PIECE):
-        total += dot(left[..., start : start + _PIECE], right[..., start : start + _PIECE])
-    return total
-
-
-def mean_and_stderr(powers: Array) -> tuple[Array, Array]:
-    """The ensemble average of powers, rounds x trials, and its standard error."""
-    trials = powers.shape[1]
-    mean = powers.sum(axis=1) / trials
-    if trials == 1:
-        return mean, mean * np.nan
-    # Relative to the mean, since the square of a diverging power would overflow.
-    positive = mean[:, None] > 0
-    spread = powers / np.where(positive, mean[:, None], 1.0) - np.where(positive, 1.0, 0.0)
-    return mean, mean * np.sqrt(dot_in_pieces(spread, spread) / (trials * (trials - 1)))
 
 
 class LearningCurves:
@@ -68,10 +42,13 @@ class BlockAverages:
         self.length = plan.block_length
         self.sums = np.zeros((plan.iterations // self.length + 1, 2, len(plan.nodes)))
 
-    def add(self, first: int, powers: Array) -> None:
-        """Take rounds from `first` on, as rounds x nodes, with NaN where a node was absent."""
-        present = ~np.isnan(powers)
+    def add(self, first: int, powers: Array, in_time: Array | None = None) -> None:
+        """Take rounds from `first` on, as rounds x nodes. NaN and late nodes don't count."""
+        present = ~np.isnan(powers) if in_time is None else ~np.isnan(powers) & (in_time > 0)
         terms = np.hstack([np.where(present, powers, 0.0), present])
+        if self.length == 1:
+            self.sums[first : first + len(powers)] = terms.reshape(len(powers), 2, -1)
+            return
         blocks = np.arange(first, first + len(powers)) // self.length
         places = blocks[:, None] * terms.shape[1] + np.arange(terms.shape[1])
         np.add.at(self.sums.reshape(-1), places.reshape(-1), terms.reshape(-1))

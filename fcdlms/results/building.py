@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Array, Signal
 from fcdlms.diffusion.links import DIVERGENCE
 from fcdlms.results.accumulators import BlockAverages, LearningCurves
 from fcdlms.results.ending import Ending
 from fcdlms.results.folder import curve_rows
 from fcdlms.results.lazy_curves import PartialCurve
 from fcdlms.results.least_squares import compare_with_least_squares
+from fcdlms.results.node_measures import NodeMeasures
 from fcdlms.results.result import Result
-from fcdlms.results.summary import summarize
+from fcdlms.results.summary import Emse, summarize
 from fcdlms.results.verdict.evidence import Evidence
 
 
@@ -19,20 +20,25 @@ def build_result(
     ending: Ending,
     curves: LearningCurves,
     errors: BlockAverages,
-    estimate: Array,
-    response: Array | None,
+    at_nodes: NodeMeasures,
+    estimate: Signal,
+    response: Signal | None,
 ) -> Result:
     """`estimate` and `response` are W and H after the last round."""
     plan, forecast, rounds = evidence.plan, evidence.forecast, evidence.rounds
     error_powers = errors.averages(rounds)
     runaways = np.flatnonzero((errors.sums[:, 0] > DIVERGENCE).any(axis=0)).tolist()
     least_squares, distance = compare_with_least_squares(estimate, ending.gram, ending.cross)
-    summary = summarize(evidence, ending, error_powers, distance, runaways)
+    emse, emse_stderr = at_nodes.emse[:rounds].T
+    node_emse = at_nodes.table("node_emse", rounds)
+    summary = summarize(evidence, ending, error_powers, Emse(emse, node_emse), distance, runaways)
+    recorded = at_nodes.curves(rounds)
+    summary["curves"] = list(recorded)
     rows = curve_rows(summary, plan.iterations)
 
-    def curve(values: Array | None) -> PartialCurve:
-        kept = np.empty(0) if values is None else values[:rows]
-        return PartialCurve(np.where(np.isfinite(kept), kept, np.nan), plan.iterations)
+    def curve(values: Array | None, fewer: int = 0) -> PartialCurve:
+        kept = np.empty(0) if values is None else values[: rows - fewer]
+        return PartialCurve(np.where(np.isfinite(kept), kept, np.nan), plan.iterations - fewer)
 
     return Result(
         scenario=plan.scenario,
@@ -43,6 +49,13 @@ def build_result(
         paper=curve(forecast.paper),
         mean_error=curve(curves.mean_error[: rounds + 1]),
         mean_theory=curve(forecast.mean),
+        emse=curve(emse, fewer=1),
+        emse_stderr=curve(emse_stderr, fewer=1),
+        emse_theory=curve(forecast.emse, fewer=1),
+        node_emse=node_emse,
+        node_emse_stderr=at_nodes.table("node_emse_stderr", rounds),
+        node_emse_theory=forecast.node_emse,
+        curves=recorded,
         errors=error_powers,
         error_iteration=np.arange(0, rounds, errors.length),
         estimate=None if ending.mode == "predict" else estimate.copy(),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Array, Signal
 from fcdlms.errors import InputError
 from fcdlms.results.result import Result
 
@@ -55,6 +55,14 @@ def _differences(one: Result, other: Result, tolerance: float) -> Iterator[str]:
             if not one.summary["rounds"] or (np.isfinite(ours[0]) and np.isfinite(theirs[0])):
                 yield _differ(name, ours, theirs, max(tolerance, MODEL_TOLERANCE), iteration)
     yield _differ("errors", one.errors, other.errors, tolerance, block)
+    # A result or a node of an earlier release has no EMSE, which is no difference.
+    if one.emse.shape == other.emse.shape:
+        ours = np.where(np.isnan(other.emse), np.nan, one.emse)
+        yield _differ(
+            "emse", ours, np.where(np.isnan(ours), np.nan, other.emse), tolerance, iteration
+        )
+    for name in sorted(one.curves.keys() & other.curves.keys()):
+        yield _differ(f"curve {name}", one.curves[name], other.curves[name], tolerance, block)
     if one.estimate is not None and other.estimate is not None:
         largest = np.abs(one.estimate).max()  # a tap near 0 has no relative precision of its own
         yield _differ("estimate", one.estimate, other.estimate, tolerance, _tap, largest)
@@ -66,8 +74,8 @@ def _tap(trial: int, tap: int) -> str:
 
 def _differ(
     name: str,
-    one: Array,
-    other: Array,
+    one: Signal,
+    other: Signal,
     tolerance: float,
     place: Callable[..., str],
     least_scale: Array | float = 0.0,
@@ -85,7 +93,7 @@ def _differ(
     if not unequal.any():
         return ""
     first = tuple(int(index) for index in np.unravel_index(unequal.argmax(), one.shape))
-    values = ("no value" if np.isnan(a[first]) else repr(float(a[first])) for a in (one, other))
+    values = ("no value" if np.isnan(a[first]) else repr(a[first].item()) for a in (one, other))
     largest = np.fmax.reduce(relative[unequal])
     return (
         f"{name}: first at {place(*first)}, {' against '.join(values)}; "

@@ -3,14 +3,14 @@
 # ruff: noqa: RUF009, since a `LazyCurve` is a descriptor and no shared default
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fcdlms.arithmetic import Array, Mask
+from fcdlms.arithmetic import Array, Mask, Signal
 from fcdlms.results import wording
 from fcdlms.results.lazy_curves import LazyCurve
 from fcdlms.scenario import Scenario
@@ -28,11 +28,18 @@ class ResultData:
     paper: LazyCurve = LazyCurve()
     mean_error: LazyCurve = LazyCurve()
     mean_theory: LazyCurve = LazyCurve()
+    emse: LazyCurve = LazyCurve(optional=True)
+    emse_stderr: LazyCurve = LazyCurve(optional=True)
+    emse_theory: LazyCurve = LazyCurve(optional=True)
+    node_emse: Array | None = None
+    node_emse_stderr: Array | None = None
+    node_emse_theory: Array | None = None
+    curves: Mapping[str, Array] = field(default_factory=dict)
     errors: Array
     error_iteration: NDArray[np.int64]
-    estimate: Array | None = None
-    response: Array | None = None
-    least_squares: Array | None = None
+    estimate: Signal | None = None
+    response: Signal | None = None
+    least_squares: Signal | None = None
     participation: Mask | None = None
     timing: Array | None = None
     processes: tuple[Mapping[str, Any], ...] = ()

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fcdlms.arithmetic import Array, Mask
+from fcdlms.arithmetic import Array, Mask, Signal
 
 
 @dataclass(frozen=True)
@@ -24,5 +24,5 @@ class Ending:
     timing: Array | None = None  # rows of (iteration, seconds), for a cluster
     participation: Mask | None = None  # rounds x nodes: who met the deadline, if there is one
     # Where there is no true system: X'X and X'd, summed over nodes and iterations.
-    gram: Array | None = None
-    cross: Array | None = None
+    gram: Signal | None = None
+    cross: Signal | None = None

@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fcdlms.arithmetic import Array
+from fcdlms.algorithms.recorded import is_curve_name
+from fcdlms.arithmetic import Array, Signal
 from fcdlms.errors import InputError
 from fcdlms.host.files import replacing
 from fcdlms.results.claims import CHECKPOINT
@@ -25,14 +26,22 @@ CURVE_FILES = {
     "msd.csv": ["msd", "msd_stderr", "theory", "paper"],
     "mean.csv": ["mean_error", "mean_theory"],
 }
+EMSE_COLUMNS = {"emse": "emse", "emse_stderr": "emse_stderr", "theory": "emse_theory"}  # attributes
+NODE_TABLES = ("node_emse", "node_emse_stderr", "node_emse_theory")
+RECORDED = "curve_"  # before the name of a recorded curve, in that of its file
 TIMING_COLUMNS = ["iteration", "seconds"]
-FILES = (
+_FILES = (
     "scenario.toml", "msd.csv", "mean.csv", "errors.csv", "estimate.csv", "response.csv",
     "least_squares.csv", "estimate.npy", "participation.npy", "timing.csv", "processes.json",
-    "msd.png", "report.html", "summary.json",
+    "msd.png", "report.html", "summary.json", "emse.csv", *(f"{n}.csv" for n in NODE_TABLES),
 )  # fmt: skip
 
 R = TypeVar("R", bound=ResultData)
+
+
+def file_names(result: ResultData) -> list[str]:
+    """All that `write_result` may write."""
+    return [*_FILES, *(f"{RECORDED}{name}.csv" for name in result.curves)]
 
 
 def curve_rows(summary: Mapping[str, Any], iterations: int) -> int:
@@ -48,13 +57,15 @@ def write_result(result: ResultData, folder: Path, *, pictures: bool = True) -> 
         curves = {name: getattr(stored, name) for name in names}
         if file_name == "msd.csv" or not all(np.isnan(curve).all() for curve in curves.values()):
             write_table(folder / file_name, {"iteration": stored.iteration, **curves})
-    errors = [result.error_iteration, *result.errors.T]
-    write_table(folder / "errors.csv", dict(zip(_by_node(result.scenario), errors, strict=True)))
+    emse = {column: getattr(stored, name) for column, name in EMSE_COLUMNS.items()}
+    if not all(np.isnan(curve).all() for curve in emse.values()):
+        write_table(folder / "emse.csv", {"iteration": stored.iteration[:-1], **emse})
+    _write_node_tables(result, folder)
     mean = None if result.estimate is None else result.estimate.mean(axis=0)
     filters = {"estimate": mean, "response": result.response, "least_squares": result.least_squares}
     for name, taps in filters.items():
         if taps is not None:
-            write_table(folder / f"{name}.csv", {name: taps}, header=False)
+            _write_text(folder / f"{name}.csv", "".join(map(_tap_line, taps.tolist())))
     for name in ("estimate", "participation"):
         if getattr(result, name) is not None:
             with replacing(folder / f"{name}.npy") as file:
@@ -74,11 +85,31 @@ def write_result(result: ResultData, folder: Path, *, pictures: bool = True) -> 
     result.folder = folder
 
 
+def _write_node_tables(result: ResultData, folder: Path) -> None:
+    """The tables with a row for each block of rounds, and a column for each node."""
+    tables = {name: getattr(result, name) for name in ("errors", *NODE_TABLES)}
+    tables |= {RECORDED + name: table for name, table in result.curves.items()}
+    for name, table in tables.items():
+        if table is not None:
+            starts = result.error_iteration
+            if len(starts) != len(table):  # a model goes on where the run did not
+                starts = np.arange(len(table)) * result.summary["block_length"]
+            columns = zip(_by_node(result.scenario), [starts, *table.T], strict=True)
+            write_table(folder / f"{name}.csv", dict(columns))
+
+
+def _tap_line(tap: complex) -> str:
+    return (
+        f"{tap.real}{tap.imag:+}j\n" if isinstance(tap, complex) else f"{tap}\n".replace("nan", "")
+    )
+
+
 def _stored_rows(result: ResultData) -> ResultData:
     """The result with its curves as long as their files are."""
     rows = curve_rows(result.summary, result.scenario.iterations or 0)
     names = itertools.chain(*CURVE_FILES.values())
     curves: dict[str, Any] = {name: first_rows(result, name, rows) for name in names}
+    curves |= {name: first_rows(result, name, rows - 1) for name in EMSE_COLUMNS.values()}
     return replace(result, **curves)
 
 
@@ -97,15 +128,33 @@ def read_result(folder: Path, kind: type[R]) -> R:
             curves = _read_curves(folder / file_name, names, rows)
         for name, values in zip(names, curves, strict=True):
             fields[name] = PartialCurve(values, iterations)
+    curves = np.empty((len(EMSE_COLUMNS), 0))
+    if (folder / "emse.csv").exists():
+        curves = _read_curves(folder / "emse.csv", list(EMSE_COLUMNS), rows - 1)
+    for name, values in zip(EMSE_COLUMNS.values(), curves, strict=True):
+        fields[name] = PartialCurve(values, iterations - 1)
+
+    def read_node_table(file: Path) -> Array:
+        with _reading(file):
+            return read_table(file, _by_node(scenario))[:, 1:]
+
+    with _reading(folder / "summary.json"):
+        recorded = [name for name in summary.get("curves", ()) if is_curve_name(name)]
+    fields["curves"] = {
+        name: read_node_table(folder / f"{RECORDED}{name}.csv") for name in recorded
+    }
+    dtype = complex if scenario.complex else float
     with _reading(folder / "errors.csv") as path:
         errors = read_table(path, _by_node(scenario))
     fields.update(errors=errors[:, 1:], error_iteration=errors[:, 0].astype(np.int64))
     if summary["mode"] != "predict":
         with _reading(folder / "estimate.npy") as path:
-            fields["estimate"] = np.load(path).astype(float).reshape(scenario.trials, scenario.taps)
+            fields["estimate"] = np.load(path).astype(dtype).reshape(scenario.trials, scenario.taps)
+    length = (scenario.system and scenario.system.length) or scenario.taps
     readers: dict[str, Callable[[Path], Any]] = {
-        "response.csv": lambda path: _read_taps(path).reshape(scenario.taps),
-        "least_squares.csv": lambda path: _read_taps(path).reshape(scenario.taps),
+        **{f"{name}.csv": read_node_table for name in NODE_TABLES},
+        "response.csv": lambda path: _read_taps(path, dtype).reshape(length),
+        "least_squares.csv": lambda path: _read_taps(path, dtype).reshape(scenario.taps),
         "participation.npy": lambda path: np.load(path).reshape(-1, len(scenario.nodes)),
         "timing.csv": lambda path: read_table(path, TIMING_COLUMNS),
         "processes.json": lambda path: tuple(json.loads(path.read_bytes())),
@@ -141,9 +190,9 @@ def _read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-def _read_taps(path: Path) -> Array:
+def _read_taps(path: Path, dtype: type) -> Signal:
     with path.open(encoding="utf-8") as file:  # given a path, NumPy needs a working directory
-        return np.loadtxt(file)
+        return np.loadtxt(file, dtype)
 
 
 def _read_curves(path: Path, names: list[str], rows: int) -> Array:

@@ -4,6 +4,7 @@ A run that was planned for 10⁸ iterations may stop after ten. Its result shoul
 """
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -21,6 +22,9 @@ class PartialCurve:
 class LazyCurve:
     """An attribute that may be set to a `PartialCurve`, and is always read as the whole array."""
 
+    def __init__(self, *, optional: bool = False) -> None:
+        self._optional = optional
+
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
@@ -29,6 +33,8 @@ class LazyCurve:
 
     def __get__(self, holder: object, owner: type | None = None) -> Array:
         if holder is None:
+            if self._optional:  # `dataclass` asks for the default in this way
+                return cast(Array, PartialCurve(np.empty(0), -1))
             raise AttributeError(self._name)  # which tells `dataclass` that there is no default
         curve: Array | PartialCurve = vars(holder)[self._name]
         if isinstance(curve, PartialCurve):

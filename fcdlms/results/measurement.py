@@ -7,15 +7,18 @@ there. The reference and the collector share this class.
 """
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Array, Signal
+from fcdlms.arithmetic.averages import dot_in_pieces
 from fcdlms.arithmetic.products import parts
 from fcdlms.plan import Plan
-from fcdlms.results.accumulators import BlockAverages, LearningCurves, dot_in_pieces
+from fcdlms.results.accumulators import BlockAverages, LearningCurves
 from fcdlms.results.building import build_result
 from fcdlms.results.ending import Ending
+from fcdlms.results.node_measures import NodeMeasures
 from fcdlms.results.result import Result
 from fcdlms.results.verdict.evidence import Evidence, WindowSums
 from fcdlms.theory.forecast import Forecast, forecast
@@ -38,6 +41,7 @@ class Measurement:
 
         self._curves = LearningCurves(plan.iterations + 1 if self._system else 0)
         self._errors = BlockAverages(plan)
+        self._at_nodes = NodeMeasures(plan)
         self._window_sums = WindowSums(plan, self._forecast)
 
         # Rounds wait here, reduced over taps, until there are enough to be worth NumPy's calls.
@@ -48,8 +52,18 @@ class Measurement:
         self._measure(self._estimate[None], 0, slice(0, 1))
         self._add_to_curves(0, 1)
 
-    def add(self, estimates: Array, errors: Array) -> None:
+    def add_batch(self, batch: Mapping[str, Signal]) -> None:
+        """Take the next rounds, as `diffusion.batch.Batch.take` gives them."""
+        first, errors = self.rounds, batch["errors"]
+        if "present" in batch:
+            errors = np.where(batch["present"] > 0, errors, np.nan)
+        self.add(batch["estimates"], errors)
+        with np.errstate(all="ignore"):
+            self._at_nodes.add(first, batch)
+
+    def add(self, estimates: Signal, errors: Array) -> None:
         """Take the next k rounds: W as k x trials x taps, and error powers as k x nodes."""
+        self._at_nodes.emse[self.rounds : self.rounds + len(errors)] = np.nan
         stretch = self._system.stretch if self._system else len(estimates)
         done = 0
         while done < len(estimates):
@@ -78,11 +92,14 @@ class Measurement:
         """For a checkpoint: copies of the running sums, and views of the rows that are final."""
         self._flush()
         sums, logs = self._checkpointed()
-        return {name: values.copy() for name, values in sums.items()}, logs
+        more_sums, more_logs = self._at_nodes.checkpointed(self.rounds)
+        copies = {name: values.copy() for name, values in (sums | more_sums).items()}
+        return copies, logs | more_logs
 
     def restore(self, rounds: int, sums: dict[str, Array], logs: dict[str, Array]) -> None:
         """Take back, into a fresh measurement, what `state` gave after `rounds` rounds."""
         self.rounds = rounds
+        self._at_nodes.restore(rounds, sums, logs)
         for targets, stored in zip(self._checkpointed(), (sums, logs), strict=True):
             for name, target in targets.items():
                 target[...] = np.reshape(stored[name], target.shape)
@@ -94,7 +111,9 @@ class Measurement:
         msd, worst = curves.msd[: rounds + 1], curves.worst_trial[: rounds + 1]
         evidence = Evidence(self._plan, self._forecast, rounds, msd, worst, self._window_sums)
         response = system.between(rounds, rounds + 1)[0].mean(axis=0) if system else None
-        return build_result(evidence, ending, curves, self._errors, self._estimate, response)
+        return build_result(
+            evidence, ending, curves, self._errors, self._at_nodes, self._estimate, response
+        )
 
     def _checkpointed(self) -> tuple[dict[str, Array], dict[str, Array]]:
         """Views of the arrays of a checkpoint. Their names and shapes are part of its format."""
@@ -102,7 +121,7 @@ class Measurement:
         sums = {"estimate": self._estimate, "cells": self._window_sums.table, "open": errors[block]}
         return sums, {"curves": self._curves.table[: self.rounds + 1], "errors": errors[:block]}
 
-    def _measure(self, estimates: Array, first: int, rows: slice) -> None:
+    def _measure(self, estimates: Signal, first: int, rows: slice) -> None:
         """Put the deviations and biases of iterations from `first` on into the pending `rows`."""
         if self._system:
             responses = self._system.between(first, first + len(estimates))

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class Result(ResultData):
     """What `run`, `simulate`, `predict` and `load_result` return. docs/results.md has the details.
 
-    The six curves are linear, hold iterations 0..iterations, and are NaN where there is no value.
+    Curves are linear, hold iterations 0..iterations, and are NaN where there is no value.
 
     Attributes
     ----------
@@ -30,6 +30,13 @@ class Result(ResultData):
         The MSD by the best model that covers the scenario, and by the paper's.
     mean_error, mean_theory : ndarray
         The share of the initial weight error that remains in the mean: measured, and predicted.
+    emse, emse_stderr, emse_theory : ndarray
+        The excess mean-square error |X(n)·(H(n) − w)|² over nodes and trials, its standard error
+        and its model. w is what a node adapts from, so these end at iterations − 1.
+    node_emse, node_emse_stderr, node_emse_theory : ndarray or None
+        The same for each node, as blocks x nodes.
+    curves : dict of ndarray
+        What the filters or the combiner recorded, by name, as blocks x nodes.
     errors, error_iteration : ndarray
         The error powers, blocks x nodes, and the first iteration of each block.
     estimate : ndarray or None

@@ -12,7 +12,7 @@ from fcdlms.errors import RunError
 from fcdlms.host.files import absolute, all_or_none, reachable
 from fcdlms.results.claims import holding, new_folder
 from fcdlms.results.data import ResultData
-from fcdlms.results.folder import FILES, write_result
+from fcdlms.results.folder import file_names, write_result
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ def reserved(
 def _keep(given: Path, folder: Path, result: ResultData) -> None:
     """Write into `folder`, or where that would overwrite a file or fails, into another."""
     try:
-        if taken := [name for name in FILES if os.path.lexists(folder / name)]:
+        if taken := [name for name in file_names(result) if os.path.lexists(folder / name)]:
             _write(result, new_folder(folder.name, folder.parent))
             log.warning("%s has appeared meanwhile, and is not overwritten.", given / taken[0])
         else:
@@ -68,4 +68,4 @@ def _write(result: ResultData, folder: Path) -> None:
             write_result(result, folder)
         finally:
             if not (folder / "summary.json").exists():  # with it, only pictures are missing
-                written += [folder / name for name in FILES]
+                written += [folder / name for name in file_names(result)]

@@ -4,7 +4,7 @@ import math
 import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,10 +20,18 @@ MOST_UNMEASURED_ROWS = 100_000  # with more iterations left, the files end early
 LISTED_BURSTS = 100
 
 
+class Emse(NamedTuple):
+    """What was measured: for the network in each round, and as blocks x nodes."""
+
+    network: Array
+    nodes: Array | None
+
+
 def summarize(
     evidence: Evidence,
     ending: Ending,
     errors: Array,
+    emse: Emse,
     distance: Mapping[str, Any] | None,
     runaways: Sequence[int],
 ) -> dict[str, Any]:
@@ -57,10 +65,12 @@ def summarize(
             name: None if curve is None else _level(curve[steady]) for name, curve in curves.items()
         },
         "steady_state_iterations": [steady.start, steady.stop - 1],
+        **_emse_levels(evidence, emse if has_level else Emse(np.empty(0), None), steady),
         "settled": evidence.sums.windows.settled if evidence.sums.windows else None,
         "model": forecast.model,
         "limits": forecast.limits,
         "rounds": rounds,
+        "block_length": plan.block_length,
         "seconds": ending.seconds,
         "rounds_per_second": rounds / ending.seconds if ending.seconds else None,
         "run": ending.run,
@@ -85,6 +95,28 @@ def summarize(
         },
     }
     return {key: _strict(value) for key, value in summary.items()}
+
+
+def _emse_levels(evidence: Evidence, measured: Emse, steady: slice) -> dict[str, Any]:
+    """The EMSE in the rounds that lead to the `steady` iterations."""
+    forecast, length = evidence.forecast, evidence.plan.block_length
+    rounds = slice(steady.start - 1, steady.stop - 1)
+    blocks = slice(rounds.start // length, math.ceil(rounds.stop / length))
+
+    def by_node(table: Array | None) -> list[float | None] | None:
+        return None if table is None else [_level(own[~np.isnan(own)]) for own in table[blocks].T]
+
+    values = measured.network[rounds]
+    return {
+        "emse_db": {
+            "measured": _level(values[~np.isnan(values)]),
+            "theory": None if forecast.emse is None else _level(forecast.emse[rounds]),
+        },
+        "node_emse_db": {
+            "measured": by_node(measured.nodes),
+            "theory": by_node(forecast.node_emse),
+        },
+    }
 
 
 def _level(powers: Array) -> float | None:

@@ -15,13 +15,12 @@ from fcdlms.host.files import replacing
 _CHUNK_VALUES = 2**16
 
 
-def write_table(path: Path, columns: Mapping[str, NDArray[Any]], *, header: bool = True) -> None:
+def write_table(path: Path, columns: Mapping[str, NDArray[Any]]) -> None:
     """Write equally long columns, a chunk at a time, so that a long run needs no more memory."""
     arrays = list(columns.values())
     step = max(1, _CHUNK_VALUES // len(arrays))
     with replacing(path) as file:
-        if header:
-            file.write(f"{','.join(columns)}\n".encode())
+        file.write(f"{','.join(columns)}\n".encode())
         for start in range(0, len(arrays[0]), step):
             cells = [map(repr, array[start : start + step].tolist()) for array in arrays]
             text = "\n".join(map(",".join, zip(*cells, strict=True)))

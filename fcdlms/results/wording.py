@@ -52,12 +52,17 @@ def setup(scenario: Scenario) -> str:
         "iteration": scenario.iterations,
     }
     counts = [counted(number, noun) for noun, number in sizes.items() if number]
-    return ", ".join([" and ".join(algorithms), scenario.strategy.upper(), *counts])
+    kinds = {
+        "complex": scenario.complex,
+        "independent regressors": scenario.regressors != "delay-line",
+    }
+    words = [scenario.strategy.upper(), *(kind for kind, holds in kinds.items() if holds)]
+    return ", ".join([" and ".join(algorithms), *words, *counts])
 
 
 def findings(summary: Mapping[str, Any]) -> list[str]:
     """How the run ended and what it measured, one line each."""
-    lines = [_ending(summary), summary["advice"], _levels(summary)]
+    lines = [_ending(summary), summary["advice"], _levels(summary), _emse(summary)]
     powers = [power for power in summary["error_power_db"] if power is not None]
     if powers and summary["steady_state_db"]["measured"] is None:
         spread = f" to {max(powers):.2f}" if len(powers) > 1 else ""
@@ -89,6 +94,13 @@ def _levels(summary: Mapping[str, Any]) -> str:
     first, last = summary["steady_state_iterations"]
     note = " (the model has not settled yet)" if summary["settled"] is False else ""
     return f"MSD over iterations {first:,} to {last:,}{note}: {text}."
+
+
+def _emse(summary: Mapping[str, Any]) -> str:
+    levels = summary.get("emse_db", {})  # which a result of an earlier release lacks
+    words = {"measured": "measured", "theory": "predicted"}
+    known = [f"{words[name]} {level:.2f} dB" for name, level in levels.items() if level is not None]
+    return f"EMSE there: {', '.join(known)}." if known and _levels(summary) else ""
 
 
 def _least_squares(summary: Mapping[str, Any]) -> str:

@@ -174,7 +174,7 @@ def _widest_gap(result: Result) -> tuple[float | None, int, bool]:
     gap = figures.decibels(result.msd) - figures.decibels(result.paper)
     gaps, confidence = (
         values[1 : 1 + rounds // span * span].reshape(-1, span).mean(axis=1)
-        for values in (gap, confidence_db(result))
+        for values in (gap, confidence_db(result.msd, result.msd_stderr))
     )
     if not np.isfinite(gaps).any():
         return None, 0, False

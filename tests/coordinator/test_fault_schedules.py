@@ -4,7 +4,7 @@ import functools
 import random
 
 import pytest
-from support.scenarios import FAULTS, PLUGINS, STATEFUL, assert_identical, small
+from support.scenarios import FAULTS, PLUGINS, SIGNALS, STATEFUL, assert_identical, small
 from support.virtual_cluster import CENTER, COLLECTOR, VirtualCluster
 
 from fcdlms import simulate
@@ -15,6 +15,8 @@ VARIANTS = [
     FAULTS,
     {**FAULTS, "fusion.missing": "renormalize", "strategy": "cta"},
     {**FAULTS, **STATEFUL},
+    {**FAULTS, **SIGNALS, "nodes.algorithm": ["rls", "vss", "apa"], "strategy": "cta"},
+    {**SIGNALS, "regressors": "independent", "nodes.algorithm": ["mcc", "rls", "ipnlms"]},
 ]
 
 

@@ -7,7 +7,7 @@ from fcdlms.arithmetic.products import dot, scale
 
 
 class Momentum(Filter):
-    """v = β·v + μ·e·X, and θ = W + v."""
+    """v = β·v + μ·e·X*, and θ = W + v."""
 
     title = "momentum LMS"
     parameters = (Parameter("beta", default=0.5, low=0, high=1),)
@@ -17,16 +17,5 @@ class Momentum(Filter):
 
     def update(self, w, x, d, state, n):
         e = d - dot(x, w)
-        velocity = self.arguments["beta"] * state["velocity"] + scale(self.step_size * e, x)
+        velocity = self.arguments["beta"] * state["velocity"] + scale(self.step_size * e, x.conj())
         return w + velocity, e, {"velocity": velocity}
-
-
-class LiteralMomentum:
-    """The same for one node and one trial, with the interface of padasip."""
-
-    def __init__(self, taps, step_size, beta):
-        self.w, self.before, self.step_size, self.beta = *np.zeros((2, taps)), step_size, beta
-
-    def adapt(self, d, x):
-        change = self.beta * (self.w - self.before) + self.step_size * (d - self.w @ x) * x
-        self.w, self.before = self.w + change, self.w

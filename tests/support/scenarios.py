@@ -32,6 +32,17 @@ STATEFUL = {
     "fusion.combiner": {"kind": "own_code:Smoothed"},
 }
 
+SIGNALS = {
+    "complex": True,
+    "initial_weights": {"kind": "random", "seed": 2},
+    "system.response": {"kind": "random", "seed": 1, "active": 6},
+    "system.length": 8,
+    "system.changes": [{"at": 30, "scale": "-1j"}, {"at": 65, "response": [1, 0, "2+1j", 0, 0]}],
+    "nodes.1.spectrum": {"kind": "ar1", "pole": 0.8},
+    "nodes.2.spectrum": {"kind": "filter", "b": [1, 0.5], "a": [1, -0.9, 0.5]},
+    "nodes.3.impulses": {"probability": 0.05, "variance": 10},
+}
+
 
 def small(changes=(), **top):
     document = {
@@ -50,4 +61,6 @@ def assert_identical(result, reference):
     assert result.status == reference.status, result.summary["cause"]
     for name in ("msd", "msd_stderr", "theory", "paper", "mean_error", "errors", "estimate"):
         np.testing.assert_array_equal(getattr(result, name), getattr(reference, name), name)
+    for name in ("emse", "emse_stderr", "node_emse", "node_emse_stderr", "curves"):
+        np.testing.assert_equal(getattr(result, name), getattr(reference, name), name)
     assert (result.verdict, result.reason) == (reference.verdict, reference.reason)

@@ -1,19 +1,20 @@
 """The weighted average: equations (2) and (6) of the paper."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from fcdlms.arithmetic import Array, Mask, State
+from fcdlms.algorithms.recorded import Recorded
+from fcdlms.arithmetic import Array, Mask, Signal, State
 from fcdlms.arithmetic.products import einsum
 
 
-def average(vectors: Array, weights: Array) -> Array:
+def average(vectors: Signal, weights: Array) -> Signal:
     """Σ c_j·θ_j, added in node order."""
     return einsum("j,jti->ti", weights, vectors)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Average:
     """W = Σ c_j·θ_j. A trial in which nothing arrives keeps its estimate.
 
@@ -22,16 +23,17 @@ class Average:
     """
 
     missing: str
+    recorded: Recorded = field(default_factory=dict)
 
     def combine(
         self,
-        own: Array,
-        received: Array,
+        own: Signal,
+        received: Signal,
         arrived: Mask | None,
         weights: Array,
         state: State,
         n: int,
-    ) -> tuple[Array, State]:
+    ) -> tuple[Signal, State]:
         if arrived is None or arrived.all():
             return average(received, weights), state
         shares = weights[:, None] * arrived

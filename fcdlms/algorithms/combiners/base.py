@@ -2,19 +2,22 @@
 
 from typing import Protocol
 
-from fcdlms.arithmetic import Array, Mask, State
+from fcdlms.algorithms.recorded import Recorded
+from fcdlms.arithmetic import Array, Mask, Signal, State
 
 
 class Combiner(Protocol):
+    recorded: Recorded  # what it recorded in its last round
+
     def combine(
         self,
-        own: Array,
-        received: Array,
+        own: Signal,
+        received: Signal,
         arrived: Mask | None,
         weights: Array,
         state: State,
         n: int,
-    ) -> tuple[Array, State]:
+    ) -> tuple[Signal, State]:
         """The new estimate of round `n`, as trials x taps, and the new state.
 
         `own` is the receiver's estimate so far. `received` is senders x trials x taps, with `own`

@@ -45,6 +45,11 @@ class Filter(ABC):
     normalizes: ClassVar[bool] = False  # the step is divided by X·X, so the input's scale cancels
     has_paper_bound: ClassVar[bool] = False  # the paper's stability bound (52) holds for it
 
+    @classmethod
+    def state_size(cls, taps: int, arguments: Mapping[str, float]) -> int:
+        """How many values `init` gives for each trial, if that can be far more than `taps`."""
+        return 0
+
     def init(self, shape: tuple[int, int], dtype: DTypeLike) -> State:
         """One node's state before its first update. `shape` is trials x taps."""
         return {}
@@ -58,3 +63,7 @@ class Filter(ABC):
         Returns the new weights, the error before the update, and the new state. The arguments
         must stay as they are: other nodes may share them.
         """
+
+    def curves(self, state: State) -> Mapping[str, Array]:
+        """What to record of the round that began with `state`: by name, a value for each trial."""
+        return {}

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from fcdlms.arithmetic import Array, Signal
 from fcdlms.results.data import ResultData
 from fcdlms.results.report import figures, learning_curve
 from fcdlms.results.report.figures import COLOURS, band, curve, decibels
@@ -42,12 +44,19 @@ def charts(result: ResultData) -> Iterator[Chart]:
         yield LEARNING_CURVE
     if measured and np.isfinite(result.theory).any():
         yield Chart("Gap to theory", _gap)
-    if measured and result.estimate is not None:
-        yield Chart("Final filter", _filter)
+    if np.isfinite(result.emse).any() or np.isfinite(result.emse_theory).any():
+        yield Chart("Excess mean-square error", _emse)
+    if measured and result.estimate is not None and result.scenario.complex:
+        yield Chart("Final filter, real part", partial(_filter, np.real))
+        yield Chart("Final filter, imaginary part", partial(_filter, np.imag))
+    elif measured and result.estimate is not None:
+        yield Chart("Final filter", partial(_filter, np.real))
     if measured:
         yield Chart("Error power", lambda axes, result: learning_curve.draw_errors(axes, [result]))
     if np.isfinite(result.mean_theory).any():
         yield Chart("Mean weight error", _mean)
+    for name in result.curves:
+        yield Chart(f"Recorded: {name}", partial(_recorded, name))
     if result.timing is not None and len(result.timing) and learning_curve.has_msd(result):
         yield Chart("MSD against wall time", _wall_time)
 
@@ -57,21 +66,53 @@ def _gap(axes: Axes, result: ResultData) -> Entries:
     gap = (decibels(result.msd) - decibels(result.theory))[shown]
     axes.axhline(0, color="black", linewidth=0.9, linestyle="--", zorder=3)
     entries = [(curve(axes, gap, color=COLOURS[0], linewidth=0.9), "Measured less theory")]
-    if np.isfinite(reach := learning_curve.confidence_db(result)[shown]).any():
+    if np.isfinite(
+        reach := learning_curve.confidence_db(result.msd, result.msd_stderr)[shown]
+    ).any():
         entries.append((band(axes, gap, reach, COLOURS[0]), "± 2 standard errors"))
     figures.label_axes(axes, "Iteration", "Gap (dB)")
     return entries
 
 
-def _filter(axes: Axes, result: ResultData) -> Entries:
+def _emse(axes: Axes, result: ResultData) -> Entries:
+    shown = slice(learning_curve.iteration_axis(axes, [result]))
+    emse, theory = decibels(result.emse[shown]), decibels(result.emse_theory[shown])
+    entries = []
+    if np.isfinite(emse).any():
+        entries.append((curve(axes, emse, color=COLOURS[5], linewidth=0.9), "Measured"))
+        reach = learning_curve.confidence_db(result.emse[shown], result.emse_stderr[shown])
+        if np.isfinite(reach).any():
+            entries.append((band(axes, emse, reach, COLOURS[5]), "± 2 standard errors"))
+    if np.isfinite(theory).any():
+        line = curve(axes, theory, color="black", linewidth=0.6, linestyle="--", zorder=3)
+        entries.append((line, "Theory"))
+    figures.label_axes(axes, "Iteration", "EMSE (dB)")
+    return entries
+
+
+def _recorded(name: str, axes: Axes, result: ResultData) -> Entries:
+    table, times = result.curves[name], result.error_iteration.astype(float)
+    lines = {f"Node {j}": own for j, own in enumerate(table.T, 1) if not np.isnan(own).all()}
+    if len(lines) > len(COLOURS):
+        lines = {"Highest node": np.fmax.reduce(table, 1), "Lowest node": np.fmin.reduce(table, 1)}
+    figures.label_axes(axes, "Iteration", name)
+    return [
+        (curve(axes, values, times, color=colour, linewidth=1.0), label)
+        for (label, values), colour in zip(lines.items(), COLOURS, strict=False)
+    ]
+
+
+def _filter(part: Callable[[Signal], Array], axes: Axes, result: ResultData) -> Entries:
     assert result.estimate is not None
     few = result.scenario.taps <= _MARKED_TAPS
     style = {"marker": "o", "markersize": 3.5, "linestyle": "none"} if few else {"linewidth": 1.4}
-    entries = [(curve(axes, result.estimate.mean(axis=0), color=COLOURS[0], **style), "Estimate")]
+    estimate = part(result.estimate.mean(axis=0))
+    entries = [(curve(axes, estimate, color=COLOURS[0], **style), "Estimate")]
     for taps, name in ((result.response, "True response"), (result.least_squares, "Least squares")):
         if taps is not None:
             marker = "_" if few else ""
-            entries.append((curve(axes, taps, color="black", linewidth=0.7, marker=marker), name))
+            line = curve(axes, part(taps), color="black", linewidth=0.7, marker=marker)
+            entries.append((line, name))
     figures.label_axes(axes, "Tap", "Weight")
     axes.margins(x=0.02)
     return entries

@@ -46,10 +46,9 @@ def has_msd(result: ResultData) -> bool:
     return any(np.isfinite(values).any() for values in (result.msd, result.theory, result.paper))
 
 
-def confidence_db(result: ResultData) -> Array:
-    """Two standard errors of the MSD, in dB."""
-    msd = np.where(result.msd > 0, result.msd, np.nan)
-    reach: Array = 20 / np.log(10) * result.msd_stderr / msd
+def confidence_db(power: Array, stderr: Array) -> Array:
+    """Two standard errors of a power, in dB."""
+    reach: Array = 20 / np.log(10) * stderr / np.where(power > 0, power, np.nan)
     return reach
 
 
@@ -75,7 +74,7 @@ def draw_msd(axes: Axes, results: Sequence[ResultData], labels: Sequence[str] = 
         measured = np.isfinite(msd).any()
         if measured:
             line = curve(axes, msd, color=colour, linewidth=1.6)
-            if np.isfinite(reach := confidence_db(result)[shown]).any():
+            if np.isfinite(reach := confidence_db(result.msd, result.msd_stderr)[shown]).any():
                 line = (band(axes, msd, reach, colour), line)
                 label = f"{label} ± 2 standard errors" if alone else label
             measurements.append((line, label))

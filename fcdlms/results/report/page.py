@@ -61,6 +61,8 @@ def _sections(result: ResultData) -> Iterator[str]:
 
 def _nodes(result: ResultData) -> list[Row]:
     summary = result.summary
+    levels = summary.get("node_emse_db", {})  # which a result of an earlier release lacks
+    emse = {"EMSE (dB)": levels.get("measured"), "Predicted EMSE (dB)": levels.get("theory")}
     return [
         {
             "Node": str(index + 1),
@@ -70,6 +72,8 @@ def _nodes(result: ResultData) -> list[Row]:
             "Step size": number(summary["step_sizes"][index], ".4g"),
             "Weight": number(summary["weights"][index], ".4g"),
             "Noise variance": number(node.noise_variance if _makes_noise(node) else None, ".3g"),
+            "Impulses": _impulses(node),
+            **{title: number(own[index], ".2f") for title, own in emse.items() if own},
             "Final error power (dB)": number(summary["error_power_db"][index], ".2f"),
             "Delivered": number(summary["delivery"][index], ".1%") if summary["delivery"] else "",
         }
@@ -83,7 +87,13 @@ def _input(node: Node) -> str:
     if node.data:
         files = node.data.files if isinstance(node.data, Data) else ["array"]
         return " and ".join(PurePath(file).name for file in files)
-    return f"{node.distribution.kind}, {getattr(node.power, 'kind', 'constant')}"
+    words = [node.distribution.kind, getattr(node.power, "kind", "constant")]
+    return ", ".join([*words, "coloured"] if node.spectrum else words)
+
+
+def _impulses(node: Node) -> str:
+    own = node.impulses
+    return f"{100 * own.probability:g}% of variance {own.variance:g}" if own else ""
 
 
 def _makes_noise(node: Node) -> bool:
