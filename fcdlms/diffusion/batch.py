@@ -14,7 +14,7 @@ from fcdlms.signals.streams import BLOCK
 _BATCH_VALUES = 2**15  # estimates are measured in batches of about this many weights
 
 
-class Row(NamedTuple):
+class FinishedRound(NamedTuple):
     """What one round leaves. See `diffusion.round.Replies`."""
 
     estimate: Signal
@@ -28,14 +28,14 @@ class Batch:
     def __init__(self, plan: Plan) -> None:
         self._size = min(BLOCK, max(1, _BATCH_VALUES // (plan.trials * plan.taps)))
         self._absent = np.full(len(plan.nodes), np.nan)
-        self._rows: list[Row] = []
+        self._rows: list[FinishedRound] = []
         self._names: dict[str, None] = {}
 
     @property
     def is_full(self) -> bool:
         return len(self._rows) >= self._size
 
-    def add(self, row: Row) -> None:
+    def add(self, row: FinishedRound) -> None:
         if row.recorded:
             names = self._names | dict.fromkeys(row.recorded)
             if len(names) > MOST_CURVES:

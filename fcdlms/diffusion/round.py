@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from fcdlms.algorithms.recorded import Recorded
 from fcdlms.algorithms.strategies import STRATEGIES
 from fcdlms.arithmetic import Array, Mask, Signal, State
-from fcdlms.diffusion.batch import Batch, Row
+from fcdlms.diffusion.batch import Batch, FinishedRound
 from fcdlms.diffusion.star import Star
 from fcdlms.plan import Plan
 from fcdlms.plugins.loading import Plugins
@@ -66,7 +66,9 @@ class Rounds:
     def _count(self, replies: Replies) -> None:
         star, present = self._star, replies.present
         recorded = replies.recorded | star.recorded
-        self.batch.add(Row(star.estimate, replies.error_powers, replies.excess, present, recorded))
+        self.batch.add(
+            FinishedRound(star.estimate, replies.error_powers, replies.excess, present, recorded)
+        )
         if present is None:
             self.states = replies.states
         else:  # a node that was late has not adapted

@@ -111,7 +111,7 @@ def test_a_checkpoint_keeps_its_released_arrays():
     measurement.add(*(values[:40] for values in made_up_rounds(plan)))
     sums, logs = ({name: part[name].shape for name in part} for part in measurement.state())
     assert sums == {"estimate": (300, 2), "cells": (2, 13, 256), "open": (2, 3)}
-    assert logs == {"curves": (41, 4), "errors": (40, 2, 3)}
+    assert logs == {"curves": (41, 4), "errors": (40, 2, 3), "emse": (40, 2)}
 
 
 def test_a_long_run_averages_error_powers_over_blocks_even_across_a_restart():

@@ -3,22 +3,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from support.scenarios import small
+from support.scenarios import SIGNALS, small
+from support.signals import observe, off_by
 
-from fcdlms.plan import make_plan
 from fcdlms.plan.responses import listed
 from fcdlms.scenario.system import Exponential, System
 from fcdlms.scenario.values import KURTOSIS, Distribution, PowerTable, Pulsed, Sinusoidal
 from fcdlms.signals.distributions import draw
-from fcdlms.signals.generated import GeneratedFeed
-from fcdlms.signals.observations import Observations
 from fcdlms.signals.powers import mean_power, power_at
 from fcdlms.signals.system import DriftingSystem
-
-
-def off_by(samples, expected):
-    """How many standard errors the mean of `samples` lies from `expected`."""
-    return abs(samples.mean() - expected) / (samples.std() / np.sqrt(samples.size) + 1e-15)
 
 
 @pytest.mark.parametrize(
@@ -65,26 +58,26 @@ def test_the_walk_has_white_steps_within_and_across_blocks():
         assert off_by(squares, stop - start) < 4.5 < off_by(squares, 1.25 * (stop - start))
 
 
-def observe(scenario, numbers):
-    parts = [make_plan(scenario).settings_of(number) for number in numbers]
-    return Observations(parts, [GeneratedFeed(part) for part in parts])
-
-
 @settings(max_examples=30)
-@given(st.sampled_from([1, 5, 64, 65, 200]), st.lists(st.integers(0, 700), min_size=1, max_size=6))
-def test_any_round_can_be_made_without_its_past(taps, rounds):
-    scenario = small(taps=taps, trials=2)
+@given(
+    st.sampled_from([1, 5, 64, 65, 200]),
+    st.lists(st.integers(0, 700), min_size=1, max_size=6),
+    st.sampled_from([{}, SIGNALS, {**SIGNALS, "regressors": "independent"}]),
+)
+def test_any_round_can_be_made_without_its_past(taps, rounds, signals):
+    scenario = small(signals, trials=2) if signals else small(taps=taps, trials=2)
     jumping = observe(scenario, [1, 2])
     for n in rounds:
         for jumped, fresh in zip(jumping.at(n), observe(scenario, [1, 2]).at(n), strict=True):
             np.testing.assert_array_equal(jumped, fresh)
 
 
-def test_a_late_round_draws_few_blocks(monkeypatch):
+@pytest.mark.parametrize("spectrum", ["white", {"kind": "ar1", "pole": 0.9}])
+def test_a_late_round_draws_few_blocks(monkeypatch, spectrum):
     seeded = []
     make = np.random.PCG64
     monkeypatch.setattr(np.random, "PCG64", lambda seed: seeded.append(seed) or make(seed))
-    observe(small(), [1]).at(99_999_999)
+    observe(small({"nodes.spectrum": spectrum}), [1]).at(99_999_999)
     assert 20 < len(seeded) < 70
 
 
