@@ -48,7 +48,7 @@ def heard(plan: Plan) -> dict[int, Node]:
 
 
 def out_of_step(plan: Plan) -> list[int]:
-    """The nodes, counted from 0, that at times adapt from something other than the center's W(n)."""
+    """The nodes, counted from 0, that at times adapt from another vector than the center's."""
     faults = ((node.link, node.link.lag or node.link.downlink_loss) for node in plan.nodes)
     return [
         j

@@ -31,8 +31,7 @@ def blew_up(evidence: Evidence, distance: Mapping[str, Any] | None) -> bool:
         level = max(level, windows.expected.max())
     elif change_times(plan) or plan.initial_weights.any():  # the start may be the smallest error
         level = max(level, largest_energy(plan))
-    with np.errstate(all="ignore"):
-        level *= 1 + Scatter.of(plan).largest_kick
+    level *= 1 + Scatter.of(plan).largest_kick
     return bool(0 < level < evidence.msd.max() * 10 ** (-BLOWN_UP_DB / 10))
 
 

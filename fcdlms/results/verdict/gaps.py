@@ -160,7 +160,7 @@ def _depth(windows: Windows, spell: Spell, first: int, last: int) -> float:
 
 
 def _noise_share(windows: Windows, spell: Spell, first: int, last: int) -> float:
-    """At most this share of the model's MSD in a window is due to noise, and not to the transient."""
+    """At most this share of the model's MSD in a window is due to noise, not the transient."""
     level = _steady_curve(windows, spell).max()
     return float(np.minimum(1, level / windows.expected[first : last + 1]).mean())
 

@@ -95,7 +95,8 @@ def _mean_conflict(evidence: Evidence, facts: Verdict) -> list[str]:
         if not gap.is_explained:
             return [
                 f"Over {_place(evidence, gap)} the mean weight error is off the mean model by "
-                f"{gap.gap:+.1%} of its initial size; {_what_explains(evidence)} {gap.highest:.1%}.",
+                f"{gap.gap:+.1%} of its initial size; {_what_explains(evidence)} "
+                f"{gap.highest:.1%}.",
                 _blame(evidence, "mean_below" if gap.gap < 0 else "mean_above"),
             ]
     return []

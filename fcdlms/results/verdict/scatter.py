@@ -34,6 +34,7 @@ class Scatter:
     largest_kick: float
 
     @classmethod
+    @np.errstate(all="ignore")
     def of(cls, plan: Plan) -> "Scatter":
         rates, nodes = adaptation_rates(plan), plan.nodes
         kurtoses = np.array([signal.kurtosis for signal in plan.inputs])

@@ -144,8 +144,8 @@ class Windows:
 
 def _cuts(origin: int, decay_ends: int, steady: slice, parts: tuple[int, int]) -> list[int]:
     """The edges of a spell's cells after its first decay."""
-    ends = (max(1, iteration - origin) for iteration in (decay_ends, steady.start))
-    approach = np.minimum(origin + np.geomspace(*ends, parts[0] + 1), steady.start)
+    low, high = (max(1, iteration - origin) for iteration in (decay_ends, steady.start))
+    approach = np.minimum(origin + np.geomspace(low, high, parts[0] + 1), steady.start)
     within = np.linspace(steady.start, steady.stop, parts[1] + 1)
     return sorted({round(edge) for edge in (*approach, *within)})
 

@@ -30,7 +30,7 @@ class Moments:
     a series where it depends only on the sample that a tap holds. The rest of B is the sum over k
     of `scales`[step, k] times the outer product of the window of the series `factors`[k].
 
-    `tail` is the power of what the taps beyond the filter's add to d at each step, if there are any.
+    `tail` is the power of what the taps beyond the filter's add to d at each step, if any.
     """
 
     gain: Array

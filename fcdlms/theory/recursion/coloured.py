@@ -28,7 +28,7 @@ from fcdlms.theory.recursion.transient import REPEATS, Steps, Transient
 def correlation(kind: Regressor, taps: int) -> Array:
     """The covariance of so many successive samples of the input, at unit power."""
     lags = np.arange(taps)
-    return autocorrelation(kind.spectrum, taps)[np.abs(lags - lags[:, None])]
+    return np.asarray(autocorrelation(kind.spectrum, taps)[np.abs(lags - lags[:, None])])
 
 
 def outer(error: Signal) -> Array:

@@ -149,7 +149,7 @@ class ColouredPeriod(Period):
             spread = gradients.reshape(kinds, -1) @ influence.ravel()
             square += spread * (covariances.reshape(kinds, -1) @ errors.ravel())
             noise += spread
-            floor += influence.diagonal() @ recursion.is_adapted
+            floor += float(influence.diagonal() @ recursion.is_adapted)
         square += recursion.kappa * cross.diagonal()
         return Sensitivity(gain, square, noise, unused, cross, floor, unused)
 

@@ -46,9 +46,7 @@ def noise_power(node: Node) -> float:
 def jumps(plan: Plan) -> dict[int, Signal]:
     """What each change adds to the system, by the iteration from which it holds."""
     changes = plan.system.changes if plan.system else ()
-    responses = (
-        np.array(own, plan.dtype) for own in (plan.response, *(c.response for c in changes))
-    )
+    responses: Signal = np.array([plan.response, *(c.response for c in changes)], plan.dtype)
     pairs = zip(changes, itertools.pairwise(responses), strict=True)
     return {change.at: after - before for change, (before, after) in pairs}
 

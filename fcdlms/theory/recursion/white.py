@@ -40,7 +40,7 @@ class WhiteTransient(Transient):
             emse[0] = powers[:, 0] @ self.errors
             np.einsum("kni,ni->nk", powers[:, 1:], states[:-1], out=emse[1:])
             self.errors = states[-1]
-            msd = states.sum(axis=1) + self._tail_energy(np.arange(start, start + count) + 1.0)
+            msd = states.sum(axis=1) + self._tail_energy(np.arange(count, dtype=float) + start + 1)
             yield Steps(msd, self._mean_curve(stretch), emse + tail)
             start += count
 
