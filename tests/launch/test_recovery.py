@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from support import FIXTURES
 from support.processes import free_address, is_running, pids, wait_for
-from support.scenarios import FAULTS, PLUGINS, STATEFUL, assert_identical, small
+from support.scenarios import FAULTS, PLUGINS, SIGNALS, STATEFUL, assert_identical, small
 
 from fcdlms import InputError, load_result, run, simulate
 
@@ -72,6 +72,23 @@ def test_each_role_is_killed_then_several_then_during_recovery(start, gate, out,
     result = load_result(out)
     assert_identical(result, reference)
     assert restarts(result) == {1, 2, 3, "collector", "fusion-center"}
+
+
+def test_killing_a_node_that_keeps_its_state_takes_all_back_to_the_checkpoint(
+    start, gate, tmp_path
+):
+    def study(third):
+        return small({**SIGNALS, "nodes.algorithm": ["rls", "vss", third]})
+
+    study(gate.algorithm(after_checkpoint=True)).save(tmp_path / "study.toml")
+    out = tmp_path / "out"
+    command = gate.holds(start("run", "study.toml", "--out", out, *OWN, pictures=False))
+    os.kill(checkpointed(out)[1], signal.SIGKILL)
+    gate.remove()
+    command.ends()
+    result = load_result(out)
+    assert_identical(result, simulate(study("own_code:PlainLms"), plugins=PLUGINS))
+    assert restarts(result) == {1}
 
 
 @pytest.mark.system

@@ -119,6 +119,14 @@ def test_its_node_joins_where_the_regularization_is_left_to_the_default(old, new
     assert_equal("out", fcdlms.simulate("out/scenario.toml"))
 
 
+def test_its_node_is_refused_by_name_from_a_complex_run(old, new):
+    at = free_address()
+    new(f"fusion-center faults.toml --set complex=true --bind {at} --out out")
+    refused = old(f"node --connect {at}")
+    refused.says("it cannot do complex")
+    assert refused.wait(60)
+
+
 def leave_unfinished(old, scenario, number):
     """Have the release run `scenario` slowly, and stop it after a checkpoint."""
     run = old(f"run {scenario} --out out")
@@ -205,7 +213,8 @@ def test_we_resume_its_sweep(old, new, scenario):
 
 
 def test_the_quick_part_of_the_pin_holds_for_the_release_itself(release):
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
+    # Our conftest.py reaches into today's modules, which the release doesn't have.
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "--noconftest"]
     here = Path(__file__).parent
     done = subprocess.run([*command, here], env=release, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

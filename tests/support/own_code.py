@@ -10,7 +10,7 @@ import numpy as np
 
 class PlainLms:
     def adapt(self, step, state):
-        return step.weights + (step.step_size * step.error)[:, None] * step.inputs, state
+        return step.weights + (step.step_size * step.error)[:, None] * step.inputs.conj(), state
 
 
 class Momentum:

@@ -14,7 +14,7 @@ import pytest
 from support import ROOT
 from support.hosts import Program, need, output_of
 from support.processes import wait_for
-from support.scenarios import FAULTS, PLUGINS, small
+from support.scenarios import FAULTS, PLUGINS, SIGNALS, small
 
 import fcdlms
 
@@ -79,7 +79,8 @@ def open_project(tmp_path):
 @pytest.fixture
 def slow_run(tmp_path, deploy, open_project):
     """A project that is in mid-run, and its scenario."""
-    scenario = small({**FAULTS, "nodes.1.link.delay_ms": 10}, iterations=2000)
+    filters = {"nodes.algorithm": ["lms", "rls", "vss"], "nodes.1.link.delay_ms": 10}
+    scenario = small({**FAULTS, **SIGNALS, **filters}, iterations=2000)
     scenario.save(tmp_path / "slow.toml")
     deploy("compose", tmp_path / "slow.toml", "--out", tmp_path / "slow")
     project = open_project(tmp_path / "slow" / "compose.yaml")
@@ -171,13 +172,15 @@ def test_a_wheel_deploys_recordings_and_plugins_with_odd_names(
 
 def test_containers_that_are_killed_rejoin_and_change_nothing(slow_run):
     project, scenario = slow_run
-    for name, sign in {
-        "node-2": lambda log: log.count("node 2 joined") == 2,
-        "fusion-center": lambda log: log.count("at round") + log.count("from round") == 2,
-        "collector": lambda log: log.count("at round") + log.count("from round") == 3,
-    }.items():
+
+    def starts():
+        log = project.compose("logs")
+        return log.count("at round") + log.count("from round")
+
+    for name in ("node-2", "fusion-center", "collector"):  # node 2's RLS takes all back too
+        before = starts()
         kill(project.containers()[name])
-        wait_for(lambda sign=sign: sign(project.compose("logs")), explain=project.attached.output)
+        wait_for(lambda before=before: starts() > before, explain=project.attached.output)
     disturbed = project.finish()
     restarted = [
         (e["role"], e["id"]) for e in disturbed.summary["events"] if e["event"] == "restarted"
