@@ -24,6 +24,17 @@ SHORT = {"iterations": 768}
 NOISY = {"nodes.noise_variance": 1.0}
 SILENT = {"nodes.noise_variance": 0.0, "system.drift_variance": 0.0}
 SPIKY = {"nodes.distribution": {"kind": "three-point", "kurtosis": 10_000}}
+EXACT = {"regressors": "independent"}
+FEW = {"taps": 8, "iterations": 400, "nodes.count": 3, "nodes.power": 1.0, "nodes.step_size": 0.04}
+FEW |= {"nodes.distribution": "gaussian", "nodes.noise_variance": 1e-3, "system.drift_variance": 0}
+LONE = FEW | EXACT | {"nodes.count": 1}
+COLOUR = {"nodes.spectrum": {"kind": "ar1", "pole": 0.7}}
+FLIPS = {"system.changes": [{"at": 100 * k, "scale": (-1) ** k} for k in (1, 2, 3)]}
+
+
+def impulses(probability):
+    return {"nodes.impulses": {"probability": probability, "variance": 0.1 / probability}}
+
 
 # name, scenario, changes, seeds
 CASES = [
@@ -52,6 +63,39 @@ CASES = [
     ("Fig. 3a, 100 iterations", "fig3a", {"iterations": 100}, 200),
     ("Fig. 3a, short, 2,000 trials", "fig3a", SHORT | {"trials": 2000}, 5),
     ("Fig. 3a, 100 iterations, 100,000 trials", "fig3a", {"iterations": 100, "trials": 10**5}, 1),
+    ("3 nodes, impulses 1 in 100", "fig3a", FEW | impulses(0.01), 200),
+    ("3 nodes, three changes", "fig3a", FEW | FLIPS, 200),
+    ("3 nodes, longer system", "fig3a", FEW | {"system.length": 12}, 200),
+    ("3 nodes, complex", "fig3a", FEW | {"complex": True}, 100),
+    ("3 nodes, coloured", "fig3a", FEW | COLOUR | {"nodes.step_size": 0.02}, 100),
+    ("Exact: 3 nodes", "fig3a", FEW | EXACT, 200),
+    ("Exact: 3 nodes, 10 trials", "fig3a", FEW | EXACT | {"trials": 10}, 200),
+    ("Exact: 3 nodes, 3,000 trials", "fig3a", FEW | EXACT | {"trials": 3000}, 10),
+    ("Exact: coloured, three changes", "fig3a", FEW | EXACT | COLOUR | FLIPS, 200),
+    ("Exact: lone, impulses 1 in 100", "fig3a", LONE | impulses(0.01), 200),
+    ("Exact: lone, impulses 1 in 1,000", "fig3a", LONE | impulses(1e-3), 200),
+    ("Exact: lone, impulses 1 in 10,000", "fig3a", LONE | impulses(1e-4), 200),
+    ("Exact: lone, laplace", "fig3a", LONE | {"nodes.distribution": "laplace"}, 200),
+    (
+        "Exact: lone, gaussian5",
+        "fig3a",
+        LONE | {"nodes.distribution": "gaussian5", "nodes.step_size": 0.001},
+        200,
+    ),
+    ("Exact: lone, no noise", "fig3a", LONE | SILENT, 200),
+    (
+        "Exact: lone, no noise, 2 taps",
+        "fig3a",
+        LONE | SILENT | {"taps": 2, "nodes.step_size": 0.1},
+        200,
+    ),
+    ("Exact: lone, 0.8 of the bound", "fig3a", LONE | {"nodes.step_size": 0.16}, 200),
+    (
+        "Exact: lone, 0.8 of the bound, 2 taps",
+        "fig3a",
+        LONE | {"taps": 2, "nodes.step_size": 0.4},
+        200,
+    ),
 ]
 
 

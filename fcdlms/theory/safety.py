@@ -42,14 +42,32 @@ def colour_share(network: Network) -> float:
     """
     if not network.is_coloured:
         return 0.0
-    peaks = np.array([kind.peak_power for kind in network.kinds])[network.kind_of]
-    tops = [np.linalg.eigvalsh(correlation(kind, network.taps))[-1] for kind in network.kinds]
-    gains = network.arrivals.typical * network.steps * peaks
-    along = gains * np.array(tops)[network.kind_of]
+    gains, along = _peak_gains(network)
     exponent = -math.log(RARE) / (2 if network.kinds[0].is_complex else 1)
     usual = along @ network.delivery + network.taps * gains.max()
     rare = 2 * math.sqrt(exponent * along**2 @ network.delivery) + 2 * exponent * along.max()
     return float(usual + rare) / 2
+
+
+def colour_load(network: Network) -> float:
+    """About the share of the model's own bound that coloured inputs use; 0 if all are white.
+
+    It is `Period.load` for an error along their strongest eigenvector, at peak power.
+    """
+    if not network.is_coloured:
+        return 0.0
+    gains, along = _peak_gains(network)
+    taken = along @ network.delivery
+    added = taken**2 + (along * (along + network.taps * gains)) @ network.delivery
+    return float(added / (2 * taken)) if taken else 0.0
+
+
+def _peak_gains(network: Network) -> tuple[Array, Array]:
+    """Each node's c·μ·σx² at peak power, and that times its correlation's largest eigenvalue."""
+    peaks = np.array([kind.peak_power for kind in network.kinds])[network.kind_of]
+    tops = [np.linalg.eigvalsh(correlation(kind, network.taps))[-1] for kind in network.kinds]
+    gains = network.arrivals.typical * network.steps * peaks
+    return gains, gains * np.array(tops)[network.kind_of]
 
 
 def safe_factor(network: Network, load: float) -> float:

@@ -6,6 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from fcdlms.theory.recursion.coloured_period import period_of
 from fcdlms.theory.recursion.periodic import Period
 
 
@@ -22,7 +23,7 @@ def stability_factor(period: Period) -> float:
         """The rate of decay where the worst step uses `share` of its own stability bound."""
         scaled = period.scaled(share / period.load)
         if full:
-            scaled = Period(scaled.network, period.pieces)
+            scaled = period_of(scaled.network, period.pieces)
         return float(np.clip(scaled.decay, -1e3, 1e3))
 
     quick, full = partial(decay, full=False), partial(decay, full=True)

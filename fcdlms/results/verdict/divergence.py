@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from fcdlms.plan import Plan
@@ -9,6 +10,10 @@ from fcdlms.plan.checks import share_of_bound
 from fcdlms.results.verdict.evidence import Evidence
 from fcdlms.results.verdict.scatter import Scatter
 from fcdlms.results.verdict.windows import adaptation_rates, change_times, largest_energy
+from fcdlms.theory.coverage import filter_name
+from fcdlms.theory.models.coloured import MOST_TAPS
+from fcdlms.theory.recursion.network import Network
+from fcdlms.theory.safety import colour_share
 
 # A first guess, as a share of the paper's bound. It is lower than `design`'s share, because it
 # knows only mean powers and must also serve scenarios that no model covers.
@@ -37,10 +42,10 @@ def blew_up(evidence: Evidence, distance: Mapping[str, Any] | None) -> bool:
 
 def explain_divergence(plan: Plan) -> str:
     """The step size against the paper's bound, and a remedy."""
-    unknown = [node.filter.title for node in plan.nodes if not node.filter.has_paper_bound]
-    if plan.scenario.fusion.combiner or unknown:
-        what = unknown[0] if unknown and unknown[0] else "a plug-in"  # which has no title
-        return f"No stability bound is known for {what}. Try a smaller step_size."
+    if unknown := [j for j, node in enumerate(plan.nodes) if not node.filter.has_paper_bound]:
+        return _without_a_bound(plan, max(unknown, key=adaptation_rates(plan).__getitem__))
+    if plan.scenario.fusion.combiner:
+        return "No stability bound is known for a plug-in. Try a smaller step_size."
     worst = int(adaptation_rates(plan).argmax())
     node, step = plan.nodes[worst], plan.step_sizes[worst]
     bound = step / (share_of_bound(plan) or 1)
@@ -50,6 +55,8 @@ def explain_divergence(plan: Plan) -> str:
     )
     if node.data is not None and not node.filter.normalizes:
         return f"{why} {_for_recordings(plan, worst)}"
+    if any(own.spectrum and not own.filter.normalizes for own in plan.nodes):
+        return f"{why} {_for_colour(plan, worst, min(step, bound))}"
     if step < bound:
         why += (
             " That bound takes mean powers, perfect links and independent input vectors, "
@@ -67,6 +74,35 @@ def explain_runaways(plan: Plan, runaways: Sequence[int]) -> str:
     return (
         f"Node {alone[0]}{more} diverged while cut off, which left the network unharmed. "
         "A node that adapts alone needs a step size below a lone node's bound."
+    )
+
+
+def _without_a_bound(plan: Plan, j: int) -> str:
+    """The remedy for node j, counted from 0, whose filter the paper's bound does not cover."""
+    node, step = plan.nodes[j], plan.step_sizes[j]
+    why = f"No stability bound is known for {node.filter.title or 'a plug-in'}."  # it has no title
+    if filter_name(node) == "rls" and step <= 1:
+        return f"{why} Try a `forgetting` nearer to 1, or a larger `delta`."
+    if node.filter.normalizes and step > 1:
+        return f"{why} It normalizes its step, so try a step_size of at most 1."
+    if filter_name(node) == "lmf":
+        return f"{why} It cubes the error, so one large error can start a divergence. Try a much smaller step_size."
+    return f"{why} Try a smaller step_size."
+
+
+def _for_colour(plan: Plan, worst: int, step: float) -> str:
+    """The remedy where LMS has coloured inputs. `step` is node `worst`'s, up to the bound."""
+    step *= SAFE_SHARE
+    if plan.taps <= MOST_TAPS:
+        is_raw = [not node.filter.normalizes for node in plan.nodes]
+        network = Network.of(plan)
+        share = colour_share(replace(network, steps=network.steps * is_raw))
+        step = min(step, plan.step_sizes[worst] / (share or 1))
+    else:  # at worst, all of the power lies along one direction of the taps
+        step = min(step, SAFE_SHARE / (plan.taps * (plan.inputs[worst].mean_power or 1)))
+    return (
+        "That bound is for white inputs, and colour brings the limit far closer. "
+        f"Try step_size = {step:.2g}; `fcdlms design` says more."
     )
 
 

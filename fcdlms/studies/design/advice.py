@@ -196,10 +196,10 @@ def _notes(plan: Plan, current: Period, best: Period, tuned: Scenario) -> Iterat
         yield f"Nodes that never get through have no use: {', '.join(map(str, unheard))}."
     if max(kind.cycle for kind in network.kinds) > LONGEST_CYCLE:
         yield f"The figures cover only the first {LONGEST_CYCLE:,} iterations of the slowest power."
-    elif current.length % (network.period or math.inf):
+    elif current.pieces.length % (network.period or math.inf):
         yield (
             "The powers have no short common period. The figures cover "
-            f"{current.length:,} iterations, after which they nearly repeat."
+            f"{current.pieces.length:,} iterations, after which they nearly repeat."
         )
     if best.msd is not None:
         for limit in known_limits(plan, best.network, best.msd):

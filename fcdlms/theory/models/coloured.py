@@ -16,7 +16,7 @@ from fcdlms.theory.recursion.transient import Transient
 # A step multiplies matrices of taps x taps for each kind of node. `work` counts those products.
 MOST_TAPS = 512
 MOST_WORK = 2**36  # for one curve: about 20 s
-MOST_PERIOD_WORK = 2**30  # for one period, of which a design follows some hundred
+MOST_PERIOD_WORK = 2**30  # for one period, of which a design follows a few hundred
 _LEAST_STEP = 2**17  # what Python's own share of a step is worth
 _NEPERS = 30.0  # by which the slowest error falls before a lap repeats the last
 

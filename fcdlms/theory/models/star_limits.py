@@ -16,6 +16,8 @@ from fcdlms.theory.recursion.stretches import peak_load
 
 _SAMPLED_STEPS = 2048
 _COUPLING = 0.07  # about the steady-state error in dB that it causes
+_TAIL_COUPLING = 0.02  # from here on a longer system's gap was seen to pass 0.1 dB
+_SLIGHT_COLOUR = 0.02  # of the safe limit for coloured inputs; likewise
 _DEEP_DECAY_DB = 70.0
 _WILD_TAIL_INDEX = 3.0  # up to here 1/X'X has no third moment, so its average settles slowly
 _NEAR_THE_BOUND = 0.9  # random networks without another limit fell below the model from 0.99 on
@@ -26,10 +28,20 @@ def known_limits(plan: Plan, network: Network, msd: Array) -> tuple[Limit, ...]:
     """Each limit that the scenario comes near. `msd` is the model's curve."""
     steps = min(plan.iterations, network.period or _SAMPLED_STEPS, _SAMPLED_STEPS)
     scalar = Sensitivity.scalar(network.moments(steps), steps, network.taps, with_cross=False)
-    return (
-        *_large_steps(network, steps),
+    load = max(map(peak_load, network.stretches(steps)))
+    of_chance = (
+        *_near_the_bound(max(load, safety.colour_load(network))),
         *_heavy_tails(plan, network, scalar),
-        *_few_nodes(network, scalar),
+    )
+    if plan.scenario.regressors == "independent":  # the model is exact
+        return of_chance
+    coupling = _coupling(network, scalar)
+    return (
+        *_large_steps(load),
+        *of_chance,
+        *_few_nodes(network, coupling),
+        *_colour(network),
+        *_longer_system(network, coupling),
         *_deep_decay(msd),
     )
 
@@ -43,8 +55,7 @@ def noise_tails(plan: Plan) -> Iterator[tuple[int, float]]:
     return ((number, kind.noise_tail_index()) for kind, number in kinds.items())
 
 
-def _large_steps(network: Network, steps: int) -> Iterator[Limit]:
-    load = max(map(peak_load, network.stretches(steps)))
+def _large_steps(load: float) -> Iterator[Limit]:
     if load > safety.SAFE_LOAD * 1.01:
         bursts = (
             f"The step sizes reach {load:.3g} times the model's stability bound. Above about "
@@ -52,6 +63,9 @@ def _large_steps(network: Network, steps: int) -> Iterator[Limit]:
             "which takes successive input vectors as independent."
         )
         yield Limit(bursts, msd_above=bursts, divergence=bursts)
+
+
+def _near_the_bound(load: float) -> Iterator[Limit]:
     if load > _NEAR_THE_BOUND:
         rare = (
             "With step sizes near or past the stability bound, rare trials carry the model's "
@@ -89,11 +103,14 @@ def _heavy_tails(plan: Plan, network: Network, scalar: Sensitivity) -> Iterator[
         )
 
 
-def _few_nodes(network: Network, scalar: Sensitivity) -> Iterator[Limit]:
+def _coupling(network: Network, scalar: Sensitivity) -> float:
     """A node meets its own last samples again. That counts unless other nodes drown it out."""
     rates = network.arrivals.mean * network.steps * scalar.gain[network.kind_of]
     emphasis = np.array([kind.reuse_emphasis() for kind in network.kinds])[network.kind_of]
-    coupling = emphasis @ rates**2 / (rates.sum() * (1 + rates.sum()))
+    return float(emphasis @ rates**2 / (rates.sum() * (1 + rates.sum())))
+
+
+def _few_nodes(network: Network, coupling: float) -> Iterator[Limit]:
     if coupling > _COUPLING and network.taps > 1:
         cause = (
             "A delay line shows a node each sample many times, which the model ignores. With few "
@@ -105,6 +122,42 @@ def _few_nodes(network: Network, scalar: Sensitivity) -> Iterator[Limit]:
             msd_below=f"{cause}, the MSD falls faster than the model's, and can settle lower.",
             mean_below=f"{cause}, the mean weight error falls faster than the model's.",
         )
+
+
+def _colour(network: Network) -> Iterator[Limit]:
+    share = safety.colour_share(network)
+    if share > 1.01:
+        bursts = (
+            f"The step sizes are {share:.3g} times the safe limit for coloured inputs. Colour "
+            "brings a delay line's limit of stability far below the model's, and from about 1.5 "
+            "times it bursts."
+        )
+        yield Limit(bursts, msd_above=bursts, divergence=bursts, mean_above=bursts)
+    if share > _SLIGHT_COLOUR:
+        cause = (
+            "Successive input vectors of a coloured delay line are much alike, and the model takes "
+            "them as independent"
+        )
+        slower = f"{cause}. The error's strong modes then fall more slowly than the model's."
+        faster = f"{cause}. The error's weak modes then fall faster than the model's."
+        yield Limit(
+            f"{cause}. The transient can be off by several dB either way, the more the larger the "
+            'step size. With regressors = "independent" the model is exact.',
+            msd_above=slower,
+            mean_above=slower,
+            msd_below=faster,
+            mean_below=faster,
+        )
+
+
+def _longer_system(network: Network, coupling: float) -> Iterator[Limit]:
+    if coupling > _TAIL_COUPLING and network.tail.any():
+        cause = (
+            "The taps that the filter lacks hold samples that it has just adapted to, which the "
+            "model takes as independent noise"
+        )
+        above = f"{cause}. That can lift the end of the transient by about 0.4 dB."
+        yield Limit(above, msd_above=above)
 
 
 def _deep_decay(msd: Array) -> Iterator[Limit]:

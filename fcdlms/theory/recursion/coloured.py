@@ -11,6 +11,7 @@ The fourth moments come from Isserlis' theorem: κ is 2 for real inputs and 1 fo
 The MSD is tr(K), node j's EMSE is tr(R_j·K), and the mean error shrinks by I − Σ_j E[G_j]·A_j.
 """
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -51,9 +52,12 @@ class Matrices(NamedTuple):
 
 
 class MatrixRecursion:
-    """The steps of the recursion for one network."""
+    """The steps of the recursion for one network.
 
-    def __init__(self, network: Network) -> None:
+    With `averaged`, each step has the covariances' average over so many steps from 0.
+    """
+
+    def __init__(self, network: Network, averaged: int = 0) -> None:
         self._network, self.length = network, len(network.error)
         self._correlations = np.array([correlation(kind, self.length) for kind in network.kinds])
         self.first, self.second, self._noisy, own, pairs = network.step_moments
@@ -61,23 +65,30 @@ class MatrixRecursion:
         self._coupling = (pairs.T @ pairs + np.diag(self.kappa * self.second - own)) / 2
         self.is_adapted = np.arange(self.length) < network.taps
         self._floor = np.diag(np.where(self.is_adapted, network.floor, network.tail_drift)) / 2
+        self._constant = None
+        if steps := averaged or int(network.period == 1):
+            sizes = (self._sizes(*piece).copy() for piece in network.pieces(0, steps))
+            scales = sum(own.swapaxes(1, 2) @ own for own in sizes)
+            self._constant = self._matrices(np.asarray(scales) / steps)
 
     def matrices(self, start: int, stop: int, *, backwards: bool = False) -> Iterator[Matrices]:
         """Those of each of these steps."""
-        network = self._network
-        pieces = list(network.pieces(start, stop))
-        order, constant = -1 if backwards else 1, None
-        for first, count in pieces[::order]:
-            times = sample_times(first, count, self.length)
-            sizes = np.sqrt([power_at(kind.power, times) for kind in network.kinds])
-            is_constant = network.period == 1
-            for own in windows(sizes, self.length).swapaxes(0, 1)[::order]:
-                constant = constant if constant and is_constant else self._matrices(own)
-                yield constant
+        if self._constant:
+            yield from itertools.repeat(self._constant, stop - start)
+            return
+        order = -1 if backwards else 1
+        for piece in list(self._network.pieces(start, stop))[::order]:
+            for sizes in self._sizes(*piece).swapaxes(0, 1)[::order]:
+                yield self._matrices(np.einsum("ki,kr->kir", sizes, sizes))
 
-    def _matrices(self, sizes: Array) -> Matrices:
-        covariances = np.einsum("ki,kr->kir", sizes, sizes)
-        covariances *= self._correlations
+    def _sizes(self, start: int, count: int) -> Array:
+        """σx at each tap, as [kind of node, step, tap]."""
+        times = sample_times(start, count, self.length)
+        powers = [power_at(kind.power, times) for kind in self._network.kinds]
+        return windows(np.sqrt(powers), self.length)
+
+    def _matrices(self, scales: Array) -> Matrices:
+        covariances = scales * self._correlations
         if self.is_adapted[-1]:
             return Matrices(covariances, covariances, covariances)
         gains = covariances * self.is_adapted[:, None]

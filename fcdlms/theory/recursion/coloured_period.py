@@ -17,22 +17,29 @@ from fcdlms.theory.recursion.pieces import Pieces
 from fcdlms.theory.recursion.sensitivity import Sensitivity
 
 _MOST_LAPS = 120  # in one reduction of T
-_PRECISION = 1e-7  # of its fixed point and of its slowest mode
+_RESIDUAL = 1e-8  # of a fixed point, as a share of the drive
+_LONGEST_SEARCHED = 16  # steps of a period; a search in a longer one follows its sketch
 
 
 class ColouredPeriod(Period):
-    """The tail's own block of K never changes, so here it counts as part of the drive."""
+    """The tail's own block of K never changes, so here it counts as part of the drive.
 
-    def __init__(self, network: Network, pieces: Pieces | None = None) -> None:
-        super().__init__(network, pieces)
-        self._recursion = MatrixRecursion(network)
+    A `sketch` is one step with the period's average covariances.
+    """
+
+    def __init__(
+        self, network: Network, pieces: Pieces | None = None, *, sketch: bool = False
+    ) -> None:
+        super().__init__(network, pieces, sketch=sketch)
+        self._recursion = MatrixRecursion(network, averaged=self.length if sketch else 0)
+        self.length = 1 if sketch else self.length
         adapted = self._recursion.is_adapted
         self._moves = adapted | adapted[:, None]
         self._identity = np.diag(adapted.astype(float))
         self._start = outer(network.error) + np.diag(~adapted * network.tail_variance)
 
     def scaled(self, factor: float) -> "ColouredPeriod":
-        return ColouredPeriod(self.network.scaled(factor), self.pieces)
+        return ColouredPeriod(self.network.scaled(factor), self.pieces, sketch=self.is_sketch)
 
     def _lap(self, errors: Array, driven: bool = False) -> list[Array]:
         """K before each step of a period, and after the last."""
@@ -48,14 +55,17 @@ class ColouredPeriod(Period):
             states.append(self._recursion.step(states[-1], matrices.adjoint(), False)[0] + drive)
         return states
 
-    def _reduced(self, start: Array, *, adjoint: bool = False) -> tuple[Array, Array] | None:
+    def _reduced(
+        self, start: Array, precision: float = 0.0, *, adjoint: bool = False
+    ) -> tuple[Array, Array] | None:
         """A basis of the matrices that laps reach from `start`, and T in it; None on overflow.
 
-        `start` is the first of the basis. It grows until a lap leaves nothing that it lacks.
+        `start` is the first of the basis. It grows until it holds the fixed point for that drive,
+        or with a `precision`, until a lap changes the slowest rate by no more than that share.
         """
         lap = self._adjoint_lap if adjoint else self._lap
         basis, reduced = [start.ravel()], np.zeros((_MOST_LAPS + 1, _MOST_LAPS))
-        before = np.full(2, math.inf)
+        rate = math.inf
         for k in range(_MOST_LAPS):
             image = (lap(basis[k].reshape(start.shape))[-1] * self._moves).ravel()
             if not np.isfinite(image @ image):
@@ -69,11 +79,12 @@ class ColouredPeriod(Period):
             small = reduced[: k + 1, : k + 1]
             if reduced[k + 1, k] <= 1e-13 * size:
                 break
-            fixed = np.linalg.lstsq(np.eye(k + 1) - small, np.eye(k + 1)[0])[0]
-            now = np.array([np.log(np.abs(np.linalg.eigvals(small)).max()), np.linalg.norm(fixed)])
-            if np.allclose(now, before, rtol=_PRECISION, atol=0):
+            if precision:
+                before, rate = rate, _slowest_rate(small)
+                if abs(rate - before) <= precision * abs(rate):
+                    break
+            elif abs(reduced[k + 1, k] * _fixed_point(small)[-1]) <= _RESIDUAL:
                 break
-            before = now
             basis.append(image / reduced[k + 1, k])
         return known, small
 
@@ -83,16 +94,13 @@ class ColouredPeriod(Period):
         found = self._reduced(drive * self._moves / size, adjoint=adjoint) if size else None
         if found is None:
             return drive
-        unit = np.eye(len(found[1]))
-        solution = np.linalg.lstsq(unit - found[1], unit[0])[0] @ found[0]
+        solution = _fixed_point(found[1]) @ found[0]
         return np.asarray(size * solution.reshape(drive.shape))
 
     @cached_property
     def decay(self) -> float:
-        found = self._reduced(self._identity / math.sqrt(self.network.taps))
-        if found is None:
-            return -math.inf
-        return -float(np.log(np.abs(np.linalg.eigvals(found[1])).max())) / self.length
+        found = self._reduced(self._identity / math.sqrt(self.network.taps), precision=1e-4)
+        return _slowest_rate(found[1]) / self.length if found else -math.inf
 
     @cached_property
     def state(self) -> Array | None:
@@ -112,7 +120,7 @@ class ColouredPeriod(Period):
             return None
         excess = (self._start - self.state) * self._moves
         size = np.linalg.norm(excess)
-        found = self._reduced(excess / size) if size else None
+        found = self._reduced(excess / size, precision=1e-3) if size else None
         if found is None:
             return 0
         basis, small = found
@@ -155,20 +163,30 @@ class ColouredPeriod(Period):
 
 
 def period_of(network: Network, pieces: Pieces | None = None, *, sketch: bool = False) -> Period:
-    """The period for the network's inputs. Coloured ones have no sketch."""
-    if network.is_coloured:
-        return ColouredPeriod(network, pieces)
-    return Period(network, pieces, sketch=sketch)
+    """The period for the network's inputs."""
+    return (ColouredPeriod if network.is_coloured else Period)(network, pieces, sketch=sketch)
 
 
 def quick_period(network: Network) -> Period:
-    """A sketch if there is one and the period is costly to follow, and otherwise the full model."""
+    """A sketch if the period is costly to follow, and otherwise the full model."""
     pieces = Pieces(network)
-    return period_of(network, pieces, sketch=pieces.is_costly)
+    is_costly = pieces.length > _LONGEST_SEARCHED if network.is_coloured else pieces.is_costly
+    return period_of(network, pieces, sketch=is_costly)
 
 
 def sensitivity_of(period: Period) -> Sensitivity:
     return period.sensitivity() if isinstance(period, ColouredPeriod) else Sensitivity.of(period)
+
+
+def _slowest_rate(reduced: Array) -> float:
+    """In nepers a lap."""
+    return -float(np.log(np.abs(np.linalg.eigvals(reduced)).max()))
+
+
+def _fixed_point(reduced: Array) -> Array:
+    """Of laps that each add the first matrix of the basis."""
+    unit = np.eye(len(reduced))
+    return np.asarray(np.linalg.lstsq(unit - reduced, unit[0])[0])
 
 
 def _traces(states: list[Array]) -> Array:
