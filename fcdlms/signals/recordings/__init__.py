@@ -14,12 +14,13 @@ from fcdlms.arithmetic import Signal
 from fcdlms.errors import InputError
 from fcdlms.scenario import limits
 from fcdlms.scenario.values import IQ, Data, Samples, rates_differ
+from fcdlms.signals.recordings.curves import read_curve
 from fcdlms.signals.recordings.formats import open_table
 from fcdlms.signals.recordings.recording import Recording
 from fcdlms.signals.recordings.selection import Selection
 from fcdlms.signals.recordings.table import CHUNK
 
-__all__ = ["Recording", "open_recording", "open_signal", "read_response"]
+__all__ = ["Recording", "open_recording", "open_signal", "read_curve", "read_response"]
 
 
 def open_recording(

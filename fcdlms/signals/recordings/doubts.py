@@ -9,13 +9,23 @@ from fcdlms.signals.recordings.units import mentions_decibels
 
 
 def of_signals(table: Table, signals: list[int]) -> Iterator[str]:
-    """Warn where a chosen signal looks like a time axis, or is in dB."""
+    """Warn where a chosen signal looks like a time axis."""
     for column in dict.fromkeys(signals):
         if looks_like_an_axis(table, column):
             yield (
                 f"{table.label(column)} is taken as a signal, but it rises like a time axis or a "
                 f"counter. The {table.noun}s are {listing(table.names)}."
             )
+
+
+def of_decibels(table: Table, signals: list[int]) -> Iterator[str]:
+    """Warn where a title, or a chosen signal's name or unit, says dB."""
+    if table.title_says_decibels:
+        yield (
+            "a title says that values are in dB, and they are taken as they stand. If they are "
+            "meant for a waveform, save that on a linear scale."
+        )
+    for column in dict.fromkeys(signals):
         if mentions_decibels(f"{table.unit(column)} {table.names[column]}"):
             yield (
                 f"{table.label(column)} is in dB, and is taken as it stands. If it is meant for a "

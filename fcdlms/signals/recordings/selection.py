@@ -14,6 +14,7 @@ from fcdlms.signals.recordings import doubts, iq
 from fcdlms.signals.recordings.axis import Axis, find_axis, first_steps
 from fcdlms.signals.recordings.clock import Clock
 from fcdlms.signals.recordings.table import Table, find, is_position, listing
+from fcdlms.signals.recordings.units import is_counter_name
 
 _REMEDIES = {  # for a table with several signals and no choice
     "input": "Say which is the `input`, and which is `desired` if that was recorded.",
@@ -29,6 +30,7 @@ class Selection:
     """The columns that `data` asks for. `key` is what the scenario calls `data.input`.
 
     A "response" has no key for its columns, so two that are named as I and Q are taken as such.
+    A "column" is that of a learning curve, which may be in dB.
     Where the file may mean something else than it was taken for, a warning is logged.
     """
 
@@ -51,6 +53,8 @@ class Selection:
             if len(columns) == 1 and name in _TAKE_IQ:
                 self._doubts += doubts.of_lone_part(table, columns[0], name)
         self._doubts += doubts.of_signals(table, self._chosen)
+        if key != "column":
+            self._doubts += doubts.of_decibels(table, self._chosen)
         self._doubts += doubts.of_numbers(table, wanted, self._chosen, self._axis)
         if not any(axis.is_time for axis in axes):
             self._doubts += doubts.of_order(table, self._chosen)
@@ -81,6 +85,17 @@ class Selection:
         """In Hz, once all chunks are read."""
         measured = self._clock.rate() if self._clock else None
         return self._table.rate or measured or self._table.stated_rate
+
+    def seems_in_decibels(self) -> bool:
+        return any(doubts.of_decibels(self._table, self._chosen))
+
+    def counter(self) -> int | None:
+        """The column that numbers the rows, evenly or not, if there is one."""
+        if self._axis:
+            return None if self._axis.is_time else self._axis.column
+        name = self._table.names[0]
+        is_free = 0 not in self._chosen and len(first_steps(self._table, 0))
+        return 0 if is_free and name and is_counter_name(name) else None
 
     def _columns(self, wanted: list[str | int]) -> list[int]:
         """Find the `wanted` columns. Numbers in quotes are positions, unless all are names."""

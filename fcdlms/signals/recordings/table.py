@@ -20,6 +20,7 @@ class Table(ABC):
     names: Sequence[str]  # "" for a column without one
     rate: float | None = None
     stated_rate: float | None = None  # from a title, for want of a time column
+    title_says_decibels = False
     noun = "column"
     doubts: Sequence[str] = ()  # to warn of, once all chunks are read
 

@@ -45,6 +45,7 @@ class TextTable(Table):
         layout = self._segments.layout if self._segments else read_layout(start[:HEAD], data)
         self._layout, self._numeric = layout, layout.numeric
         self.names, self.stated_rate, self.doubts = layout.names, layout.rate, layout.doubts
+        self.title_says_decibels = layout.title_says_decibels
         self._broken = 0  # line breaks within quoted cells
         samples = [line for line in start if line[0] >= layout.first_line]
         self._lines, self._rows = self._split(samples)

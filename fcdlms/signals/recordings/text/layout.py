@@ -34,6 +34,7 @@ class Layout:
     has_header: bool
     rate: float | None  # as a title states it
     doubts: list[str]
+    title_says_decibels: bool = False
 
 
 def read_layout(lines: Sequence[Line], data: Data) -> Layout:
@@ -68,6 +69,7 @@ def read_layout(lines: Sequence[Line], data: Data) -> Layout:
         has_header=bool(named),
         rate=titles.stated_rate(stated),
         doubts=preamble.doubts + _doubts_of_titles(notes),
+        title_says_decibels=titles.scale_is_decibels(notes),
     )
 
 
@@ -93,18 +95,12 @@ def _row(line: Line, delimiter: str | None, values: int, has_comments: bool) -> 
 
 
 def _doubts_of_titles(notes: list[str]) -> list[str]:
-    doubts = []
-    if titles.scale_is_decibels(notes):
-        doubts.append(
-            "a title says that values are in dB, and they are taken as they stand. If they are "
-            "meant for a waveform, save that on a linear scale."
-        )
-    if titles.channels_alternate(notes):
-        doubts.append(
-            "a title says that two channels take turns, and they are taken for one signal. "
-            "Save both on the same line."
-        )
-    return doubts
+    if not titles.channels_alternate(notes):
+        return []
+    return [
+        "a title says that two channels take turns, and they are taken for one signal. "
+        "Save both on the same line."
+    ]
 
 
 def _check_commas(above: list[Row], shape: Shape, first_line: int) -> None:
