@@ -56,6 +56,10 @@ def _open_two(data: Data, path: Path, desired_path: Path) -> Recording:
                 f"the sample rates differ: {path} is at {first.rate:g} Hz, but {desired_path} at "
                 f"{second.rate:g} Hz. Resample to one rate."
             )
+        if second.complex and data.input is None:
+            _refuse_left_channel(path, first.columns, "input")
+        if first.complex and data.desired is None:
+            _refuse_left_channel(desired_path, second.columns, "desired")
         columns = _describe(f"{first.columns} of the first", f"{second.columns} of the second")
         length = min(len(signal), len(desired))
         if cut := abs(len(signal) - len(desired)):
@@ -64,6 +68,15 @@ def _open_two(data: Data, path: Path, desired_path: Path) -> Recording:
         spans = ((start, min(start + CHUNK, length)) for start in range(0, length, CHUNK))
         chunks = (np.column_stack([signal.read(*s)[0], desired.read(*s)[0]]) for s in spans)
         return Recording(chunks, lambda: first.rate or second.rate, columns)
+
+
+def _refuse_left_channel(path: Path, taken: str, key: str) -> None:
+    """Beside a complex signal, a stereo file is as likely I and Q as a real signal on the left."""
+    if taken == 'channel "left"':
+        raise InputError(
+            f"{path}: it is stereo, and the other file is complex. For I and Q write "
+            f'{key} = {{ i = 1, q = 2 }}, and for a real signal {key} = "left".'
+        )
 
 
 def open_signal(

@@ -251,6 +251,16 @@ def test_two_columns_without_a_choice_are_refused_with_the_key(text, header, set
     assert refusal(text(table(header, X, D))).endswith(f"write input = {setting}.")
 
 
+@pytest.mark.parametrize(("given", "open_key"), [("input", "desired"), ("desired", "input")])
+def test_a_stereo_file_beside_a_complex_one_needs_its_channels_named(tmp_path, given, open_key):
+    path = tmp_path / "a.wav"
+    soundfile.write(path, np.column_stack([X, D]), 8000)
+    data = Data(path.name, desired_file=path.name, **{given: IQ(1, 2)})
+    with pytest.raises(InputError, match=f"For I and Q write {open_key} = "):
+        open_recording(data, path, path)
+    assert open_recording(replace(data, **{open_key: "left"}), path, path).facts.complex
+
+
 def test_an_i_that_rises_evenly_is_no_counter_but_a_counter_is(text):
     assert "2 signals" in refusal(text(table("I,Q", TIME, D)))
     check(text(table("i,q", np.arange(12), D)), (), D)
