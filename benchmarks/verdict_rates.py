@@ -107,9 +107,9 @@ class Several:
     def __init__(self, measurements):
         self.measurements = measurements
 
-    def add(self, estimates, errors):
+    def add_batch(self, batch):
         for measurement in self.measurements:
-            measurement.add(estimates, errors)
+            measurement.add_batch(batch)
 
 
 def verdicts(scenario, seeds):

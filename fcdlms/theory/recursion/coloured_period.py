@@ -99,7 +99,8 @@ class ColouredPeriod(Period):
 
     @cached_property
     def decay(self) -> float:
-        found = self._reduced(self._identity / math.sqrt(self.network.taps), precision=1e-4)
+        precision = 1e-7 if self.length <= _LONGEST_SEARCHED else 1e-4  # where laps are costly
+        found = self._reduced(self._identity / math.sqrt(self.network.taps), precision)
         return _slowest_rate(found[1]) / self.length if found else -math.inf
 
     @cached_property
