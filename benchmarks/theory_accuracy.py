@@ -2,7 +2,8 @@
 
     python benchmarks/theory_accuracy.py [PART]... [--effort 1.0] [--delivery FILE]
 
-The parts are figures, links, delay-lines, bursts and design. `--effort` scales the trials.
+The parts are figures, links, signals, delay-lines, colour, bursts and design.
+`--effort` scales the trials.
 `--delivery` adds measured rates to `links`: a CSV file with a column `delivery_probability`.
 """
 
@@ -130,6 +131,85 @@ def delay_lines(options):
         row(f"{algorithm.upper()}, {distribution}, {taps}, {count}", *cells)
 
 
+def ar1(pole):
+    return {"kind": "ar1", "pole": pole}
+
+
+def signals(options):
+    """Five nodes with 16 taps and Gaussian inputs, at μ = 0.02 or ξ = 0.3."""
+    node = {"count": 5, "step_size": 0.02, "noise_variance": 1e-3}
+    scenario = Scenario.from_dict({"taps": 16, "iterations": 900, "nodes": [node]})
+    nlms = {"nodes.algorithm": "nlms", "nodes.step_size": 0.3}
+    longer = {"system.length": 24, "system.response": {"kind": "exponential", "decay": 0.8}}
+    colour = {"nodes.spectrum": ar1(0.8)}
+    head("Signals", "Independent: MSD", "EMSE", "Delay lines: MSD", "EMSE")
+    for title, changes in {
+        "complex LMS": {"complex": True},
+        "complex NLMS": {"complex": True, **nlms},
+        "impulses, 1 in 100": {"nodes.impulses": {"probability": 0.01, "variance": 1}},
+        "sign change at 300": {"system.changes": [{"at": 300, "scale": -1}]},
+        "24 taps in the system": longer,
+        "the same, one node": {**longer, "nodes.count": 1, "nodes.step_size": 0.01},
+        "pole 0.8": colour,
+        "the same, complex": {**colour, "complex": True},
+        "the same, real, 24 taps in the system": colour | longer,
+        "the same, 16 taps that are all 1": {**colour, "system.response": [1] * 16},
+    }.items():
+        cells = []
+        for regressors in ("independent", "delay-line"):
+            trials = round(5000 * options.effort)
+            result = fcdlms.simulate(
+                scenario.override({**changes, "regressors": regressors, "trials": trials})
+            )
+            for ratios in ((result.msd / result.theory)[1:], result.emse / result.emse_theory):
+                parts = db(ratios[:-200].reshape(-1, 50).mean(axis=1))
+                cells.append(f"{max(parts, key=abs):+.2f}, {db(ratios[-200:].mean()):+.2f}")
+        row(title, *cells)
+
+
+def colour(options):
+    """The highest point of the MSD above the model, at multiples of the safe step size."""
+    factors = (1, 1.5, 2)
+    head(
+        "Taps, nodes, input",
+        "Safe, as a share of the model's limit",
+        *(f"{f} times" for f in factors),
+    )
+    sinusoid = {"kind": "sinusoidal", "mean": 1, "period": 64}
+    for title, taps, count, changes in [
+        ("pole 0.8", 16, 1, {}),
+        ("pole 0.8", 16, 5, {}),
+        ("pole 0.8, complex", 16, 5, {"complex": True}),
+        ("pole 0.8, sinusoidal power", 16, 5, {"nodes.power": sinusoid}),
+        (
+            "pole 0.8, half the updates lost",
+            16,
+            5,
+            {"nodes.link.loss": 0.5, "fusion.missing": "renormalize"},
+        ),
+        ("one white, four with pole 0.8", 16, 5, {"nodes.1.spectrum": "white"}),
+        ("a resonance", 16, 4, {"nodes.spectrum": {"a": [1, -1.2, 0.9]}}),
+        ("pole 0.9", 16, 40, {"nodes.spectrum": ar1(0.9)}),
+        ("pole 0.5", 8, 100, {"nodes.spectrum": ar1(0.5)}),
+        ("pole 0.3", 32, 10, {"nodes.spectrum": ar1(0.3)}),
+        ("pole 0.99", 32, 3, {"nodes.spectrum": ar1(0.99)}),
+        ("pole 0.9", 64, 2, {"nodes.spectrum": ar1(0.9)}),
+        ("pole 0.6", 128, 10, {"nodes.spectrum": ar1(0.6)}),
+    ]:
+        node = {"count": count, "step_size": 0.01, "spectrum": ar1(0.8), "noise_variance": 1e-4}
+        system = {"drift_variance": 1e-8, "response": {"kind": "random"}}
+        document = {"taps": taps, "iterations": 2000, "system": system, "nodes": [node]}
+        scenario = Scenario.from_dict(document).override(
+            {**changes, "trials": round(500 * options.effort)}
+        )
+        safe, cells = theory.safe_step_sizes(scenario)[0], []
+        for factor in factors:
+            result = fcdlms.simulate(scenario.override({"nodes.step_size": factor * safe}))
+            peak = db(np.nanmax(result.msd / result.theory))
+            cells.append("diverges" if result.status == "diverged" else f"{peak:+.1f}")
+        row(f"{taps}, {count}, {title}", f"{safe / theory.periodic_bound(scenario)[0]:.2f}", *cells)
+
+
 def bursts(options):
     head("Fig. 5 with step size", "Runs of 100 trials", "with a burst of over 10 dB")
     scenario = Scenario.load("fig5")
@@ -190,7 +270,9 @@ def design(options):
 PARTS = {
     "figures": figures,
     "links": links,
+    "signals": signals,
     "delay-lines": delay_lines,
+    "colour": colour,
     "bursts": bursts,
     "design": design,
 }

@@ -6,10 +6,13 @@ clear of that. They come from simulation, which benchmarks/theory_accuracy.py re
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from fcdlms.arithmetic import Array
+from fcdlms.scenario.spectrum import Spectrum
+from fcdlms.theory.moments import Regressor
 from fcdlms.theory.recursion.coloured import correlation
 from fcdlms.theory.recursion.network import Network
 
@@ -62,10 +65,20 @@ def colour_load(network: Network) -> float:
     return float(added / (2 * taken)) if taken else 0.0
 
 
+def largest_eigenvalue(kind: Regressor) -> float:
+    """Of the regressor's covariance at unit power."""
+    return _largest_eigenvalue(kind.spectrum, kind.taps) if kind.spectrum else 1.0
+
+
+@lru_cache(maxsize=256)
+def _largest_eigenvalue(spectrum: Spectrum, taps: int) -> float:
+    return float(np.linalg.eigvalsh(correlation(spectrum, taps))[-1])
+
+
 def _peak_gains(network: Network) -> tuple[Array, Array]:
     """Each node's c·μ·σx² at peak power, and that times its correlation's largest eigenvalue."""
     peaks = np.array([kind.peak_power for kind in network.kinds])[network.kind_of]
-    tops = [np.linalg.eigvalsh(correlation(kind, network.taps))[-1] for kind in network.kinds]
+    tops = [largest_eigenvalue(kind) for kind in network.kinds]
     gains = network.arrivals.typical * network.steps * peaks
     return gains, gains * np.array(tops)[network.kind_of]
 

@@ -50,3 +50,7 @@ def db(value):
 def steady_db(curve):
     """The mean of the last third."""
     return db(curve[-(len(curve) // 3) :].mean())
+
+
+def ar1(pole):
+    return {"kind": "ar1", "pole": pole}

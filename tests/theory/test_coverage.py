@@ -47,7 +47,7 @@ def with_second_node(node):
 
 
 UNKNOWN = {
-    "Node 2 uses nodes.algorithm=rls": with_second_node(Node(0.02, algorithm="rls")),
+    'algorithm = "rls"': with_second_node(Node(0.02, algorithm="rls")),
     "Node 2 uses nodes.link.fading": with_second_node(Node(0.02, link=FadingLink(fading=0.5))),
     "Node 2 uses nodes.leak": with_second_node(LeakyNode(0.02, leak=0.1)),
     "The scenario uses fusion.every": replace(network(), fusion=SlowFusion(every=5)),

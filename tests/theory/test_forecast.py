@@ -131,7 +131,8 @@ def test_no_scenario_raises_or_warns_and_each_gets_the_same_answer_twice(scenari
         if curve is not None:
             assert curve.shape == (scenario.iterations + 1,)
             assert not (np.isinf(curve) | (curve < 0)).any()
-    np.testing.assert_equal(vars(first), vars(second))
+    listed = ({**vars(own), "emse": own.emse and own.emse[:]} for own in (first, second))
+    np.testing.assert_equal(*listed)
 
 
 def test_forecasts_import_no_scipy():

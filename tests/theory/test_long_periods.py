@@ -8,6 +8,7 @@ from fcdlms import theory
 from fcdlms.plan import make_plan
 from fcdlms.theory.moments import delay_line
 from fcdlms.theory.paper import slow
+from fcdlms.theory.recursion.coloured_period import quick_period
 from fcdlms.theory.recursion.network import Network
 from fcdlms.theory.recursion.periodic import Period
 from fcdlms.theory.recursion.pieces import Pieces
@@ -70,10 +71,10 @@ def test_few_steps_of_a_slow_power_are_followed_tap_by_tap(algorithm, power, per
 
 def test_a_sketch_has_the_true_load_and_scales_as_if_worked_out_afresh():
     whole = Network.of(make_plan(network(count=4, drift=1e-7, power=ROUGH)))
-    sketch = Period.quick(whole)
+    sketch = quick_period(whole)
     assert sketch.is_sketch
     assert sketch.load == pytest.approx(Period(whole).load, rel=1e-12)
-    np.testing.assert_allclose(sketch.scaled(3).msd, Period.quick(whole.scaled(3)).msd, rtol=1e-10)
+    np.testing.assert_allclose(sketch.scaled(3).msd, quick_period(whole.scaled(3)).msd, rtol=1e-10)
 
 
 @pytest.mark.parametrize("model", [predicted, theory.slow_msd, theory.network_bound])

@@ -135,6 +135,8 @@ def _msd_gap(
     # A sample with a long upper tail mostly misses that tail, and then looks surer than it is.
     lowest = -leeway - (quantile + _SKEW_FACTOR * _skew_of_mean(relative)) * error
     is_wild = max(observed, _DB * scatter.error(impulsive, rounds)) > _WILD_ERROR_DB
+    # An exact model's limits are all of one kind: rare trials carry its average.
+    is_wild |= evidence.is_exact and any(k.msd_below for k in evidence.forecast.near_limits)
     if windows.is_rounding(first, last) or is_wild:
         lowest = -math.inf
     highest = leeway + min(quantile * error, MARKOV_DB)

@@ -80,7 +80,10 @@ def _steps_to_repeat(plan: Plan, network: Network) -> float:
     if not network.period or network.tail_drift:
         return np.inf
     rates = zip(network.step_moments.first, network.kinds, strict=True)
-    gain = sum(rate * mean_power(kind.power) * correlation(kind, plan.taps) for rate, kind in rates)
+    gain = sum(
+        rate * mean_power(kind.power) * correlation(kind.spectrum, plan.taps)
+        for rate, kind in rates
+    )
     slowest = max(float(np.linalg.eigvalsh(gain)[0]), 1e-300)
     spells = 1 + len(plan.system.changes if plan.system else ())
     return spells * (_NEPERS / slowest + 3 * max(network.period, 512))

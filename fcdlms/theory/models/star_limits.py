@@ -29,16 +29,14 @@ def known_limits(plan: Plan, network: Network, msd: Array) -> tuple[Limit, ...]:
     steps = min(plan.iterations, network.period or _SAMPLED_STEPS, _SAMPLED_STEPS)
     scalar = Sensitivity.scalar(network.moments(steps), steps, network.taps, with_cross=False)
     load = max(map(peak_load, network.stretches(steps)))
-    of_chance = (
-        *_near_the_bound(max(load, safety.colour_load(network))),
-        *_heavy_tails(plan, network, scalar),
-    )
-    if plan.scenario.regressors == "independent":  # the model is exact
-        return of_chance
+    own_load, tails = max(load, safety.colour_load(network)), _heavy_tails(plan, network, scalar)
+    if plan.scenario.regressors == "independent":  # the model is exact, which leaves only chance
+        return (*_near_the_bound(own_load / _variance_load(network)), *tails)
     coupling = _coupling(network, scalar)
     return (
         *_large_steps(load),
-        *of_chance,
+        *_near_the_bound(own_load),
+        *tails,
         *_few_nodes(network, coupling),
         *_colour(network),
         *_longer_system(network, coupling),
@@ -63,6 +61,19 @@ def _large_steps(load: float) -> Iterator[Limit]:
             "which takes successive input vectors as independent."
         )
         yield Limit(bursts, msd_above=bursts, divergence=bursts)
+
+
+def _variance_load(network: Network) -> float:
+    """About the load from which a trial's squared deviation has no variance, with no delay line.
+
+    It is fitted to the fourth moment of a lone Gaussian LMS node: 0.4 with one tap, 0.85 with 8.
+    Colour leaves fewer taps that count.
+    """
+    tails = (
+        (3.0 if kind.normalizes else kind.kurtosis) * safety.largest_eigenvalue(kind)
+        for kind in network.kinds
+    )
+    return 1 / (1 + max(tails) / (2 * network.taps))
 
 
 def _near_the_bound(load: float) -> Iterator[Limit]:

@@ -18,18 +18,19 @@ from typing import NamedTuple
 import numpy as np
 
 from fcdlms.arithmetic import Array, Signal
+from fcdlms.scenario.spectrum import Spectrum
 from fcdlms.signals.colour import autocorrelation
 from fcdlms.signals.powers import power_at
-from fcdlms.theory.moments import Regressor, windows
+from fcdlms.theory.moments import windows
 from fcdlms.theory.moments.delay_line import sample_times
 from fcdlms.theory.recursion.network import Network
 from fcdlms.theory.recursion.transient import REPEATS, Steps, Transient
 
 
-def correlation(kind: Regressor, taps: int) -> Array:
-    """The covariance of so many successive samples of the input, at unit power."""
+def correlation(spectrum: Spectrum | None, taps: int) -> Array:
+    """The covariance of so many successive samples, at unit power."""
     lags = np.arange(taps)
-    return np.asarray(autocorrelation(kind.spectrum, taps)[np.abs(lags - lags[:, None])])
+    return np.asarray(autocorrelation(spectrum, taps)[np.abs(lags - lags[:, None])])
 
 
 def outer(error: Signal) -> Array:
@@ -59,7 +60,9 @@ class MatrixRecursion:
 
     def __init__(self, network: Network, averaged: int = 0) -> None:
         self._network, self.length = network, len(network.error)
-        self._correlations = np.array([correlation(kind, self.length) for kind in network.kinds])
+        self._correlations = np.array(
+            [correlation(kind.spectrum, self.length) for kind in network.kinds]
+        )
         self.first, self.second, self._noisy, own, pairs = network.step_moments
         self.kappa = 1 if network.kinds[0].is_complex else 2
         self._coupling = (pairs.T @ pairs + np.diag(self.kappa * self.second - own)) / 2

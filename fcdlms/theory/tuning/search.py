@@ -29,6 +29,7 @@ class Tuner:
 
     Without drift or link noise the MSD falls with the step size for ever. The best setting is
     then taken to be the one with the least MSD among those that settle within `patience` steps.
+    Nor can a setting wait longer where the tail of a longer system drifts away meanwhile.
     With `sketch`, the search uses and returns the quick approximation that `Period` describes.
     """
 
@@ -105,7 +106,10 @@ class Tuner:
         """The best safe setting that repeating `improve` reaches from `start`."""
         period = self._made_safe(start, may_grow=True)
         if start.floor:
-            return self._descend(period.network, improve)
+            best = self._descend(period.network, improve)
+            if not _lateness(best, self._patience):
+                return best
+            return self._slowest_in_time(self._made_safe(best.network, may_grow=True))
         if not self._scalar.noise_term(start):  # the MSD tends to 0, and only speed counts
             fastest = self._descend(replace(period.network, drift=1.0), improve)
             return self._period(replace(fastest.network, drift=0.0))
@@ -163,8 +167,13 @@ class Tuner:
 
 def merit(period: Period, patience: int) -> tuple[int, float, float]:
     """Sorts the better of two tuned settings first, by the rule that `Tuner` follows."""
-    late = 0 if period.network.floor else max((period.settling_time() or 0) - patience, 0)
-    return late, period.average, -period.decay
+    return _lateness(period, patience), period.average, -period.decay
+
+
+def _lateness(period: Period, patience: int) -> int:
+    """By how many steps it settles too late, if it has to settle in time."""
+    can_wait = period.network.floor and not period.network.tail_variance
+    return 0 if can_wait else max((period.settling_time() or 0) - patience, 0)
 
 
 def _midway(one: Network, other: Network) -> Network:

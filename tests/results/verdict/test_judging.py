@@ -35,13 +35,13 @@ class Tape:
         self.plan, self.forecast, self._batches = plan, forecast(plan), []
         self._ending = play(plan, self)
 
-    def add(self, estimates, errors):
-        self._batches.append((estimates.copy(), errors.copy()))
+    def add_batch(self, batch):
+        self._batches.append({name: values.copy() for name, values in batch.items()})
 
     def judged(self, known, kind=Measurement):
         measurement = kind(self.plan, known)
         for batch in self._batches:
-            measurement.add(*batch)
+            measurement.add_batch(batch)
         return measurement.result(self._ending)
 
 
