@@ -195,6 +195,7 @@ def colour(options):
         ("pole 0.99", 32, 3, {"nodes.spectrum": ar1(0.99)}),
         ("pole 0.9", 64, 2, {"nodes.spectrum": ar1(0.9)}),
         ("pole 0.6", 128, 10, {"nodes.spectrum": ar1(0.6)}),
+        ("pole 0.85", 256, 10, {"nodes.spectrum": ar1(0.85)}),
     ]:
         node = {"count": count, "step_size": 0.01, "spectrum": ar1(0.8), "noise_variance": 1e-4}
         system = {"drift_variance": 1e-8, "response": {"kind": "random"}}

@@ -41,13 +41,14 @@ def colour_share(network: Network) -> float:
     A round multiplies the error by I − Σ c·μ·X*·X'. With colour the regressors of all nodes line up
     with the strongest eigenvector of their covariance, and stay there while the delay lines shift.
     So the largest eigenvalue of that sum may pass 2 in at most `RARE` of rounds, at peak power. The
-    tail bound of Laurent and Massart for a weighted sum of squared Gaussians estimates it.
+    tail bound of Laurent and Massart for a weighted sum of squared Gaussians estimates it. One
+    node's ‖X‖² counts √λ times, for the largest eigenvalue λ: long filters need that margin.
     """
     if not network.is_coloured:
         return 0.0
     gains, along = _peak_gains(network)
     exponent = -math.log(RARE) / (2 if network.kinds[0].is_complex else 1)
-    usual = along @ network.delivery + network.taps * gains.max()
+    usual = along @ network.delivery + network.taps * np.sqrt(gains * along).max()
     rare = 2 * math.sqrt(exponent * along**2 @ network.delivery) + 2 * exponent * along.max()
     return float(usual + rare) / 2
 

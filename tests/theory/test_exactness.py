@@ -167,7 +167,8 @@ def worst_gap(result, model):
     ids=["lms", "nlms", "coloured"],
 )
 def test_a_large_simulation_is_within_a_twentieth_of_a_db(changes, is_complex):
-    scenario = everything(4, 6, 200, changes | {"complex": is_complex, "trials": 60_000})
+    trials = 25_000 if is_complex else 50_000  # a complex trial counts about twice
+    scenario = everything(4, 6, 200, changes | {"complex": is_complex, "trials": trials})
     result, plan = simulate(scenario), make_plan(scenario)
     assert result.verdict == "agrees", result.reason
     assert worst_gap(result, forecast(plan)) < 0.05

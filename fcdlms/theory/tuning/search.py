@@ -152,7 +152,7 @@ class Tuner:
             return best
         for _ in range(12):
             # The settling time is nearly inversely proportional to the step sizes.
-            guess = high * max(time, 1) / self._patience * 1.005
+            guess = high * max(time, 1) / max(self._patience, 1) * 1.005
             factor = guess if low < guess < high and not low else (low + high) / 2
             period = fastest.scaled(factor)
             found = period.settling_time()

@@ -45,11 +45,13 @@ def test_a_run_without_randomness_is_not_undone_by_rounding():
 
 
 def test_an_exact_model_whose_average_rests_on_rare_trials_raises_no_false_alarm():
-    scenario = small(EXACT, taps=2, count=1, iterations=200, step_size=0.4)
+    scenario = small(EXACT, taps=2, count=1, iterations=400, step_size=0.4)
     results = [simulate(scenario.override({"seed": seed})) for seed in range(8)]
     assert {result.verdict for result in results} == {"inconclusive"}
     assert "rare trials" in results[0].summary["limits"][0]
-    assert min((result.msd / result.theory)[-60:].mean() for result in results) < 0.5
+    unaware = replace(predicted(scenario), near_limits=())
+    verdicts = (judged(scenario.override({"seed": seed}), unaware).verdict for seed in range(30))
+    assert "disagrees" in verdicts
 
 
 def test_a_change_is_no_burst_and_the_steady_state_follows_it():
