@@ -139,6 +139,8 @@ def _msd_gap(
     is_wild |= evidence.is_exact and any(k.msd_below for k in evidence.forecast.near_limits)
     if windows.is_rounding(first, last) or is_wild:
         lowest = -math.inf
+    if evidence.forecast.is_users:  # the filter may reject impulses, and any that it kept do show
+        error = max(observed, _DB * scatter.error(scatter.msd, rounds))
     highest = leeway + min(quantile * error, MARKOV_DB)
     uncertainty = _quantile(0.025, len(samples)) * error
     return Gap(name, first, last, _DB * math.log(ratio), uncertainty, allowance, lowest, highest)

@@ -12,10 +12,12 @@ import numpy as np
 from fcdlms.arithmetic import Array
 from fcdlms.plan import Plan
 from fcdlms.results.verdict.windows import adaptation_rates
+from fcdlms.theory.coverage import filter_name
 from fcdlms.theory.recursion.network import noise_power
 
 # The square of an impulse hardly ever exceeds this many times its mean: once in 20 million.
 _LARGEST_KICK = 30.0
+_ROBUST = ("mcc", "sign-error")  # no impulse can move these filters further than noise does
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Scatter:
         msd += np.sum(raw**2 * np.where(bounded, kurtoses, kurtoses**2))
 
         struck = noisy - _shares(plan, [node.noise_variance for node in nodes])
+        struck *= [filter_name(node) not in _ROBUST for node in nodes]
         chances = np.array([(n.impulses and n.impulses.probability) or 1.0 for n in nodes])
         # The fourth moment of an impulse, and the second of the ‖X‖² that it meets.
         moments = (2 if plan.scenario.complex else 3) * (1 + (kurtoses - 1) / plan.taps)

@@ -119,10 +119,16 @@ def test_under_impulses_a_wrong_step_size_still_disagrees():
     )
 
 
-@pytest.mark.parametrize("algorithm", ["lms", "rls"])
-def test_a_users_right_curve_agrees_and_a_wrong_one_disagrees(algorithm):
-    steps = {"nodes.step_size": 1} if algorithm == "rls" else {}
-    scenario = small(FLIP | steps, algorithm=algorithm)
+@pytest.mark.parametrize(
+    "node",
+    [
+        {"algorithm": "lms"},
+        {"algorithm": "rls", "step_size": 1},
+        {"algorithm": "sign-error", "impulses": {"probability": 0.001, "variance": 1000}},
+    ],
+)
+def test_a_users_right_curve_agrees_and_a_wrong_one_disagrees(node):
+    scenario = small(FLIP, **node)
     curve = simulate(scenario.override({"seed": 1, "trials": 400})).msd
     right = simulate(scenario.override({"theory": [*curve.tolist(), 1.0]}))
     assert right.verdict == "agrees", right.reason
