@@ -26,7 +26,7 @@ from fcdlms.plan.checks import check_memory
 from fcdlms.plan.local import LocalSources, plan_locally
 from fcdlms.plan.notices import announce
 from fcdlms.plugins import fingerprints
-from fcdlms.plugins.loading import PluginNames, Plugins, plugins_in
+from fcdlms.plugins.loading import PluginNames, Plugins, objects_in, plugins_in
 from fcdlms.protocol.keys import Security, make_keys
 from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
 from fcdlms.results.claims import CHECKPOINT, RESULTS, holding, locked, never_began
@@ -39,6 +39,7 @@ from fcdlms.scenario.values import Data
 log = logging.getLogger(__name__)
 
 _LONGEST_SOCKET_PATH = 100
+_STOP_FILE = "stop"
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def run(
     out : str or path, optional
         A new or empty folder for the result. Without it nothing is left on disk.
     plugins : str or path, or several of them
-        The files that hold the scenario's own classes.
+        The files that hold the scenario's own classes, or the objects that a stored one names.
     resume : bool
         Continue the unfinished run in `out` from its last checkpoint.
     wait : float
@@ -107,9 +108,10 @@ def run_with(
     plan, modules = _check(scenario, code)
     if resume and out is None:
         raise InputError("resume needs `out`, the folder of the unfinished run.")
-    with tempfile.TemporaryDirectory(prefix="fcdlms-", ignore_cleanup_errors=True) as temporary:
-        given = Path(temporary, "result") if out is None else Path(out)
+    with _private_folder() as temporary, _private_folder() as scratch:
+        given = temporary / "result" if out is None else Path(out)
         folder = absolute(given)  # which holds if the working directory is deleted
+        objects = code.pack(objects_in(scenario), scratch)
         if resume:
             plan = _as_begun(scenario, plan, folder)
             if _is_complete(given, plan):
@@ -121,14 +123,26 @@ def run_with(
             stored = plan.scenario.stored_in(folder).with_absolute_paths()
             names = [*map(str, code.files.values()), *modules]
             common = RoleSpec(COLLECTOR, "", wait, {}, plugins=names, pictures=out is not None)
-            errors = _launch(stored, folder, options, common, interrupt)
+            specs = _specs(stored, folder, scratch, options, replace(common, objects=objects))
+            errors = _launch(specs, scratch, options, interrupt)
             folder = reachable(given, folder)
             result = _outcome(folder, errors, interrupt)
     if out is None:
         result.folder, result.scenario = None, plan.scenario
     elif result.status in ("interrupted", "failed") and not plan.is_live:
-        log.info("to go on from the last checkpoint: fcdlms run --resume --out %s", folder)
+        command = f"fcdlms run --resume --out {folder}"
+        how = "call `run` in the same way, with resume=True" if objects else command
+        log.info("to go on from the last checkpoint: %s", how)
+    if objects:  # the stored scenario has only their names
+        result.scenario = plan.scenario
     return interrupt.pass_on(result)
+
+
+@contextmanager
+def _private_folder() -> Iterator[Path]:
+    """A temporary folder that only this user can enter."""
+    with tempfile.TemporaryDirectory(prefix="fcdlms-", ignore_cleanup_errors=True) as folder:
+        yield Path(folder)
 
 
 def _check(scenario: Scenario, code: Plugins) -> tuple[Plan, list[str]]:
@@ -139,11 +153,11 @@ def _check(scenario: Scenario, code: Plugins) -> tuple[Plan, list[str]]:
     allow_connections(len(plan.nodes))
     uses = plugins_in(scenario)
     code.check(uses)
-    modules = {use.plugin.module for use in uses}
+    modules = {use.plugin.module for use in uses if not use.plugin.is_object}
     if "__main__" in modules:
         raise InputError(
-            "other processes cannot load a class from this script or notebook. Move it to a file "
-            "of its own, and name that in `plugins`."
+            "other processes cannot load a class from this script or notebook by its name. Pass "
+            'the class itself in the place of "__main__:Name".'
         )
     return plan, sorted(modules)
 
@@ -198,8 +212,12 @@ def _resuming(folder: Path, plan: Plan, code: Plugins) -> Iterator[None]:
     if not (folder / CHECKPOINT).is_dir():
         raise InputError(f"{folder} holds no unfinished run to resume. Leave out --resume.")
     with locked(folder):
-        check_same_scenario(folder, plan)
         run = checkpoints.read_run(folder)
+        if run is not None and run["digest"] != plan.digest and objects_in(plan.scenario):
+            both = Scenario.load(folder / "scenario.toml"), plan.scenario
+            if edit := fingerprints.edited(plan.scenario, *map(fingerprints.object_names, both)):
+                raise InputError(f"{folder} holds an unfinished run, but {edit}")
+        check_same_scenario(folder, plan)
         if checkpoints.Checkpoints(folder).load().round and run is not None:
             now = fingerprints.local_fingerprints(plan.scenario, code)
             if edit := fingerprints.edited(plan.scenario, run["code"], now):
@@ -207,37 +225,45 @@ def _resuming(folder: Path, plan: Plan, code: Plugins) -> Iterator[None]:
         yield
 
 
+def _specs(
+    scenario: Scenario, folder: Path, scratch: Path, options: LaunchOptions, common: RoleSpec
+) -> list[RoleSpec]:
+    """What each role is told. `common` has what they share, and the objects of them all."""
+    document, count = scratch / "scenario.json", len(scenario.nodes)
+    document.write_text(json.dumps(compact_document(scenario)), encoding="utf-8")
+    if options.curve:
+        credentials = [Security(key) for key in make_keys(count)]
+    else:
+        credentials = [Security(password=secrets.token_hex(16))] * (count + 2)
+    center, collector, *nodes = map(asdict, credentials)
+    objects: list[dict[str, str]] = [{} for _ in range(count + 1)]
+    for use in objects_in(scenario):
+        objects[use.role][use.plugin.kind] = common.objects[use.plugin.kind]
+    address, stop = _address(scratch, options), str(scratch / _STOP_FILE)
+    common = replace(common, address=address, name=scenario.name, stop_file=stop)
+    specs = [
+        replace(common, role=CENTER, security=center, objects=objects[0], path=str(document)),
+        replace(common, role=COLLECTOR, security=collector, objects={}, path=str(folder)),
+    ]
+    for number, (node, security) in enumerate(zip(scenario.nodes, nodes, strict=True), 1):
+        own = replace(common, role=NODE, security=security, objects=objects[number], number=number)
+        if isinstance(node.data, Data):
+            own = replace(own, path=node.data.file, desired_path=node.data.desired_file)
+        specs.append(own)
+    return specs
+
+
 def _launch(
-    scenario: Scenario, folder: Path, options: LaunchOptions, common: RoleSpec, interrupt: Interrupt
+    specs: list[RoleSpec], scratch: Path, options: LaunchOptions, interrupt: Interrupt
 ) -> list[FcdlmsError]:
-    """Run the roles to their end and return their errors. `common` has what they all share."""
-    with tempfile.TemporaryDirectory(prefix="fcdlms-", ignore_cleanup_errors=True) as temporary:
-        scratch = Path(temporary)  # only this user can enter it
-        document, stop = scratch / "scenario.json", scratch / "stop"
-        document.write_text(json.dumps(compact_document(scenario)), encoding="utf-8")
-        count = len(scenario.nodes)
-        if options.curve:
-            credentials = [Security(key) for key in make_keys(count)]
-        else:
-            credentials = [Security(password=secrets.token_hex(16))] * (count + 2)
-        center, collector, *nodes = map(asdict, credentials)
-        address = _address(scratch, options)
-        common = replace(common, address=address, name=scenario.name, stop_file=str(stop))
-        specs = [
-            replace(common, role=CENTER, security=center, path=str(document)),
-            replace(common, role=COLLECTOR, security=collector, path=str(folder)),
-        ]
-        for number, (node, security) in enumerate(zip(scenario.nodes, nodes, strict=True), 1):
-            own = replace(common, role=NODE, security=security, number=number)
-            if isinstance(node.data, Data):
-                own = replace(own, path=node.data.file, desired_path=node.data.desired_file)
-            specs.append(own)
-        log.info("starting %d nodes, the fusion center and the collector", count)
-        with closing(LocalCluster(specs, scratch, fork=options.fork)) as cluster:
-            while not cluster.wait(0.1):
-                if interrupt.requested and not stop.exists():
-                    with suppress(OSError):
-                        stop.touch()
+    """Run the roles to their end and return their errors."""
+    stop = scratch / _STOP_FILE
+    log.info("starting %d nodes, the fusion center and the collector", len(specs) - 2)
+    with closing(LocalCluster(specs, scratch, fork=options.fork)) as cluster:
+        while not cluster.wait(0.1):
+            if interrupt.requested and not stop.exists():
+                with suppress(OSError):
+                    stop.touch()
     return cluster.errors
 
 

@@ -17,6 +17,7 @@ from fcdlms.fusion_center.loop import Center
 from fcdlms.host.child_process import Parent
 from fcdlms.node import loop as node_loop
 from fcdlms.plugins.loading import Plugins
+from fcdlms.plugins.packing import received
 from fcdlms.protocol.addresses import Address
 from fcdlms.protocol.keys import Key, Security
 from fcdlms.protocol.messages import CENTER, NODE
@@ -44,6 +45,7 @@ class RoleSpec:
     security: dict[str, Any]  # the fields of a `Security`
     number: int | None = None  # of a node
     plugins: list[str] = field(default_factory=list)
+    objects: dict[str, str] = field(default_factory=dict)  # the files of those from Python
     path: str | None = None  # the center's scenario, a node's recording, the collector's folder
     desired_path: str | None = None  # a node's second file
     name: str = "scenario"
@@ -96,7 +98,8 @@ def run_role(spec: RoleSpec, parent: Parent) -> int:
 def _serve(spec: RoleSpec) -> None:
     key = spec.security["key"]
     security = Security(**{**spec.security, "key": key and Key(**key)})
-    address, plugins = Address.parse(spec.address), Plugins(spec.plugins)
+    address = Address.parse(spec.address)
+    plugins = Plugins([*spec.plugins, *received(spec.objects)])
     path = Path(spec.path) if spec.path else None
     if spec.role == NODE:
         desired_path = Path(spec.desired_path) if spec.desired_path else None

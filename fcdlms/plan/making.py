@@ -12,6 +12,7 @@ from fcdlms.errors import InputError
 from fcdlms.plan import rules
 from fcdlms.plan.files import read_files
 from fcdlms.plan.responses import listed, listed_system
+from fcdlms.plan.true_system import true_system, with_one_system
 from fcdlms.scenario import Scenario, limits
 from fcdlms.scenario.digest import experiment_digest
 from fcdlms.scenario.node_settings import NodeSettings
@@ -147,8 +148,8 @@ def make_plan(
     scenario = read_files(scenario)
     pairs = zip(scenario.nodes, facts, strict=True)
     inputs = tuple(rules.Input.of(node, report, scenario.complex) for node, report in pairs)
-    system = _system(scenario, facts)
     iterations = _iterations(scenario, facts)
+    system = true_system(scenario, facts, iterations)
     check_changes(system, iterations)
     check_user_curve(scenario.theory, iterations)
     if scenario.theory and system is None:
@@ -170,21 +171,8 @@ def make_plan(
         weights=weights,
         step_sizes=rules.step_sizes(nodes, inputs, weights, scenario.taps),
         inputs=inputs,
-        facts=facts,
+        facts=with_one_system(facts),
     )
-
-
-def _system(scenario: Scenario, facts: Sequence[Facts | None]) -> System | None:
-    recorded = [report is not None and report.desired for report in facts]
-    if scenario.system is not None or all(recorded):
-        return scenario.system
-    if any(recorded):
-        raise InputError(
-            f"system: node {recorded.index(True) + 1} brings its own desired signal, but node "
-            f"{recorded.index(False) + 1} needs a system to make one. Add a [system] with the "
-            "true response, or give every node a `desired`."
-        )
-    return System()
 
 
 def _iterations(scenario: Scenario, facts: Sequence[Facts | None]) -> int:

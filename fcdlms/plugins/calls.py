@@ -28,8 +28,8 @@ def blaming(plugin: Plugin, kind: type[FcdlmsError] = RunError, where: str = "")
         own = [f for f in theirs if f.filename == theirs[0].filename]
         line = f"\n  {own[-1].filename}, line {own[-1].lineno}: {own[-1].line}" if own else ""
         if isinstance(error, BrokenOff):
-            raise BrokenOff(f'{error} "{plugin.kind}"{where} had not returned.{line}') from None
-        raise kind(f'"{plugin.kind}"{where}: {type(error).__name__}: {error}{line}') from None
+            raise BrokenOff(f'{error} "{plugin.title}"{where} had not returned.{line}') from None
+        raise kind(f'"{plugin.title}"{where}: {type(error).__name__}: {error}{line}') from None
 
 
 def checked_pair(returned: Any, method: str, dtype: type) -> tuple[Any, State]:

@@ -1,4 +1,4 @@
-"""Finding and loading the classes that a scenario names as `module:Name`."""
+"""Finding and loading the classes that a scenario names as `module:Name`, and its objects."""
 
 import hashlib
 import importlib
@@ -12,10 +12,13 @@ from typing import Any, NamedTuple
 
 from fcdlms.errors import InputError
 from fcdlms.plugins.calls import blaming
+from fcdlms.plugins.packing import USE_A_FILE, Packed, pack
 from fcdlms.scenario import Scenario
+from fcdlms.scenario.object_hash import ObjectHash, file_of
+from fcdlms.scenario.objects import ObjectName, own_copy
 from fcdlms.scenario.values import Plugin
 
-PluginNames = Iterable[str | os.PathLike[str]] | str | os.PathLike[str]
+PluginNames = Iterable[object] | str | os.PathLike[str] | type
 
 
 class Use(NamedTuple):
@@ -34,16 +37,33 @@ def plugins_in(scenario: Scenario) -> list[Use]:
     return [Use(role, own, method) for role, own, method in named if isinstance(own, Plugin)]
 
 
+def objects_in(scenario: Scenario) -> list[Use]:
+    """The uses of a class or an instance that was passed in Python."""
+    return [use for use in plugins_in(scenario) if use.plugin.is_object]
+
+
+def refuse_objects(scenario: Scenario, where: str) -> None:
+    """An object goes only to processes that this one starts, and so not to `where`."""
+    for use in objects_in(scenario):
+        raise InputError(
+            f'the plug-in "{use.plugin.title}" is a Python object, which {where} cannot be given. '
+            f"{USE_A_FILE}"
+        )
+
+
 class Plugins:
-    """The code that this process may load: the files and modules in `names`.
+    """The code that this process may load: the files, modules and objects in `names`.
 
     With `installed`, any importable module too. That is for a process whose scenario comes from
     its own user, and never for one that gets it over the network.
     """
 
     def __init__(self, names: PluginNames = (), *, installed: bool = False) -> None:
-        listed = [names] if isinstance(names, str | os.PathLike) else names
-        self.names = [os.fspath(name) for name in listed]
+        is_one = isinstance(names, str) or not isinstance(names, Iterable)
+        listed: Any = [names] if is_one else names
+        given = [own if isinstance(own, str | os.PathLike) else _named(own) for own in listed]
+        self.names = [os.fspath(name) for name in given if not isinstance(name, ObjectName)]
+        self._objects: dict[str, ObjectName] = {n: n for n in given if isinstance(n, ObjectName)}
         self._installed = installed
         self._files: dict[str, Path] = {}
         self._loaded: dict[str, ModuleType] = {}
@@ -66,6 +86,8 @@ class Plugins:
 
     def make(self, plugin: Plugin, method: str) -> Any:
         """An instance of the user's class, which must have `method`."""
+        if plugin.is_object:
+            return self._make_object(plugin)
         module, _, name = plugin.kind.partition(":")
         found = getattr(self._module(module, plugin), name, None)
         if not isinstance(found, type) or not callable(getattr(found, method, None)):
@@ -75,6 +97,39 @@ class Plugins:
             )
         with blaming(plugin, InputError):
             return found(**plugin.arguments)
+
+    def _make_object(self, plugin: Plugin) -> Any:
+        value = self._object(plugin).value
+        if isinstance(value, Packed):
+            with blaming(plugin, InputError, " cannot be loaded in another process"):
+                value = value.load()
+        elif not isinstance(value, type):
+            value = own_copy(value)
+        with blaming(plugin, InputError):
+            return value(**plugin.arguments) if isinstance(value, type) else value
+
+    def _object(self, plugin: Plugin) -> ObjectName:
+        name = plugin.kind if isinstance(plugin.kind, ObjectName) else None
+        if found := name or self._objects.get(plugin.kind):
+            return found
+        if any(Plugin(kind).title == plugin.title for kind in self._objects):
+            raise InputError(
+                f'"{plugin.kind}": the {plugin.title} in `plugins` has other code or values than '
+                "the one that this scenario was made with. Pass that one, or override it."
+            )
+        raise InputError(
+            f'"{plugin.kind}" stands for a {plugin.title} that was passed as a Python object, and '
+            "a scenario file doesn't hold its code. In Python, pass the same class or instance "
+            f"again, as plugins=[...]. Or: {USE_A_FILE}"
+        )
+
+    def pack(self, uses: Iterable[Use], folder: Path) -> dict[str, str]:
+        """Write objects into the private `folder`, and give their paths for `packing.received`."""
+        used = {use.plugin.kind: use.plugin for use in uses}
+        return {
+            kind: str(pack(self._object(plugin), self._hash(plugin), folder).path)
+            for kind, plugin in used.items()
+        }
 
     def check(self, uses: Iterable[Use]) -> None:
         """Construct each class once, so that a mistake shows before anything starts."""
@@ -88,11 +143,16 @@ class Plugins:
 
     def _hash(self, plugin: Plugin) -> bytes:
         """Of an installed class, it covers its own file and that of the module which is named."""
-        if plugin.kind not in self._hashes:
+        if plugin.kind not in self._hashes and plugin.is_object:
+            # Its name has a hash too, but a variable that it uses may have changed since.
+            value = self._object(plugin).value
+            own = value.fingerprint() if isinstance(value, Packed) else ObjectHash(value).digest
+            self._hashes[plugin.kind] = own
+        elif plugin.kind not in self._hashes:
             name, _, class_name = plugin.kind.partition(":")
             module = self._module(name, plugin)
             home = getattr(getattr(module, class_name, None), "__module__", name)
-            code = self._code.get(name) or _file_of(module) + _file_of(sys.modules.get(home))
+            code = self._code.get(name) or file_of(module) + file_of(sys.modules.get(home))
             self._hashes[plugin.kind] = hashlib.sha256(code.replace(b"\r\n", b"\n")).digest()
         return self._hashes[plugin.kind]
 
@@ -119,11 +179,10 @@ def _is_installed(name: str) -> bool:
     return top in sys.modules or importlib.util.find_spec(top) is not None
 
 
-def _file_of(module: ModuleType | None) -> bytes:
-    try:
-        return Path(getattr(module, "__file__", None) or "").read_bytes()
-    except OSError:  # it is built in, or lies in an archive
-        return b""
+def _named(value: object) -> ObjectName:
+    if not any(hasattr(value, method) for method in ("adapt", "combine", "samples")):
+        raise InputError(f"plugins: {value!r:.60} is no file, module name, or plug-in object.")
+    return ObjectName.of(value)
 
 
 def _import_file(path: Path, code: bytes) -> ModuleType:

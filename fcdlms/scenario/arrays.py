@@ -3,18 +3,39 @@
 import re
 import sys
 from collections.abc import Mapping
+from numbers import Number
 from typing import Any
 
 from fcdlms.scenario import limits
 from fcdlms.scenario.fields import Field
+from fcdlms.scenario.objects import ObjectName
 from fcdlms.scenario.values import Samples
 
 _TURNS = r"(\.cycle|\.each)*"
 _SAMPLES_KEY = re.compile(rf"nodes(\.\d+)?\.data{_TURNS}(?P<signal>\.input|\.desired)?{_TURNS}")
+_PLUGIN_KEY = re.compile(
+    rf"(nodes(\.\d+)?\.|fusion\.)?(?P<place>algorithm|source|combiner){_TURNS}(\.kind{_TURNS})?"
+)
+_METHODS = {"algorithm": "adapt", "source": "samples", "combiner": "combine"}
 
 
 def plain(value: Any, key: str = "") -> Any:
-    """A copy of the value under the dotted `key`, in TOML's types. Samples stay arrays."""
+    """A copy of the value under the dotted `key`, in TOML's types. Samples stay arrays.
+
+    A class or an instance in the place of a plug-in becomes its `ObjectName`.
+    """
+    if plugin := _PLUGIN_KEY.fullmatch(key):
+        method = _METHODS[plugin["place"]]
+        if callable(getattr(value, method, None)):
+            return ObjectName.of(value)
+        if is_array(value):
+            value = value.tolist()
+        if not isinstance(value, Mapping | list | tuple | str | Number | None):
+            title = getattr(value, "__name__", type(value).__name__)
+            Field(value, key).refuse(
+                f"{title} has no method `{method}`. Give a class that has one, an instance of "
+                'it, or "module:Name"; see docs/plugins.md.'
+            )
     if isinstance(value, Mapping):
         prefix = f"{key}." if key else ""
         return {str(name): plain(item, f"{prefix}{name}") for name, item in value.items()}

@@ -120,7 +120,8 @@ class Scenario:
         Parameters
         ----------
         document : dictionary
-            It may hold NumPy values, and arrays as a node's `data`.
+            It may hold NumPy values, arrays as a node's `data`, and a class or an instance as a
+            plug-in.
         base : folder, optional
             What the paths in it are relative to.
         name : text, optional

@@ -55,7 +55,7 @@ def assign(table: Any, keys: Sequence[str], value: Any) -> Any:
         return [assign(v, rest, value) if str(k) == key else v for k, v in enumerate(table, 1)]
     entries = dict(table) if isinstance(table, Mapping) else {}
     inner = entries.get(key)
-    if key == "algorithm" and isinstance(inner, str):  # a name is short for a table with that kind
-        inner = {"kind": inner}
+    if key in ("algorithm", "source", "combiner") and isinstance(inner, str):
+        inner = {"kind": inner}  # for which the name is short
     entries[key] = assign(inner, rest, value)
     return entries

@@ -7,6 +7,7 @@ from typing import Any
 from fcdlms.scenario import limits
 from fcdlms.scenario.arrays import is_array, read_samples
 from fcdlms.scenario.fields import Field
+from fcdlms.scenario.objects import ObjectName
 from fcdlms.scenario.spectrum import read_spectrum
 from fcdlms.scenario.values import (
     DEFAULT_ALGORITHM,
@@ -232,6 +233,11 @@ def _plugin(field: Field) -> Plugin:
         name.expected('"module:Name", a class in a file or package of yours')
     given = field.value if field.is_table else {}
     arguments = {key: value for key, value in given.items() if key != "kind"}
+    if arguments and isinstance(name.value, ObjectName) and not isinstance(name.value.value, type):
+        field.child(next(iter(arguments)), None).refuse(
+            f"{name.value.label} is an instance, so it takes no arguments. Give its class as "
+            "`kind`, or another instance."
+        )
     for key, value in arguments.items():
         _check_plain(field.child(key, value))
     return Plugin(name.value, arguments)

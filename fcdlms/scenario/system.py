@@ -70,20 +70,41 @@ class System:
 
 def read_system(field: Field, taps: int, is_complex: bool) -> System:
     field.table(*System.__dataclass_fields__)
-    listed = field.get("changes", [])
+    system = System(
+        read_response(field.get("response", {}), is_complex),
+        field.get("drift_variance", 0.0).number(),
+        field.get("length").integer(1, limits.TAPS) if field.has("length") else None,
+        _changes(field.get("changes", []), is_complex),
+    )
+    return fit_length(system, taps)
+
+
+def read_source_system(field: Field) -> System:
+    """The `response` and `changes` that a plug-in source gives. It may name no file."""
+
+    def check(response: Response, key: str) -> Response:
+        if isinstance(response, ResponseFile):
+            Field(None, key.removeprefix("system.")).refuse("must be taps, and not a file.")
+        return response
+
+    if not field.has("response"):
+        field.get("changes").refuse("needs a `response` beside it.")
+    taps = read_taps(field.get("response"), is_complex=True)
+    system = System(taps, changes=_changes(field.get("changes", []), is_complex=True))
+    responses = [change.response for change in system.changes]
+    if sum(len(own) for own in responses if isinstance(own, tuple)) > limits.LISTED_VALUES:
+        field.get("changes").refuse(f"exceed the limit of {limits.LISTED_VALUES:,} values.")
+    return system.with_responses(check)
+
+
+def _changes(listed: Field, is_complex: bool) -> tuple[Change, ...]:
     items = [listed] if listed.is_table else listed.items()
     if len(items) > limits.CHANGES:
         listed.refuse(f"there are more than the limit of {limits.CHANGES:,}.")
     changes = sorted((_change(item, is_complex) for item in items), key=lambda change: change.at)
     if len({change.at for change in changes}) < len(changes):
         listed.refuse("two of them have the same `at`. Keep one.")
-    system = System(
-        read_response(field.get("response", {}), is_complex),
-        field.get("drift_variance", 0.0).number(),
-        field.get("length").integer(1, limits.TAPS) if field.has("length") else None,
-        tuple(changes),
-    )
-    return fit_length(system, taps)
+    return tuple(changes)
 
 
 def fit_length(system: System, taps: int) -> System:

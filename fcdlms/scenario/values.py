@@ -8,7 +8,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from fcdlms.errors import InputError
+from fcdlms.scenario.objects import object_hash
 from fcdlms.scenario.spectrum import Spectrum
+from fcdlms.scenario.system import System
 
 if TYPE_CHECKING:
     from fcdlms.algorithms.filters.base import Filter
@@ -33,7 +35,16 @@ class Choice:
 
 @dataclass(frozen=True)
 class Plugin(Choice):
-    """A user's class, whose `kind` is `module:Name`."""
+    """A user's class, whose `kind` is `module:Name`; or an object, with its `ObjectName`."""
+
+    @property
+    def is_object(self) -> bool:
+        return bool(object_hash(self.kind))
+
+    @property
+    def title(self) -> str:
+        """What messages call it."""
+        return self.kind.partition(":")[2] if self.is_object else self.kind
 
     @property
     def module(self) -> str:
@@ -251,7 +262,8 @@ class Facts:
 
     `energy` is the sum of |x|² over the input. A source that isn't a recording has no `length`.
     `active_power` is the input's mean power outside its pauses, and `columns` says in words what
-    was read. A node may leave these two out.
+    was read. A node may leave these two out. `system` is the true one, if a plug-in source gives
+    it; the `digest` then covers it.
     """
 
     length: int | None = None
@@ -264,6 +276,7 @@ class Facts:
     complex: bool = False
     active_power: float | None = field(default=None, compare=False)
     columns: str = field(default="", compare=False)
+    system: System | None = field(default=None, compare=False)
 
 
 def rates_differ(one: float, other: float) -> bool:

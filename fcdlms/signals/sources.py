@@ -1,6 +1,7 @@
 """Opening a node's signal source, whichever kind its scenario names."""
 
 import hashlib
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,8 +15,12 @@ from fcdlms.host.interrupts import interruptible
 from fcdlms.plugins.calls import blaming, checked_array, checked_pair
 from fcdlms.plugins.loading import Plugins
 from fcdlms.scenario import limits
+from fcdlms.scenario.arrays import plain
+from fcdlms.scenario.fields import Field
 from fcdlms.scenario.node_settings import NodeSettings
+from fcdlms.scenario.system import System, read_source_system
 from fcdlms.scenario.values import Data, Facts, Plugin, Samples
+from fcdlms.scenario.writing import as_document
 from fcdlms.signals.feeds import SILENCE, Feed, RecordedFeed, SignalBlock
 from fcdlms.signals.generated import GeneratedFeed
 from fcdlms.signals.streams import BLOCK, Purpose, stream
@@ -30,6 +35,7 @@ class Block:
     trials: int
     node: int
     rng: np.random.Generator  # seeded for this node and block
+    complex: bool = False  # whether the scenario is, so that the samples may be
 
 
 class Source:
@@ -65,8 +71,11 @@ class PluginSource(Source):
     def __init__(self, plugin: Plugin, plugins: Plugins) -> None:
         self._plugin = plugin
         self._instance = plugins.make(plugin, "samples")
+        system = _given_system(plugin, self._instance)
+        known_by = plugin.kind + (json.dumps(as_document(system, "system")) if system else "")
         self.facts = Facts(
-            digest=hashlib.sha256(plugin.kind.encode()).hexdigest(),
+            digest=hashlib.sha256(known_by.encode()).hexdigest(),
+            system=system,
             desired=bool(getattr(self._instance, "gives_desired", False)),
             live=bool(getattr(self._instance, "live", False)),
         )
@@ -74,6 +83,19 @@ class PluginSource(Source):
     def feed(self, settings: NodeSettings) -> Feed:
         assert self.facts is not None
         return _PluginFeed(self._plugin, self._instance, self.facts, settings)
+
+
+def _given_system(plugin: Plugin, instance: Any) -> System | None:
+    """From a source's attributes `response` and `changes`. A method of that name is neither."""
+    with blaming(plugin, InputError):
+        own = {name: getattr(instance, name, None) for name in ("response", "changes")}
+        if own["response"] is None or callable(own["response"]):
+            return None
+        given = plain({name: value for name, value in own.items() if not callable(value)})
+    try:
+        return read_source_system(Field(given))
+    except InputError as error:
+        raise InputError(f'the source "{plugin.title}": {error}') from None
 
 
 class _PluginFeed:
@@ -109,7 +131,9 @@ class _PluginFeed:
         start = index * BLOCK
         length = min(BLOCK, settings.iterations - start)
         generator = stream(settings.seed, Purpose.SOURCE, settings.number, index)
-        block = Block(start, length, settings.trials, settings.number, generator)
+        block = Block(
+            start, length, settings.trials, settings.number, generator, settings.is_complex
+        )
         with blaming(self._plugin, where=f" at node {settings.number}, from sample {start}"):
             returned = interruptible(self._instance.samples, block, self._state)
             given, self._state = checked_pair(returned, "samples", settings.dtype)

@@ -10,6 +10,7 @@ from fcdlms.launch.deploy import bundle as shared
 from fcdlms.launch.deploy.bundle import RESULTS, Bundle, Document
 from fcdlms.launch.deploy.image import USER, image_files
 from fcdlms.plan.local import plan_locally
+from fcdlms.plugins.loading import refuse_objects
 from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
 from fcdlms.scenario import Scenario
 from fcdlms.scenario.values import Data, Node
@@ -29,6 +30,7 @@ def write_compose(
     scenario: Scenario, out: Path, plugins: Sequence[str], wait: float, *, in_checkout: bool = False
 ) -> None:
     """Write the project into `out`; with `in_checkout`, as a checkout's deploy/ has it."""
+    refuse_objects(scenario, "Compose")
     if len(scenario.nodes) > NODES:
         raise InputError(
             f"{len(scenario.nodes):,} nodes are more than the {NODES:,} that fit on one Docker "

@@ -10,6 +10,7 @@ from fcdlms.launch.deploy import bundle as shared
 from fcdlms.launch.deploy.bundle import RESULTS, Bundle, Document
 from fcdlms.launch.deploy.image import USER, image_files
 from fcdlms.plan.local import plan_locally
+from fcdlms.plugins.loading import refuse_objects
 from fcdlms.protocol.addresses import DEFAULT_PORT
 from fcdlms.protocol.keys import make_keys
 from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
@@ -32,6 +33,7 @@ def write_kubernetes(
     data_claim: str | None,
 ) -> str:
     """Write the manifests into `out`, and return the prefix of every object's name."""
+    refuse_objects(scenario, "Kubernetes")
     if not re.fullmatch(r"[A-Za-z0-9][\w./:@-]*", image, re.ASCII):
         raise InputError(f'--image "{image}" is no image name. Write REGISTRY/NAME:TAG.')
     if data_claim is not None and not re.fullmatch(r"[a-z0-9]([a-z0-9.-]*[a-z0-9])?", data_claim):

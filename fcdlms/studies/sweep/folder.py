@@ -92,7 +92,7 @@ class SweepLog:
             "keys": "other keys",
             "points": "another number of points",
             "cluster": "another choice of --cluster",
-            "digest": "other values, or another scenario, recording or plug-in file",
+            "digest": "other values, or another scenario, recording or plug-in",
         }
         for name, difference in differences.items():
             if earlier[name] != identity[name]:

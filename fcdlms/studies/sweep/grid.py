@@ -5,7 +5,8 @@ import itertools
 import json
 import logging
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,12 +15,14 @@ from fcdlms.errors import InputError
 from fcdlms.plan import Plan, make_plan
 from fcdlms.plan.checks import check_memory, memory_needed
 from fcdlms.plan.notices import describe_recordings
-from fcdlms.plugins.loading import Plugins, plugins_in
+from fcdlms.plugins.loading import Plugins, objects_in, plugins_in
 from fcdlms.results.wording import printable
 from fcdlms.scenario import Scenario
 from fcdlms.scenario.arrays import plain
+from fcdlms.scenario.objects import ObjectName, object_hash
 from fcdlms.scenario.overrides import parse_value
 from fcdlms.scenario.values import Facts, Node
+from fcdlms.scenario.writing import as_document
 from fcdlms.signals.sources import open_source
 
 log = logging.getLogger(__name__)
@@ -29,7 +32,10 @@ POINTS = 10_000
 
 @dataclass(frozen=True)
 class Point:
-    """One run. Its `digest` covers the scenario, the recordings and the plug-in files."""
+    """One run. Its `digest` covers the scenario, the recordings and the plug-ins' code.
+
+    `values` are as its row shows them.
+    """
 
     values: dict[str, Any]
     scenario: Scenario
@@ -119,9 +125,38 @@ def _listed(key: str, values: Iterable[Any], zipped: bool) -> list[Any]:
     return listed
 
 
-def digest_of(plan_digest: str, plugins: Plugins) -> str:
-    """A point's digest: that of its plan, and the contents of the plug-in files."""
-    digest = hashlib.sha256(plan_digest.encode())
+def shown_values(grid: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The values in JSON's types: a complex number as text, and an object as its label.
+
+    Objects whose labels would look alike also get the start of their hash.
+    """
+
+    def objects(value: Any) -> Iterator[ObjectName]:
+        if isinstance(value, ObjectName):
+            yield value
+        elif isinstance(value, dict | list):
+            for item in value.values() if isinstance(value, dict) else value:
+                yield from objects(item)
+
+    alike = Counter(shorten(name.label) for name in set(objects(list(grid))))
+
+    def shown(value: Any) -> Any:
+        if isinstance(value, ObjectName):
+            is_clear = alike[shorten(value.label)] == 1
+            return value.label if is_clear else f"{value.label} #{object_hash(value)[:6]}"
+        if isinstance(value, dict):
+            return {key: shown(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return list(map(shown, value))
+        return as_document(value, "") if isinstance(value, complex) else value
+
+    return list(map(shown, grid))
+
+
+def digest_of(plan_digest: str, scenario: Scenario, plugins: Plugins) -> str:
+    """A point's digest: that of its plan, its objects, and the contents of the plug-in files."""
+    objects = plugins.fingerprint(*(use.plugin for use in objects_in(scenario)))
+    digest = hashlib.sha256((plan_digest + objects).encode())
     for _, path in sorted(plugins.files.items()):
         digest.update(path.read_bytes())
     return digest.hexdigest()
@@ -135,23 +170,27 @@ class PointPlanner:
         self._facts: dict[object, Facts | None] = {}
         self._described: set[str] = set()
 
-    def point(self, values: dict[str, Any], *, by_mean_power: bool = False) -> Point:
-        """The point with these values. `by_mean_power` is as in `make_plan`."""
+    def points(self, grid: Sequence[dict[str, Any]], *, by_mean_power: bool = False) -> list[Point]:
+        """The points with these values. `by_mean_power` is as in `make_plan`."""
+        pairs = zip(grid, shown_values(grid), strict=True)
+        return [self._point(values, shown, by_mean_power) for values, shown in pairs]
+
+    def _point(self, values: dict[str, Any], shown: dict[str, Any], by_mean_power: bool) -> Point:
         try:
             scenario = self._scenario.override(values)
             facts = [self._facts_of(node) for node in scenario.nodes]
             plan = make_plan(scenario, facts, by_mean_power=by_mean_power)
             self._check(plan)
         except InputError as error:
-            raise InputError(f"at {describe(values)}: {error}") from None
+            raise InputError(f"at {describe(shown)}: {error}") from None
         for line in describe_recordings(plan):
             if line not in self._described:
                 self._described.add(line)
                 log.info("%s", line)
         scenario = replace(scenario, nodes=plan.nodes)  # with the regularization that was settled
         memory = memory_needed(plan, cluster=self._cluster)
-        digest = digest_of(plan.digest, self._plugins)
-        return Point(values, scenario, digest, memory, plan.response is not None)
+        digest = digest_of(plan.digest, scenario, self._plugins)
+        return Point(shown, scenario, digest, memory, plan.response is not None)
 
     def _facts_of(self, node: Node) -> Facts | None:
         key = (node.data, node.source)

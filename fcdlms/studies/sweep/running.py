@@ -17,7 +17,7 @@ import fcdlms
 from fcdlms.errors import InputError, RunError
 from fcdlms.host.interrupts import SAVING, Interrupt
 from fcdlms.plan.checks import memory_available
-from fcdlms.plugins.loading import PluginNames, Plugins
+from fcdlms.plugins.loading import PluginNames, Plugins, objects_in, refuse_objects
 from fcdlms.scenario import ScenarioLike, as_scenario
 from fcdlms.scenario.experiment import compact_document
 from fcdlms.scenario.values import Data, Samples
@@ -97,10 +97,11 @@ def sweep(
     log.info("checking %d points", len(grid))
     points = _points(PointPlanner(base, code, cluster=cluster), grid, out)
     with ExitStack() as stack:
+        objects = _packed_objects(points, code, scheduler, stack)
         folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
         sweep_log = stack.enter_context(closing(SweepLog(folder, _identity(points, cluster))))
         recorder = _Recorder(points, sweep_log, zipped=zip, is_kept=out is not None)
-        tasks = _tasks(recorder.remaining(), code, cluster, sweep_log.folder)
+        tasks = _tasks(recorder.remaining(), code, objects, cluster, sweep_log.folder)
         interrupt = stack.enter_context(Interrupt(SAVING if out else ""))
         if scheduler is not None and tasks:
             outcomes = run_on_dask(tasks, scheduler, wait, lambda: interrupt.requested)
@@ -121,11 +122,11 @@ def _points(
     Release 0.1.0 took a recording's default regularization from its mean power. A sweep in `out`
     that began so goes on so.
     """
-    points = list(map(planner.point, grid))
+    points = planner.points(grid)
     begun = None if out is None else stored_digest(Path(out))
     if begun is None or begun == _digest(points):
         return points
-    return [planner.point(values, by_mean_power=True) for values in grid]
+    return planner.points(grid, by_mean_power=True)
 
 
 def _digest(points: Sequence[Point]) -> str:
@@ -153,8 +154,25 @@ def _jobs(asked: int | None, points: Sequence[Point], cluster: bool) -> int:
     return min(jobs, fitting)
 
 
+def _packed_objects(
+    points: Sequence[Point], plugins: Plugins, scheduler: str | None, stack: ExitStack
+) -> dict[str, str]:
+    """The files of the objects from Python, in a private folder that lasts as long as `stack`."""
+    if scheduler is not None:
+        for point in points:
+            refuse_objects(point.scenario, "a Dask cluster")
+    uses = [use for point in points for use in objects_in(point.scenario)]
+    if not uses:
+        return {}
+    return plugins.pack(uses, Path(stack.enter_context(tempfile.TemporaryDirectory("", "fcdlms-"))))
+
+
 def _tasks(
-    points: Mapping[int, Point], plugins: Plugins, cluster: bool, folder: Path
+    points: Mapping[int, Point],
+    plugins: Plugins,
+    objects: Mapping[str, str],
+    cluster: bool,
+    folder: Path,
 ) -> dict[int, Task]:
     """What a worker needs for each point. Samples that came as arrays go into `folder`."""
     files = [str(path) for path in plugins.files.values()]
@@ -173,6 +191,7 @@ def _tasks(
             "scenario": compact_document(replace(point.scenario, nodes=tuple(nodes)), cycles=False),
             "base": str(point.scenario.base),
             "plugins": files + modules,
+            "objects": {u.plugin.kind: objects[u.plugin.kind] for u in objects_in(point.scenario)},
             "cluster": cluster,
             "digest": point.digest,
         }

@@ -70,15 +70,17 @@ def _failure(cause: str) -> Outcome:
 
 def _run(task: Task) -> Outcome:
     from fcdlms.plugins.loading import Plugins
+    from fcdlms.plugins.packing import received
     from fcdlms.studies.sweep.grid import digest_of
 
     if task["version"] != fcdlms.__version__:
         raise RunError(f"the worker has fcdlms {fcdlms.__version__}. Install {task['version']}.")
     scenario = fcdlms.Scenario.from_dict(task["scenario"], task["base"])
     run = fcdlms.run if task["cluster"] else fcdlms.simulate
-    summary = run(scenario, plugins=task["plugins"]).summary
+    plugins = [*task["plugins"], *received(task["objects"])]
+    summary = run(scenario, plugins=plugins).summary
     ran = summary["status"] in ("finished", "diverged")
-    if ran and digest_of(summary["digest"], Plugins(task["plugins"])) != task["digest"]:
+    if ran and digest_of(summary["digest"], scenario, Plugins(plugins)) != task["digest"]:
         raise RunError(
             "a recording or plug-in file differs from the one that the sweep began with."
         )
