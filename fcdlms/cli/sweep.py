@@ -57,6 +57,8 @@ def sweep(
 
     Example: fcdlms sweep fig3a --vary nodes.count=2,4,8 --vary algorithm=lms,nlms
 
+    Up to 12 points also have their learning curves overlaid, in curves.png.
+
     Run again with the same --out, it goes on where it stopped.
     """
     from fcdlms.results.claims import default_folder

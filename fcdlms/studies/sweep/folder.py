@@ -11,6 +11,7 @@ from fcdlms.host import locks
 from fcdlms.host.files import absolute, reachable
 from fcdlms.results.claims import claim_folder
 from fcdlms.results.tables import write_rows
+from fcdlms.studies.sweep.curves import as_arrays
 from fcdlms.studies.sweep.grid import show
 from fcdlms.studies.sweep.worker import Outcome
 
@@ -107,6 +108,8 @@ def _checked(outcome: Outcome) -> Outcome:
     are_numbers = all(isinstance(level, float | None) for level in levels)
     if not (isinstance(outcome["status"], str) and are_numbers):
         raise ValueError
+    if "curves" in outcome:
+        as_arrays(outcome["curves"])
     return outcome
 
 

@@ -1,11 +1,13 @@
 """The result of a sweep: its rows, as text and as a picture."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fcdlms.errors import InputError
 from fcdlms.results.wording import aligned
+from fcdlms.studies.sweep.curves import MOST_POINTS, Curves
 from fcdlms.studies.sweep.grid import shorten, show
 
 if TYPE_CHECKING:
@@ -32,13 +34,16 @@ class SweepResult:
         Whether the values were paired up, and not crossed.
     folder : Path or None
         Where the sweep is kept.
+    curves : list of dict or None
+        For each point its learning curves, as arrays under the names in curves.csv. None where
+        there is no true system, the point has not ended, or the sweep has more than 12 points.
 
     Examples
     --------
     >>> import fcdlms
     >>> study = fcdlms.sweep(fcdlms.Scenario.load("fig3a", {"iterations": 9}), {"taps": [4]})
-    >>> study.status, study.columns
-    ('finished', ['taps', 'status', 'verdict', 'measured_db', 'theory_db'])
+    >>> study.columns
+    ['taps', 'status', 'verdict', 'measured_db', 'theory_db', 'emse_db', 'emse_theory_db']
     """
 
     name: str
@@ -47,6 +52,7 @@ class SweepResult:
     rows: list[Row]
     zipped: bool
     folder: Path | None
+    curves: list[Curves | None] = field(default_factory=list, compare=False)
 
     @property
     def status(self) -> str:
@@ -89,6 +95,30 @@ class SweepResult:
 
         level = "error_db" if "error_db" in self.columns else "measured_db"
         return draw(self.name, self.rows, self.keys[0], [] if self.zipped else self.keys[1:], level)
+
+    def plot_curves(self) -> "Figure":
+        """Draw the MSD and the EMSE of all points over the iterations, with their theory dashed.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The picture of curves.png.
+
+        Examples
+        --------
+        >>> import fcdlms
+        >>> study = fcdlms.sweep(fcdlms.Scenario.load("fig3a", {"iterations": 9}), {"taps": [4]})
+        >>> [axes.get_ylabel() for axes in study.plot_curves().axes]
+        ['MSD, dB', 'EMSE, dB']
+        """
+        from fcdlms.studies.sweep.curves_plot import draw_curves
+
+        if not any(self.curves):
+            raise InputError(
+                f"this sweep has no learning curves. They are kept for up to {MOST_POINTS} points, "
+                "of those that have ended and have a true system."
+            )
+        return draw_curves(self.name, self.keys, self.rows, self.curves)
 
     def _cell(self, row: Row, column: str) -> str:
         if row[column] is None:

@@ -21,6 +21,7 @@ from fcdlms.plugins.loading import PluginNames, Plugins, objects_in, refuse_obje
 from fcdlms.scenario import ScenarioLike, as_scenario
 from fcdlms.scenario.experiment import compact_document
 from fcdlms.scenario.values import Data, Samples
+from fcdlms.studies.sweep import curves
 from fcdlms.studies.sweep.folder import SweepLog, stored_digest, write_csv
 from fcdlms.studies.sweep.grid import Point, PointPlanner, combinations, describe
 from fcdlms.studies.sweep.on_dask import check_scheduler, run_on_dask
@@ -30,7 +31,8 @@ from fcdlms.studies.sweep.worker import Outcomes, Task, run_locally
 log = logging.getLogger(__name__)
 
 _COLUMNS = ("status", "verdict", "measured_db", "theory_db")  # of sweep.csv, after the keys
-_FINDINGS = (*_COLUMNS, "error_db", "cause")
+_EMSE_COLUMNS = ("emse_db", "emse_theory_db")
+_FINDINGS = (*_COLUMNS, "error_db", *_EMSE_COLUMNS, "cause")
 _WORKER_BYTES = 100 * 2**20
 _CSV_INTERVAL = 2.0  # seconds
 
@@ -73,7 +75,7 @@ def sweep(
     Returns
     -------
     SweepResult
-        Its `rows` hold each point's values, status, verdict and steady-state MSD.
+        Its `rows` hold each point's values, status, verdict, and steady-state MSD and EMSE.
 
     Raises
     ------
@@ -102,6 +104,8 @@ def sweep(
         sweep_log = stack.enter_context(closing(SweepLog(folder, _identity(points, cluster))))
         recorder = _Recorder(points, sweep_log, zipped=zip, is_kept=out is not None)
         tasks = _tasks(recorder.remaining(), code, objects, cluster, sweep_log.folder)
+        for number, task in tasks.items():
+            task["curves"] = len(points) <= curves.MOST_POINTS and points[number - 1].has_system
         interrupt = stack.enter_context(Interrupt(SAVING if out else ""))
         if scheduler is not None and tasks:
             outcomes = run_on_dask(tasks, scheduler, wait, lambda: interrupt.requested)
@@ -199,7 +203,7 @@ def _tasks(
 
 
 class _Recorder:
-    """Logs each point as it ends, shows progress, and keeps sweep.csv and sweep.png current."""
+    """Logs each point as it ends, shows progress, and writes the tables and pictures."""
 
     def __init__(
         self, points: Sequence[Point], sweep_log: SweepLog, *, zipped: bool, is_kept: bool
@@ -238,16 +242,18 @@ class _Recorder:
             self._write(last=True)
 
     def result(self) -> SweepResult:
-        rows = []
+        rows, learning = [], []
         for number, point in self._points.items():
             outcome = self._log.outcomes.get(number, {"status": "pending"})
             rows.append({**point.values, **{name: outcome.get(name) for name in _FINDINGS}})
+            learning.append(curves.as_arrays(outcome["curves"]) if "curves" in outcome else None)
         first = self._points[1]
-        has_msd = all(point.has_system for point in self._points.values())
+        has_msd = [point.has_system for point in self._points.values()]
         keys = list(first.values)
-        columns = [*keys, *_COLUMNS] if has_msd else [*keys, *_COLUMNS, "error_db"]
+        columns = [*keys, *_COLUMNS] if all(has_msd) else [*keys, *_COLUMNS, "error_db"]
+        columns += _EMSE_COLUMNS if any(has_msd) else ()
         folder = self._log.shown_folder if self._is_kept else None
-        return SweepResult(first.scenario.name, keys, columns, rows, self._zipped, folder)
+        return SweepResult(first.scenario.name, keys, columns, rows, self._zipped, folder, learning)
 
     def _write(self, *, last: bool) -> None:
         if not self._is_kept:
@@ -264,6 +270,13 @@ class _Recorder:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # a letter that the font lacks
             _write_or_beside(folder / "sweep.png", partial(save_figure, result.plot()))
+            if any(result.curves):
+                columns = ["point", *result.keys, *curves.COLUMNS]
+                rows = list(curves.block_rows(result.keys, result.rows, result.curves))
+                _write_or_beside(
+                    folder / "curves.csv", partial(write_csv, columns=columns, rows=rows)
+                )
+                _write_or_beside(folder / "curves.png", partial(save_figure, result.plot_curves()))
 
 
 def _write_or_beside(path: Path, write: Callable[[Path], None]) -> None:

@@ -71,6 +71,7 @@ def _failure(cause: str) -> Outcome:
 def _run(task: Task) -> Outcome:
     from fcdlms.plugins.loading import Plugins
     from fcdlms.plugins.packing import received
+    from fcdlms.studies.sweep.curves import in_blocks
     from fcdlms.studies.sweep.grid import digest_of
 
     if task["version"] != fcdlms.__version__:
@@ -78,21 +79,25 @@ def _run(task: Task) -> Outcome:
     scenario = fcdlms.Scenario.from_dict(task["scenario"], task["base"])
     run = fcdlms.run if task["cluster"] else fcdlms.simulate
     plugins = [*task["plugins"], *received(task["objects"])]
-    summary = run(scenario, plugins=plugins).summary
+    result = run(scenario, plugins=plugins)
+    summary = result.summary
     ran = summary["status"] in ("finished", "diverged")
     if ran and digest_of(summary["digest"], scenario, Plugins(plugins)) != task["digest"]:
         raise RunError(
             "a recording or plug-in file differs from the one that the sweep began with."
         )
     errors = [10 ** (level / 10) for level in summary["error_power_db"] if level is not None]
-    levels = summary["steady_state_db"]
+    levels, excess = summary["steady_state_db"], summary["emse_db"]
     return {
         "status": summary["status"] if ran else "failed",
         "verdict": summary["verdict"],
         "measured_db": levels["measured"] if ran else None,
         "theory_db": levels["theory"],
         "error_db": 10 * math.log10(sum(errors) / len(errors)) if ran and errors else None,
+        "emse_db": excess["measured"] if ran else None,
+        "emse_theory_db": excess["theory"],
         "cause": f"{summary['cause']} {summary['advice']}".strip(),
+        **({"curves": in_blocks(result)} if task["curves"] and ran else {}),
     }
 
 
