@@ -108,7 +108,9 @@ def largest_message(scenario: Scenario) -> int:
     stateful += scenario.fusion.combiner is not None
     gram = 0 if scenario.system else min(scenario.taps, LEAST_SQUARES_TAPS) ** 2
     values = blocks * trials * scenario.taps + len(nodes) * (trials + 1024) + gram
-    return 2**18 + (16 if scenario.complex else 8) * values + stateful * limits.STATE_BYTES
+    # A source's facts may list a true system, with complex taps as text.
+    listed = 64 * (limits.TAPS + limits.LISTED_VALUES) * any(node.source for node in nodes)
+    return 2**18 + listed + (16 if scenario.complex else 8) * values + stateful * limits.STATE_BYTES
 
 
 def allow_connections(nodes: int) -> None:

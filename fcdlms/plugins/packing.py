@@ -6,11 +6,13 @@ its parent. Nothing else is ever unpickled: no message, and no file of a result.
 
 import functools
 import linecache
+import marshal
 import pickle
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
+from types import CodeType
 from typing import IO, Any
 
 from fcdlms.errors import InputError
@@ -68,18 +70,20 @@ def pack(name: ObjectName, fingerprint: bytes, folder: Path) -> Packed:
 
 
 def _dump(value: object, file: IO[bytes]) -> None:
-    """As cloudpickle does, but also for the two caches of functools, which start out empty."""
+    """As cloudpickle does, but code keeps its file's name, and functools' caches can go too."""
     import cloudpickle
 
-    class CachePickler(cloudpickle.Pickler):  # type: ignore[misc]
+    class OwnPickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, own: Any) -> Any:
+            if type(own) is CodeType:
+                return marshal.loads, (marshal.dumps(own),)
             if type(own) is functools.cached_property:
                 return type(own), (own.func,), {"attrname": own.attrname}
             if type(own) is functools._lru_cache_wrapper:
                 return _cached, (own.__wrapped__, own.cache_parameters())
             return super().reducer_override(own)
 
-    CachePickler(file).dump(value)
+    OwnPickler(file).dump(value)
 
 
 def _cached(function: Any, parameters: Mapping[str, Any]) -> Any:

@@ -155,10 +155,22 @@ def _overridden(
         if key.startswith("nodes."):
             for_nodes.append((key, value))
             continue
-        document = assign(document, key.split("."), value)
+        document = assign(_with_change(document, key), key.split("."), value)
         if key == "nodes":  # the nodes that earlier overrides changed are gone
             for_nodes = []
     return Field(document), for_nodes
+
+
+def _with_change(document: Mapping[str, Any], key: str) -> Any:
+    """The document with a list of changes that has the one in `key`, which may be the next."""
+    if not (found := re.match(r"system\.changes\.(\d{1,9})(\.|$)", key)):
+        return document
+    system = document.get("system")
+    given = system.get("changes") if isinstance(system, Mapping) else None
+    listed, number = given if isinstance(given, list) else [given] * bool(given), int(found[1])
+    if not 1 <= number <= len(listed) + 1:
+        Field(None, key).refuse(f"there is no such change. The next would be {len(listed) + 1}.")
+    return assign(document, ["system", "changes"], listed + [{}] * (number > len(listed)))
 
 
 def _read_nodes(

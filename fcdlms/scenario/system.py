@@ -168,7 +168,23 @@ def read_taps(field: Field, is_complex: bool) -> Taps:
         field.expected(f"a list of 1 to {limits.TAPS:,} taps")
     if set(map(type, field.value)) <= {int, float}:
         return field.numbers(-limits.MAGNITUDE)
+    if is_complex and (taps := _sound_complex_taps(field.value)):
+        return taps
     return tuple(_tap(item, is_complex) for item in field.items())
+
+
+def _sound_complex_taps(values: list[Any]) -> Taps | None:
+    """The usual forms at once, since a response may be long. None leaves it to `_tap`."""
+    if not all(
+        type(v) in (int, float, complex) or (type(v) is str and v[-1:] == "j") for v in values
+    ):
+        return None
+    try:
+        taps = list(map(complex, values))
+        are_sound = all(abs(tap) <= limits.MAGNITUDE for tap in taps)
+    except (ValueError, OverflowError):
+        return None
+    return tuple([tap if tap.imag else tap.real for tap in taps]) if are_sound else None
 
 
 def _change(field: Field, is_complex: bool) -> Change:

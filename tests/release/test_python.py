@@ -349,7 +349,7 @@ def test_a_sweep():
     levels = fcdlms.simulate(network()).summary["steady_state_db"]
     assert study.rows[0]["measured_db"] == levels["measured"]
     assert study.rows[0]["theory_db"] == levels["theory"]
-    assert list(table("grid/sweep.csv")[0]) == [
+    assert list(table("grid/sweep.csv")[0])[:6] == [
         *vary,
         "status",
         "verdict",

@@ -58,9 +58,13 @@ def small(changes=(), **top):
 
 
 def assert_identical(result, reference):
+    assert_same_numbers(result, reference)
+    assert (result.verdict, result.reason) == (reference.verdict, reference.reason)
+
+
+def assert_same_numbers(result, reference):
     assert result.status == reference.status, result.summary["cause"]
     for name in ("msd", "msd_stderr", "theory", "paper", "mean_error", "errors", "estimate"):
         np.testing.assert_array_equal(getattr(result, name), getattr(reference, name), name)
     for name in ("emse", "emse_stderr", "node_emse", "node_emse_stderr", "curves"):
         np.testing.assert_equal(getattr(result, name), getattr(reference, name), name)
-    assert (result.verdict, result.reason) == (reference.verdict, reference.reason)

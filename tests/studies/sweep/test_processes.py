@@ -5,6 +5,7 @@ import signal
 import socket
 import sys
 
+import numpy as np
 import psutil
 import pytest
 from support.processes import is_running, wait_for
@@ -125,7 +126,10 @@ def test_dask_gives_the_same_numbers(dask):
     vary = {"nodes.count": [1, 4], "nodes.step_size": [0.2, 1.0, 99.0]}
     remote = fcdlms.sweep(scenario, vary, scheduler=dask.address)
     assert [row["status"] for row in remote.rows] == ["finished", "finished", "diverged"] * 2
-    assert remote.rows == fcdlms.sweep(scenario, vary).rows
+    local = fcdlms.sweep(scenario, vary)
+    assert remote.rows == local.rows
+    assert all(remote.curves)
+    np.testing.assert_equal(remote.curves, local.curves)
 
 
 @pytest.mark.system

@@ -74,7 +74,8 @@ def test_a_malformed_vary(texts):
 def test_each_point_is_what_simulate_gives(tmp_path):
     result = fcdlms.sweep(SMALL, {"nodes.count": np.array([1, 3]), **STEPS}, tmp_path, jobs=2)
     header, *rows = table(tmp_path)
-    assert header == [*("nodes.count", *STEPS), "status", "verdict", "measured_db", "theory_db"]
+    assert header[:6] == [*("nodes.count", *STEPS), "status", "verdict", "measured_db", "theory_db"]
+    assert header[6:] == ["emse_db", "emse_theory_db"]
     assert [row[:2] for row in rows] == [[m, s] for m in "13" for s in ("0.05", "0.1", "50")]
     assert [row[2] for row in rows] == ["finished", "finished", "diverged"] * 2
     assert result.status == "finished"
@@ -85,7 +86,7 @@ def test_each_point_is_what_simulate_gives(tmp_path):
         assert cells[3:5] == [alone.verdict, repr(levels["measured"]).replace("None", "")]
     assert (tmp_path / "sweep.png").read_bytes().startswith(b"\x89PNG")
     drawn = result.plot().axes[1].lines[0].get_xydata()
-    np.testing.assert_array_equal(drawn[0], np.array(rows[0][:3:-1], float))
+    np.testing.assert_array_equal(drawn[0], np.array(rows[0][5:3:-1], float))
 
 
 def test_a_point_that_is_about_to_diverge_leaves_the_plot_readable():
