@@ -2,23 +2,44 @@
 
 from collections.abc import Iterator
 
+from fcdlms.signals.recordings import iq
 from fcdlms.signals.recordings.axis import Axis, is_out_of_order, looks_like_an_axis
 from fcdlms.signals.recordings.table import Table, is_position, listing
 from fcdlms.signals.recordings.units import mentions_decibels
 
 
 def of_signals(table: Table, signals: list[int]) -> Iterator[str]:
-    """Warn where a chosen signal looks like a time axis, or is in dB."""
+    """Warn where a chosen signal looks like a time axis."""
     for column in dict.fromkeys(signals):
         if looks_like_an_axis(table, column):
             yield (
                 f"{table.label(column)} is taken as a signal, but it rises like a time axis or a "
                 f"counter. The {table.noun}s are {listing(table.names)}."
             )
+
+
+def of_decibels(table: Table, signals: list[int]) -> Iterator[str]:
+    """Warn where a title, or a chosen signal's name or unit, says dB."""
+    if table.title_says_decibels:
+        yield (
+            "a title says that values are in dB, and they are taken as they stand. If they are "
+            "meant for a waveform, save that on a linear scale."
+        )
+    for column in dict.fromkeys(signals):
         if mentions_decibels(f"{table.unit(column)} {table.names[column]}"):
             yield (
                 f"{table.label(column)} is in dB, and is taken as it stands. If it is meant for a "
                 "waveform, save that on a linear scale."
+            )
+
+
+def of_lone_part(table: Table, column: int, key: str) -> Iterator[str]:
+    """Warn where the one column of the signal `key` is named as the I or Q of a pair."""
+    for pair in iq.named_pairs(table.names):
+        if column in pair:
+            yield (
+                f"{table.label(column)} is taken without {table.label(sum(pair) - column)}. If "
+                f"they are I and Q of one signal, write {iq.as_setting(key, table.names, pair)}."
             )
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Array, Signal
 from fcdlms.errors import InputError
 from fcdlms.host.files import guess_encoding
 from fcdlms.scenario.values import Data
@@ -45,6 +45,7 @@ class TextTable(Table):
         layout = self._segments.layout if self._segments else read_layout(start[:HEAD], data)
         self._layout, self._numeric = layout, layout.numeric
         self.names, self.stated_rate, self.doubts = layout.names, layout.rate, layout.doubts
+        self.title_says_decibels = layout.title_says_decibels
         self._broken = 0  # line breaks within quoted cells
         samples = [line for line in start if line[0] >= layout.first_line]
         self._lines, self._rows = self._split(samples)
@@ -71,7 +72,7 @@ class TextTable(Table):
     def place(self, before: int, row: int) -> str:
         return f"value {row + 1:,}" if self._across else f"line {self._lines[row]:,}"
 
-    def chunks(self, signals: Sequence[int], clock: int | None) -> Iterator[list[Array]]:
+    def chunks(self, signals: Sequence[int], clock: int | None) -> Iterator[list[Signal]]:
         numbers = Numbers(usual=self._layout.decimal_mark)
         stamps = Stamps()
         doubt = ""
