@@ -79,7 +79,7 @@ def _dump(value: object, file: IO[bytes]) -> None:
                 return marshal.loads, (marshal.dumps(own),)
             if type(own) is functools.cached_property:
                 return type(own), (own.func,), {"attrname": own.attrname}
-            if type(own) is functools._lru_cache_wrapper:
+            if type(own) is functools._lru_cache_wrapper and users_modules({own.__module__}):
                 return _cached, (own.__wrapped__, own.cache_parameters())
             return super().reducer_override(own)
 
