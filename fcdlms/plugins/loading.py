@@ -46,7 +46,7 @@ def refuse_objects(scenario: Scenario, where: str) -> None:
     """An object goes only to processes that this one starts, and so not to `where`."""
     for use in objects_in(scenario):
         raise InputError(
-            f'the plug-in "{use.plugin.title}" is a Python object, which {where} cannot be given. '
+            f'the plug-in "{use.plugin.title}" is a Python object, which {where} cannot be given: '
             f"{USE_A_FILE}"
         )
 
@@ -120,7 +120,7 @@ class Plugins:
         raise InputError(
             f'"{plugin.kind}" stands for a {plugin.title} that was passed as a Python object, and '
             "a scenario file doesn't hold its code. In Python, pass the same class or instance "
-            f"again, as plugins=[...]. Or: {USE_A_FILE}"
+            f"again, as plugins=[...]. Or {USE_A_FILE}"
         )
 
     def pack(self, uses: Iterable[Use], folder: Path) -> dict[str, str]:

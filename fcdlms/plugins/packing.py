@@ -20,7 +20,7 @@ from fcdlms.scenario.object_hash import ObjectHash, users_modules
 from fcdlms.scenario.objects import ObjectName
 
 USE_A_FILE = (
-    'Put its class into a file, name it as "module:Name" with its arguments, and give the file to '
+    'put its class into a file, name it as "module:Name" with its arguments, and give the file to '
     "--plugin (in Python, plugins=[...])."
 )
 
@@ -64,7 +64,7 @@ def pack(name: ObjectName, fingerprint: bytes, folder: Path) -> Packed:
             raise InputError(
                 f"the plug-in {name.label} cannot be handed to other processes, since it or a "
                 f"variable that it uses cannot be pickled: {error}. Make such things in its "
-                f"methods, or use `simulate`. Or: {USE_A_FILE}"
+                f"methods, or use `simulate`. Or {USE_A_FILE}"
             ) from None
     return Packed(path)
 

@@ -78,8 +78,11 @@ def _state(instance: object) -> dict[str, Any]:
 def _attributes(instance: object) -> str:
     """Such as "leak=0.1, taps=[1, 2]": the public attributes that are short and plain."""
     shown = []
-    for name, value in _state(instance).items():
-        if getattr(value, "size", None) in range(1, 9) and hasattr(value, "tolist"):
+    state = instance._asdict() if hasattr(instance, "_asdict") else _state(instance)
+    for name, value in state.items():
+        if callable(value):
+            value = getattr(value, "__name__", None)
+        elif getattr(value, "size", None) in range(1, 9) and hasattr(value, "tolist"):
             value = value.tolist()
         items = value if isinstance(value, list | tuple) else [value]
         is_plain = all(isinstance(item, int | float | complex | str) for item in items)
