@@ -75,6 +75,7 @@ def test_the_curves_outlast_a_stop_and_are_drawn_with_their_theory(tmp_path):
         fcdlms.sweep(SMALL, vary, tmp_path)
 
 
+@pytest.mark.system
 def test_points_that_the_release_ran_have_no_curves(tmp_path):
     out = shutil.copytree(FIXTURES / "sweep-1", tmp_path / "out")
     study = fcdlms.sweep(SMALL, {"nodes.step_size": [0.05, 0.1, 50]}, out, jobs=1)
