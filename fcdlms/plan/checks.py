@@ -116,6 +116,13 @@ def warn_about(plan: Plan) -> None:
             "`fcdlms design` recommends a safe one.",
             share_of_bound(plan),
         )
+    for node, step in zip(plan.nodes, plan.step_sizes, strict=True):
+        if step < 0.2 * (usual := node.filter.usual_step_size or 0):
+            log.warning(
+                "%s has the step size %.3g, and so adapts slowly. Its usual one is %g.",
+                *(node.filter.title, step, usual),
+            )
+            break
     regularized = dict.fromkeys(node.filter for node in plan.nodes if node.regularization)
     for kind in regularized:
         if not kind.uses_regularization:

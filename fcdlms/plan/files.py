@@ -1,13 +1,9 @@
 """The files that the center reads for all: responses, initial weights and a user's own curve."""
 
-from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
-
-import numpy as np
 
 from fcdlms.errors import InputError
-from fcdlms.scenario import Scenario, limits
+from fcdlms.scenario import Scenario
 from fcdlms.scenario.experiment import with_files
 from fcdlms.scenario.fields import Field
 from fcdlms.scenario.system import ResponseFile, fit_length, read_taps
@@ -18,11 +14,12 @@ def read_files(scenario: Scenario) -> Scenario:
     """The scenario with the numbers of each such file in its place."""
 
     def read(own: ResponseFile | CurveFile, key: str) -> object:
+        from fcdlms.signals.recordings import read_curve, read_response
+
         path = scenario.base / own.file
         if isinstance(own, CurveFile):
-            return read_user_curve(Field(_curve(path, own), key, f" ({path})"))
-        from fcdlms.signals.recordings import read_response
-
+            curve = read_curve(path, own.column, in_decibels=own.unit == "db")
+            return read_user_curve(Field(curve.tolist(), key, f" ({path})"))
         taps = read_response(path).tolist()
         if len(taps) < scenario.taps or (key == "initial_weights" and len(taps) > scenario.taps):
             raise InputError(
@@ -35,12 +32,3 @@ def read_files(scenario: Scenario) -> Scenario:
     if filled == scenario:
         return scenario
     return replace(filled, system=filled.system and fit_length(filled.system, scenario.taps))
-
-
-def _curve(path: Path, own: CurveFile) -> list[float]:
-    from fcdlms.signals.recordings import open_signal
-
-    with closing(open_signal(path, own.column, None, "column")) as signal:
-        values = signal.read(0, min(len(signal), limits.LISTED_VALUES))[0]
-    with np.errstate(over="ignore"):
-        return list((10 ** (values / 10) if own.unit == "db" else values).tolist())

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from fcdlms.plan.checks import warn_about
 from fcdlms.plan.making import Plan
-from fcdlms.scenario.values import Data, Facts
+from fcdlms.scenario.values import IQ, Data, Facts
 
 log = logging.getLogger(__name__)
 
@@ -14,6 +14,12 @@ def announce(plan: Plan) -> None:
     """Log what was read from the recordings, and what looks unwise."""
     for line in describe_recordings(plan):
         log.info("%s", line)
+    for file in _read_as_real(plan):
+        log.warning(
+            "%s gives a real input, but the scenario is complex. If two of its columns or "
+            "channels are I and Q, name both, as in input = { i = 1, q = 2 }.",
+            file,
+        )
     warn_about(plan)
 
 
@@ -37,7 +43,15 @@ def describe_recordings(plan: Plan) -> Iterator[str]:
 def describe_facts(facts: Facts) -> str:
     """Such as 'the input is column "x"; 16,000 samples at 8000 Hz'."""
     rate = f"at {facts.rate:g} Hz" if facts.rate else "at no stated rate"
-    return "; ".join(filter(None, (facts.columns, f"{facts.length:,} samples {rate}")))
+    samples = "complex samples" if facts.complex else "samples"
+    return "; ".join(filter(None, (facts.columns, f"{facts.length:,} {samples} {rate}")))
+
+
+def _read_as_real(plan: Plan) -> list[str]:
+    """The files of a complex scenario that gave no imaginary part, as a stereo file's left does."""
+    pairs = zip(plan.nodes, plan.facts, strict=True) if plan.scenario.complex else ()
+    real = (node.data for node, facts in pairs if facts and not facts.complex)
+    return sorted({d.file for d in real if isinstance(d, Data) and not isinstance(d.input, IQ)})
 
 
 def _nodes(numbers: list[int]) -> str:

@@ -1,6 +1,7 @@
 """The warnings before a run."""
 
 import pytest
+from support.scenarios import small
 
 from fcdlms import Scenario
 from fcdlms.plan import make_plan
@@ -26,3 +27,9 @@ def test_the_warning_of_too_large_a_step(caplog, name, changes, warned):
 def test_the_warning_of_a_regularization_that_does_nothing(caplog, name, warned):
     warn_about(make_plan(Scenario.load(name, {"nodes.regularization": 0.1})))
     assert ("`regularization` has no effect on LMS nodes" in caplog.text) == warned
+
+
+@pytest.mark.parametrize(("step", "warns"), [(0.02, True), (0.9, False)])
+def test_rls_with_a_step_size_that_was_meant_for_lms_gets_a_warning(caplog, step, warns):
+    warn_about(make_plan(small({"nodes.step_size": step}, algorithm="rls")))
+    assert ("RLS has the step size 0.02" in caplog.text) == warns

@@ -177,6 +177,11 @@ def test_a_real_scenario_refuses_every_form(forms):
             fcdlms.simulate(scenario(data, complex=False))
 
 
+def test_a_complex_scenario_warns_of_a_stereo_file_without_i_and_q(forms, caplog):
+    fcdlms.simulate(scenario(forms[2]["file"], trials=1))
+    assert "x.wav gives a real input" in caplog.text
+
+
 def test_imaginary_parts_of_zero_make_a_real_recording(tmp_path):
     x = signals()[0].real
     np.save(tmp_path / "a.npy", np.conj(x + 0j))
