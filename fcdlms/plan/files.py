@@ -18,7 +18,7 @@ def read_files(scenario: Scenario) -> Scenario:
 
         path = scenario.base / own.file
         if isinstance(own, CurveFile):
-            curve = read_curve(path, own.column, in_decibels=own.unit == "db")
+            curve = read_curve(path, own.column, own.unit == "db", own.variable)
             return read_user_curve(Field(curve.tolist(), key, f" ({path})"))
         taps = read_response(path).tolist()
         if len(taps) < scenario.taps or (key == "initial_weights" and len(taps) > scenario.taps):

@@ -37,7 +37,7 @@ def algorithm(node: Node) -> str:
     if isinstance(node.algorithm, str):
         return node.filter.title
     if isinstance(node.algorithm, Plugin):
-        return node.algorithm.kind
+        return node.algorithm.title
     arguments = ", ".join(f"{key} = {value:g}" for key, value in node.algorithm.arguments.items())
     return f"{node.filter.title} ({arguments})"
 

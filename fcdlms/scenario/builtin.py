@@ -18,7 +18,7 @@ _TEMPLATE = """\
 # {title}
 # Run it with `fcdlms run FILE`. Change any key for one run with `--set key=value`.
 
-algorithm = "{algorithm}"    # "lms" or "nlms"; a group of nodes may set its own
+algorithm = "{algorithm}"    # "lms", "nlms", "rls", "apa", "mcc", ...; a group may set its own
 strategy = "atc"     # "atc": adapt, then combine; "cta": combine, then adapt
 taps = 32
 iterations = {iterations}
@@ -28,6 +28,7 @@ seed = 0
 [system]
 response = {{ kind = "exponential", decay = 0.5 }}  # or a list of taps, or {{ file = "h.txt" }}
 drift_variance = 2e-8  # of each tap's random walk, per iteration
+# changes = [{{ at = 1500, scale = -1 }}]
 
 [fusion]
 weights = "uniform"  # or "snr", "speed", or a list with one weight for each node
@@ -45,6 +46,8 @@ noise_variance = 1e-6
 # gaussian, uniform, laplace, gaussian5, binary, or {{ kind = "three-point", kurtosis = 6 }}
 distribution = {distribution}
 {power}
+# spectrum = {{ kind = "ar1", pole = 0.8 }}
+# impulses = {{ probability = 0.01, variance = 100 }}
 # link = {{ loss = 0.2, noise_variance = 1e-8 }}
 # data = {{ file = "a.csv", input = "x", desired = "d" }}
 """

@@ -48,7 +48,7 @@ _ADDED = """
     system.response=random system.response.seed system.response.active
     initial_weights initial_weights=exponential initial_weights.decay initial_weights.file
     initial_weights=random initial_weights.seed initial_weights.active
-    theory theory.file theory.column theory.unit
+    theory theory.file theory.column theory.unit theory.variable
     nodes.spectrum=ar1 nodes.spectrum.pole nodes.spectrum=filter nodes.spectrum.b nodes.spectrum.a
     nodes.impulses nodes.impulses.probability nodes.impulses.variance nodes.data.dtype
     """.split()  # noqa: SIM905

@@ -14,6 +14,7 @@ class CurveFile:
     file: str
     column: str | int | None = None
     unit: str = "linear"
+    variable: str | None = None  # the matrix of a MAT-file that has several
 
 
 UserCurve = CurveFile | tuple[float, ...]  # the MSD at iterations 0, 1, ...
@@ -26,7 +27,8 @@ def read_user_curve(field: Field) -> UserCurve:
         field.table(*CurveFile.__dataclass_fields__)
         unit = field.get("unit", "linear").choice("linear", "db")
         column = field.get("column").column() if field.has("column") else None
-        return CurveFile(field.get("file").path(), column, unit)
+        variable = field.get("variable").text() if field.has("variable") else None
+        return CurveFile(field.get("file").path(), column, unit, variable)
     if not isinstance(field.value, list) or not 0 < len(field.value) <= limits.LISTED_VALUES:
         field.expected(f"a file, or a list of up to {limits.LISTED_VALUES:,} values of the MSD")
     curve = field.numbers(-limits.MAGNITUDE)

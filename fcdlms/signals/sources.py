@@ -86,12 +86,13 @@ class PluginSource(Source):
 
 
 def _given_system(plugin: Plugin, instance: Any) -> System | None:
-    """From a source's attributes `response` and `changes`. A method of that name is neither."""
+    """From a source's `response` and `changes`, if it says so: it may have them for its own use."""
     with blaming(plugin, InputError):
-        own = {name: getattr(instance, name, None) for name in ("response", "changes")}
-        if own["response"] is None or callable(own["response"]):
+        if not getattr(instance, "gives_response", False):
             return None
-        given = plain({name: value for name, value in own.items() if not callable(value)})
+        given = plain(
+            {"response": instance.response, "changes": getattr(instance, "changes", None)}
+        )
     try:
         return read_source_system(Field(given))
     except InputError as error:

@@ -18,6 +18,7 @@ ROUNDS = 150
 class White:
     def __init__(self, response=None, changes=None):
         self.response, self.changes = response, changes
+        self.gives_response = response is not None
 
     def samples(self, block, state):
         real, imaginary = block.rng.standard_normal((2, block.trials, block.length))
@@ -101,8 +102,10 @@ def test_all_that_give_a_system_may_agree():
     assert plan_locally(network([White, Channel(taps)])).response == (1, 2, 3)
 
 
-def test_a_method_of_that_name_is_no_response():
-    assert plan_locally(network(White(print))).system == plan_locally(network(White)).system
+def test_a_source_that_has_a_response_for_its_own_use_sets_no_system():
+    private = White([1, 2, 3])
+    del private.gives_response
+    assert plan_locally(network(private)).system == plan_locally(network(White)).system
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,7 @@ def _nodes(result: ResultData) -> list[Row]:
 
 def _input(node: Node) -> str:
     if node.source:
-        return node.source.kind
+        return node.source.title
     if node.data:
         files = node.data.files if isinstance(node.data, Data) else ["array"]
         return " and ".join(PurePath(file).name for file in files)

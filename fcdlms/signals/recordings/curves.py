@@ -16,9 +16,11 @@ from fcdlms.signals.recordings.table import Table
 _log = logging.getLogger(__name__)
 
 
-def read_curve(path: Path, column: str | int | None, in_decibels: bool) -> Array:
+def read_curve(
+    path: Path, column: str | int | None, in_decibels: bool, variable: str | None = None
+) -> Array:
     """The curve on a linear scale, up to the limit on listed values."""
-    data = Data(str(path), column)
+    data = Data(str(path), column, variable=variable)
     with open_table(path, data) as table:
         selection = Selection(table, data, "column")
         if (counter := selection.counter()) is not None:

@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.io import savemat
+from support.scenarios import small
 
 import fcdlms
 from fcdlms import InputError
+from fcdlms.plan.files import read_files
 from fcdlms.signals.recordings import read_curve
 
 N = np.arange(20)
@@ -56,3 +59,10 @@ def test_values_that_are_no_msd(saved):
         read_curve(saved("", CURVE + 1e-9j), None, False)
     with pytest.raises(InputError, match="too large"):
         read_curve(saved("", 4000 * CURVE), None, True)
+
+
+def test_one_matrix_of_several(tmp_path):
+    tables = {"mine": np.column_stack([CURVE, 2 * CURVE]), "other": np.ones((9, 3))}
+    savemat(tmp_path / "a.mat", tables)
+    theory = {"file": tmp_path / "a.mat", "variable": "mine", "column": 2}
+    assert read_files(small(theory=theory)).theory == tuple(2 * CURVE)
