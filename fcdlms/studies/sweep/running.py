@@ -17,10 +17,11 @@ import fcdlms
 from fcdlms.errors import InputError, RunError
 from fcdlms.host.interrupts import SAVING, Interrupt
 from fcdlms.plan.checks import memory_available
-from fcdlms.plugins.loading import PluginNames, Plugins
+from fcdlms.plugins.loading import PluginNames, Plugins, objects_in, refuse_objects
 from fcdlms.scenario import ScenarioLike, as_scenario
 from fcdlms.scenario.experiment import compact_document
 from fcdlms.scenario.values import Data, Samples
+from fcdlms.studies.sweep import curves
 from fcdlms.studies.sweep.folder import SweepLog, stored_digest, write_csv
 from fcdlms.studies.sweep.grid import Point, PointPlanner, combinations, describe
 from fcdlms.studies.sweep.on_dask import check_scheduler, run_on_dask
@@ -30,7 +31,8 @@ from fcdlms.studies.sweep.worker import Outcomes, Task, run_locally
 log = logging.getLogger(__name__)
 
 _COLUMNS = ("status", "verdict", "measured_db", "theory_db")  # of sweep.csv, after the keys
-_FINDINGS = (*_COLUMNS, "error_db", "cause")
+_EMSE_COLUMNS = ("emse_db", "emse_theory_db")
+_FINDINGS = (*_COLUMNS, "error_db", *_EMSE_COLUMNS, "cause")
 _WORKER_BYTES = 100 * 2**20
 _CSV_INTERVAL = 2.0  # seconds
 
@@ -73,7 +75,7 @@ def sweep(
     Returns
     -------
     SweepResult
-        Its `rows` hold each point's values, status, verdict and steady-state MSD.
+        Its `rows` hold each point's values, status, verdict, and steady-state MSD and EMSE.
 
     Raises
     ------
@@ -97,10 +99,13 @@ def sweep(
     log.info("checking %d points", len(grid))
     points = _points(PointPlanner(base, code, cluster=cluster), grid, out)
     with ExitStack() as stack:
+        objects = _packed_objects(points, code, scheduler, stack)
         folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
         sweep_log = stack.enter_context(closing(SweepLog(folder, _identity(points, cluster))))
         recorder = _Recorder(points, sweep_log, zipped=zip, is_kept=out is not None)
-        tasks = _tasks(recorder.remaining(), code, cluster, sweep_log.folder)
+        tasks = _tasks(recorder.remaining(), code, objects, cluster, sweep_log.folder)
+        for number, task in tasks.items():
+            task["curves"] = len(points) <= curves.MOST_POINTS and points[number - 1].has_system
         interrupt = stack.enter_context(Interrupt(SAVING if out else ""))
         if scheduler is not None and tasks:
             outcomes = run_on_dask(tasks, scheduler, wait, lambda: interrupt.requested)
@@ -121,11 +126,11 @@ def _points(
     Release 0.1.0 took a recording's default regularization from its mean power. A sweep in `out`
     that began so goes on so.
     """
-    points = list(map(planner.point, grid))
+    points = planner.points(grid)
     begun = None if out is None else stored_digest(Path(out))
     if begun is None or begun == _digest(points):
         return points
-    return [planner.point(values, by_mean_power=True) for values in grid]
+    return planner.points(grid, by_mean_power=True)
 
 
 def _digest(points: Sequence[Point]) -> str:
@@ -153,8 +158,25 @@ def _jobs(asked: int | None, points: Sequence[Point], cluster: bool) -> int:
     return min(jobs, fitting)
 
 
+def _packed_objects(
+    points: Sequence[Point], plugins: Plugins, scheduler: str | None, stack: ExitStack
+) -> dict[str, str]:
+    """The files of the objects from Python, in a private folder that lasts as long as `stack`."""
+    if scheduler is not None:
+        for point in points:
+            refuse_objects(point.scenario, "a Dask cluster")
+    uses = [use for point in points for use in objects_in(point.scenario)]
+    if not uses:
+        return {}
+    return plugins.pack(uses, Path(stack.enter_context(tempfile.TemporaryDirectory("", "fcdlms-"))))
+
+
 def _tasks(
-    points: Mapping[int, Point], plugins: Plugins, cluster: bool, folder: Path
+    points: Mapping[int, Point],
+    plugins: Plugins,
+    objects: Mapping[str, str],
+    cluster: bool,
+    folder: Path,
 ) -> dict[int, Task]:
     """What a worker needs for each point. Samples that came as arrays go into `folder`."""
     files = [str(path) for path in plugins.files.values()]
@@ -173,6 +195,7 @@ def _tasks(
             "scenario": compact_document(replace(point.scenario, nodes=tuple(nodes)), cycles=False),
             "base": str(point.scenario.base),
             "plugins": files + modules,
+            "objects": {u.plugin.kind: objects[u.plugin.kind] for u in objects_in(point.scenario)},
             "cluster": cluster,
             "digest": point.digest,
         }
@@ -180,7 +203,7 @@ def _tasks(
 
 
 class _Recorder:
-    """Logs each point as it ends, shows progress, and keeps sweep.csv and sweep.png current."""
+    """Logs each point as it ends, shows progress, and writes the tables and pictures."""
 
     def __init__(
         self, points: Sequence[Point], sweep_log: SweepLog, *, zipped: bool, is_kept: bool
@@ -219,16 +242,18 @@ class _Recorder:
             self._write(last=True)
 
     def result(self) -> SweepResult:
-        rows = []
+        rows, learning = [], []
         for number, point in self._points.items():
             outcome = self._log.outcomes.get(number, {"status": "pending"})
             rows.append({**point.values, **{name: outcome.get(name) for name in _FINDINGS}})
+            learning.append(curves.as_arrays(outcome["curves"]) if "curves" in outcome else None)
         first = self._points[1]
-        has_msd = all(point.has_system for point in self._points.values())
+        has_msd = [point.has_system for point in self._points.values()]
         keys = list(first.values)
-        columns = [*keys, *_COLUMNS] if has_msd else [*keys, *_COLUMNS, "error_db"]
+        columns = [*keys, *_COLUMNS] if all(has_msd) else [*keys, *_COLUMNS, "error_db"]
+        columns += _EMSE_COLUMNS if any(has_msd) else ()
         folder = self._log.shown_folder if self._is_kept else None
-        return SweepResult(first.scenario.name, keys, columns, rows, self._zipped, folder)
+        return SweepResult(first.scenario.name, keys, columns, rows, self._zipped, folder, learning)
 
     def _write(self, *, last: bool) -> None:
         if not self._is_kept:
@@ -245,6 +270,13 @@ class _Recorder:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # a letter that the font lacks
             _write_or_beside(folder / "sweep.png", partial(save_figure, result.plot()))
+            if any(result.curves):
+                columns = ["point", *result.keys, *curves.COLUMNS]
+                rows = list(curves.block_rows(result.keys, result.rows, result.curves))
+                _write_or_beside(
+                    folder / "curves.csv", partial(write_csv, columns=columns, rows=rows)
+                )
+                _write_or_beside(folder / "curves.png", partial(save_figure, result.plot_curves()))
 
 
 def _write_or_beside(path: Path, write: Callable[[Path], None]) -> None:
