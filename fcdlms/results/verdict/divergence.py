@@ -86,7 +86,9 @@ def _without_a_bound(plan: Plan, j: int) -> str:
     if node.filter.normalizes and step > 1:
         return f"{why} It normalizes its step, so try a step_size of at most 1."
     if filter_name(node) == "lmf":
-        return f"{why} It cubes the error, so one large error can start a divergence. Try a much smaller step_size."
+        return (
+            f"{why} It cubes the error, so one large error is enough. Try a far smaller step_size."
+        )
     return f"{why} Try a smaller step_size."
 
 

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcdlms.arithmetic import Array, Signal
+from fcdlms.arithmetic.products import dot
 from fcdlms.scenario.spectrum import Spectrum
 from fcdlms.signals.colour import autocorrelation
 from fcdlms.signals.powers import power_at
@@ -101,22 +102,24 @@ class MatrixRecursion:
         """K after a step, and each kind's EMSE before it. Without the drive, it is linear in K."""
         gains, covariances, gradients = (m.reshape(len(m), -1) for m in matrices)
         shape = matrices.gains.shape
-        emse = covariances @ errors.ravel()
+        emse = dot(covariances, errors.ravel())
         pulls = matrices.gains.reshape(-1, self.length) @ errors
         mixed = (self._coupling @ gains).reshape(shape)
         # Half of the change, so that adding its transpose keeps K symmetric to the last bit.
         half = (pulls.reshape(shape) @ mixed.swapaxes(1, 2)).sum(axis=0)
         powers = self.second * emse + self._noisy if driven else self.second * emse
-        half += (powers / 2 @ gradients - self.first @ pulls.reshape(gains.shape)).reshape(
-            shape[1:]
-        )
+        half += (_sum(powers / 2, gradients) - _sum(self.first, pulls)).reshape(shape[1:])
         if driven:
             half += self._floor
         return errors + (half + half.T), emse
 
     def step_mean(self, mean: Signal, matrices: Matrices) -> Signal:
-        gain = self.first @ matrices.gains.reshape(len(self.first), -1)
-        return np.asarray(mean - gain.reshape(self.length, -1) @ mean)
+        return mean - dot(_sum(self.first, matrices.gains).reshape(self.length, -1), mean)
+
+
+def _sum(weights: Array, matrices: Array) -> Array:
+    """Over the kinds of node, as a flat array. BLAS's rounding would depend on its threads."""
+    return np.asarray(np.einsum("k,ki->i", weights, matrices.reshape(len(weights), -1)))
 
 
 class ColouredTransient(Transient):
