@@ -101,6 +101,16 @@ def test_the_steady_state_is_where_the_curve_ends_up(changes):
     assert steady.settling_time == pytest.approx(np.flatnonzero(off)[-1] + 1, rel=0.01)
 
 
+def test_a_widely_spread_steady_state_equals_the_closed_form_in_the_eigenvectors():
+    taps, step, drift = 48, 0.002, 1e-8
+    scenario = small(taps=taps, count=1, step_size=step, drift=drift, spectrum=ar1(0.98))
+    lags = np.arange(taps)
+    gains = step * np.linalg.eigvalsh(0.98 ** np.abs(lags - lags[:, None]))
+    taken = np.diag(2 * gains - 2 * gains**2) - np.outer(gains, gains)
+    expected = np.linalg.solve(taken, step * 1e-3 * gains + drift).sum()
+    assert theory.steady_state(scenario).average == pytest.approx(expected, rel=1e-6)
+
+
 def test_after_changes_the_steady_state_is_that_of_the_last_system():
     scenario = small(LONGER | {"system.changes": [{"at": 9, "scale": 3}]}, iterations=900)
     with pytest.warns(theory.AssumptionWarning, match="system.changes"):

@@ -17,6 +17,8 @@ from fcdlms.theory.recursion.transient import Transient
 MOST_TAPS = 512
 MOST_WORK = 2**36  # for one curve: about 20 s
 MOST_PERIOD_WORK = 2**30  # for one period, of which a design follows a few hundred
+_LEAST_LAPS = 256  # a period counts as at least so many steps, since short ones take more laps
+MOST_SPREAD = 10_000  # up to here the steady state was within 0.01 dB of its closed form
 _LEAST_STEP = 2**17  # what Python's own share of a step is worth
 _NEPERS = 30.0  # by which the slowest error falls before a lap repeats the last
 
@@ -46,8 +48,8 @@ class ColouredModel(StarModel):
         most = MOST_WORK // work(network)
         if plan.iterations > most and (most < 2 or _steps_to_repeat(plan, network) > most):
             yield (
-                f"{too_large}. With {plan.length} taps and {len(network.kinds):,} different "
-                f"input(s) it does so for up to {most:,} iterations, and this run is longer and "
+                f"{too_large}. With {plan.length} taps and {_inputs(network)} it does so "
+                f"for up to {most:,} iterations, and this run is longer and "
                 "does not settle by then. Lower `iterations` or `taps`."
             )
 
@@ -67,12 +69,29 @@ def work(network: Network) -> int:
 def period_objections(plan: Plan) -> Iterator[str]:
     """Why the steady state of a plan that a model covers is out of reach."""
     network = Network.of(plan)
-    if network.is_coloured and span(network) > (most := MOST_PERIOD_WORK // work(network)):
+    if not network.is_coloured:
+        return
+    most, remedy = MOST_PERIOD_WORK // work(network), "`predict` still gives the curves."
+    inputs = f"With coloured inputs, {plan.length} taps and {_inputs(network)}, the steady state"
+    if most < _LEAST_LAPS:
+        yield f"{inputs} is too costly to work out. {remedy}"
+    elif span(network) > most:
         yield (
-            f"With coloured inputs, {plan.length} taps and {len(network.kinds):,} different "
-            f"input(s), the steady state is worked out only if the powers repeat within {most:,} "
-            f"iterations, and that takes {span(network):,} here. `predict` still gives the curves."
+            f"{inputs} is worked out only if the powers repeat within {most:,} iterations, and "
+            f"that takes {span(network):,} here. {remedy}"
         )
+    for spectrum in dict.fromkeys(kind.spectrum for kind in network.kinds):
+        eigenvalues = np.linalg.eigvalsh(correlation(spectrum, plan.taps))
+        if eigenvalues[-1] > MOST_SPREAD * eigenvalues[0]:
+            number = [node.spectrum for node in plan.nodes].index(spectrum) + 1
+            yield (
+                f"Node {number}'s spectrum has an eigenvalue spread of over {MOST_SPREAD:,}, so "
+                f"LMS takes too long to reach a steady state for it to be worked out. {remedy}"
+            )
+
+
+def _inputs(network: Network) -> str:
+    return f"{len(network.kinds):,} different inputs" if network.kinds[1:] else "one kind of input"
 
 
 def _steps_to_repeat(plan: Plan, network: Network) -> float:

@@ -33,6 +33,7 @@ class ColouredPeriod(Period):
         super().__init__(network, pieces, sketch=sketch)
         self._recursion = MatrixRecursion(network, averaged=self.length if sketch else 0)
         self.length = 1 if sketch else self.length
+        self._precision = 1e-7 if self.length <= _LONGEST_SEARCHED else 1e-4  # if laps are costly
         adapted = self._recursion.is_adapted
         self._moves = adapted | adapted[:, None]
         self._identity = np.diag(adapted.astype(float))
@@ -64,13 +65,13 @@ class ColouredPeriod(Period):
         or with a `precision`, until a lap changes the slowest rate by no more than that share.
         """
         lap = self._adjoint_lap if adjoint else self._lap
-        basis, reduced = [start.ravel()], np.zeros((_MOST_LAPS + 1, _MOST_LAPS))
-        rate = math.inf
+        basis, reduced = (np.zeros((_MOST_LAPS + 1, size)) for size in (start.size, _MOST_LAPS))
+        basis[0], rate = start.ravel(), math.inf
         for k in range(_MOST_LAPS):
             image = (lap(basis[k].reshape(start.shape))[-1] * self._moves).ravel()
             if not np.isfinite(image @ image):
                 return None
-            known, size = np.array(basis), np.linalg.norm(image)
+            known, size = basis[: k + 1], np.linalg.norm(image)
             for _ in range(2):  # twice is enough for Gram-Schmidt
                 parts = known @ image
                 reduced[: k + 1, k] += parts
@@ -85,7 +86,7 @@ class ColouredPeriod(Period):
                     break
             elif abs(reduced[k + 1, k] * _fixed_point(small)[-1]) <= _RESIDUAL:
                 break
-            basis.append(image / reduced[k + 1, k])
+            basis[k + 1] = image / reduced[k + 1, k]
         return known, small
 
     def _solved(self, drive: Array, *, adjoint: bool = False) -> Array:
@@ -99,8 +100,7 @@ class ColouredPeriod(Period):
 
     @cached_property
     def decay(self) -> float:
-        precision = 1e-7 if self.length <= _LONGEST_SEARCHED else 1e-4  # where laps are costly
-        found = self._reduced(self._identity / math.sqrt(self.network.taps), precision)
+        found = self._reduced(self._identity / math.sqrt(self.network.taps), self._precision)
         return _slowest_rate(found[1]) / self.length if found else -math.inf
 
     @cached_property
@@ -121,7 +121,7 @@ class ColouredPeriod(Period):
             return None
         excess = (self._start - self.state) * self._moves
         size = np.linalg.norm(excess)
-        found = self._reduced(excess / size, precision=1e-3) if size else None
+        found = self._reduced(excess / size, self._precision) if size else None
         if found is None:
             return 0
         basis, small = found

@@ -63,9 +63,14 @@ def test_where_there_is_no_advice_the_reason_has_a_name():
     assert "runs NLMS" in design(small(CASES["coloured"], algorithm="nlms")).no_model
     with pytest.raises(InputError, match="runs RLS"):
         design(small(algorithm="rls"))
-    large = design(small(CASES["coloured, periodic"], taps=400, iterations=10))
-    assert (large.tuned, len(large.limits.safe)) == (None, 3)
-    assert "only if the powers repeat within" in large.notes[0]
+    for settings, words in (
+        ({"taps": 200}, "too costly"),
+        ({"power": sinusoid(10_000)}, "only if the powers repeat within"),
+        ({"taps": 32, "spectrum": {"b": [1, 2, 1]}}, "eigenvalue spread of over 10,000"),
+    ):
+        advice = design(small(CASES["coloured"], **settings))
+        assert (advice.tuned, len(advice.limits.safe)) == (None, 3)
+        assert words in advice.notes[0]
 
 
 @pytest.mark.system
