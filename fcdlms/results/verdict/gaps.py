@@ -93,8 +93,9 @@ def mean_gaps(evidence: Evidence, windows: Windows) -> list[Gap]:
             samples = sums / (last + 1 - first)
             gap = float(np.average(samples, weights=evidence.sums.group_sizes))
             error = _standard_error(samples)
-            if name == DECAY:
-                error = max(error, size * scatter.error(scatter.mean, last + 1 - first))
+            if name == DECAY or evidence.is_exact:  # else the allowance covers what is left of it
+                rounds = last + 1 - max(spell.origin, 1)
+                error = max(error, size * scatter.error(scatter.mean, rounds))
             reach = max(allowance, _PRECISION * size) + _reach(windows, len(samples)) * error
             uncertainty = _quantile(0.025, len(samples)) * error
             gaps.append(Gap(name, first, last, gap, uncertainty, allowance, -reach, reach))
@@ -133,8 +134,10 @@ def _msd_gap(
     leeway = max(allowance, _PRECISION * (_DB + depth))
     quantile = _reach(windows, len(samples))
     # A sample with a long upper tail mostly misses that tail, and then looks surer than it is.
-    lowest = -leeway - (quantile + _SKEW_FACTOR * _skew_of_mean(relative)) * error
-    is_wild = max(observed, _DB * scatter.error(impulsive, rounds)) > _WILD_ERROR_DB
+    # With delay lines, the allowance covers the tail that a decay grows.
+    fanned = _DB * scatter.after_decay(depth / _DB) if evidence.is_exact else 0.0
+    lowest = -leeway - (quantile + _SKEW_FACTOR * _skew_of_mean(relative)) * max(error, fanned)
+    is_wild = max(observed, fanned, _DB * scatter.error(impulsive, rounds)) > _WILD_ERROR_DB
     # An exact model's limits are all of one kind: rare trials carry its average.
     is_wild |= evidence.is_exact and any(k.msd_below for k in evidence.forecast.near_limits)
     if windows.is_rounding(first, last) or is_wild:

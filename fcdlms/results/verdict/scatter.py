@@ -27,6 +27,7 @@ class Scatter:
     `mean` and `msd` follow from the inputs' kurtosis. Each node counts by its share of the
     adaptation, and for the MSD, of what drives it. `impulses` adds to `msd` in the steady state.
     `largest_kick` is how far one impulse can lift the MSD, as a multiple of the model's.
+    `fanning` is the variance that a trial's log deviation gains while the MSD falls by a neper.
     """
 
     trials: int
@@ -34,6 +35,7 @@ class Scatter:
     msd: float
     impulses: float
     largest_kick: float
+    fanning: float
 
     @classmethod
     @np.errstate(all="ignore")
@@ -57,7 +59,13 @@ class Scatter:
         moments = (2 if plan.scenario.complex else 3) * (1 + (kurtoses - 1) / plan.taps)
         impulses = np.sum(struck**2 * moments * (1 / chances - 1))
         kick = _LARGEST_KICK * np.max(struck / chances) / plan.trials
-        return cls(plan.trials, float(mean), float(msd), float(impulses), float(kick))
+        delivery = np.array([1 - node.link.loss for node in nodes])
+        fanning = 2 * rates**2 @ (delivery * (kurtoses - delivery)) / (rates @ delivery or 1)
+        return cls(plan.trials, *map(float, (mean, msd, impulses, kick, fanning)))
+
+    def after_decay(self, nepers: float) -> float:
+        """The relative standard error after such a decay, which leaves the trials log-normal."""
+        return self.error(math.expm1(min(self.fanning * nepers, 100)), 1)
 
     def error(self, variance: float, rounds: int) -> float:
         """The relative standard error that such a variance leaves after so many rounds."""

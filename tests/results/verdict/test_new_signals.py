@@ -54,6 +54,12 @@ def test_an_exact_model_whose_average_rests_on_rare_trials_raises_no_false_alarm
     assert "disagrees" in verdicts
 
 
+def test_far_down_an_exact_decay_a_low_average_counts_for_nothing():
+    gaps = simulate(small(EXACT, count=1, iterations=400, noise_variance=0)).summary["gaps_db"]
+    assert -2 < gaps[0]["lowest"] < 0
+    assert [gap["lowest"] for gap in gaps[-9:]] == [None] * 9
+
+
 def test_a_change_is_no_burst_and_the_steady_state_follows_it():
     result = simulate(small(FLIP))
     assert (result.verdict, result.summary["burst_count"]) == ("agrees", 0)
