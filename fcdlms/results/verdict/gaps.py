@@ -144,7 +144,9 @@ def _msd_gap(
         lowest = -math.inf
     if evidence.forecast.is_users:  # the filter may reject impulses, and any that it kept do show
         error = max(observed, _DB * scatter.error(scatter.msd, rounds))
-    highest = leeway + min(quantile * error, MARKOV_DB)
+    # Where one or two trials carry the average, their spread says nothing of how high it can be.
+    is_carried = evidence.is_exact and observed > 2 * _WILD_ERROR_DB
+    highest = leeway + (MARKOV_DB if is_carried else min(quantile * error, MARKOV_DB))
     uncertainty = _quantile(0.025, len(samples)) * error
     return Gap(name, first, last, _DB * math.log(ratio), uncertainty, allowance, lowest, highest)
 
