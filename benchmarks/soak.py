@@ -52,8 +52,9 @@ def main(wanted: int = 200, seed: int = 0) -> None:
     kills = runs = identical = 0
     while kills < wanted:
         variant = {
-            "algorithm": ("lms", "nlms")[runs % 2],
-            "strategy": ("atc", "cta")[runs // 2 % 2],
+            "algorithm": ("lms", "nlms", "rls")[runs % 3],
+            "strategy": ("atc", "cta")[runs % 2],
+            "complex": runs % 5 == 2,
         }
         scenario = Scenario.load("fig3a", {**CHANGES, **variant, "seed": runs})
         with tempfile.TemporaryDirectory() as name:
@@ -63,7 +64,7 @@ def main(wanted: int = 200, seed: int = 0) -> None:
                 print(f"run {runs}: exit status {status}\n{Path(name, 'log').read_text()}")
                 continue
             result, reference = load_result(Path(name, "out")), simulate(scenario)
-        names = ("msd", "msd_stderr", "errors", "estimate")
+        names = ("msd", "msd_stderr", "emse", "errors", "estimate")
         same = all(np.array_equal(getattr(result, n), getattr(reference, n)) for n in names)
         identical += same
         seen = [e["role"] for e in result.summary["events"] if e["event"] == "restarted"]
