@@ -10,7 +10,6 @@ from fcdlms.plan.checks import share_of_bound
 from fcdlms.results.verdict.evidence import Evidence
 from fcdlms.results.verdict.scatter import Scatter
 from fcdlms.results.verdict.windows import adaptation_rates, change_times, largest_energy
-from fcdlms.theory.coverage import filter_name
 from fcdlms.theory.models.coloured import MOST_TAPS
 from fcdlms.theory.recursion.network import Network
 from fcdlms.theory.safety import colour_share
@@ -81,15 +80,10 @@ def _without_a_bound(plan: Plan, j: int) -> str:
     """The remedy for node j, counted from 0, whose filter the paper's bound does not cover."""
     node, step = plan.nodes[j], plan.step_sizes[j]
     why = f"No stability bound is known for {node.filter.title or 'a plug-in'}."  # it has no title
-    if filter_name(node) == "rls" and step <= 1:
-        return f"{why} Try a `forgetting` nearer to 1, or a larger `delta`."
     if node.filter.normalizes and step > 1:
         return f"{why} It normalizes its step, so try a step_size of at most 1."
-    if filter_name(node) == "lmf":
-        return (
-            f"{why} It cubes the error, so one large error is enough. Try a far smaller step_size."
-        )
-    return f"{why} Try a smaller step_size."
+    names = " or ".join(f"`{parameter.name}`" for parameter in node.filter.parameters)
+    return f"{why} Try a smaller step_size{f', or another {names}' if names else ''}."
 
 
 def _for_colour(plan: Plan, worst: int, step: float) -> str:

@@ -6,8 +6,9 @@ import numpy as np
 
 from fcdlms.plan import Plan
 from fcdlms.signals.powers import mean_power
-from fcdlms.theory.coverage import COLOUR, filter_name
+from fcdlms.theory.coverage import COLOUR
 from fcdlms.theory.models.star import StarModel
+from fcdlms.theory.moments import regressor
 from fcdlms.theory.recursion.coloured import ColouredTransient, correlation
 from fcdlms.theory.recursion.network import Network
 from fcdlms.theory.recursion.pieces import span
@@ -34,7 +35,7 @@ class ColouredModel(StarModel):
             "with coloured inputs, only networks of LMS nodes with Gaussian inputs have a model"
         )
         for number, node in enumerate(plan.nodes, 1):
-            if filter_name(node) != "lms":
+            if not regressor(node, plan.taps).takes_colour:
                 yield f"Node {number} runs {node.filter.title}; {covered}."
                 return
             if node.distribution.kind != "gaussian":

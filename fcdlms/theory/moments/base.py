@@ -93,6 +93,7 @@ class Regressor(DelayLine, ABC):
 
     model_name: ClassVar[str]  # in a result's summary
     normalizes: ClassVar[bool] = False  # S grows with the input's power, so that a does not
+    takes_colour: ClassVar[bool] = False  # the recursion for coloured inputs is this filter's
     is_integrated: ClassVar[bool] = False  # the moments are costly integrals, and worth storing
 
     @property

@@ -17,6 +17,7 @@ class LMSRegressor(Regressor):
     """The moments follow from the powers and the kurtosis alone."""
 
     model_name = "the LMS recursion (25)-(29)"
+    takes_colour = True
 
     def moments(self, start: int, count: int) -> Moments:
         return raw_moments(self.powers(start, count), self.kurtosis, count)

@@ -164,7 +164,8 @@ def test_a_coloured_run_that_diverges_is_given_a_step_size_that_works():
 
 
 @pytest.mark.parametrize(
-    ("algorithm", "remedy"), [("rls", "at most 1"), ("apa", "at most 1"), ("lmf", "cubes")]
+    ("algorithm", "remedy"),
+    [("rls", "at most 1"), ("apa", "at most 1"), ("leaky", "another `leakage`")],
 )
 def test_another_filter_that_diverges_is_given_its_own_remedy(algorithm, remedy):
     result = simulate(small(algorithm=algorithm, step_size=50, trials=2))
