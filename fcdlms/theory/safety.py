@@ -1,15 +1,19 @@
 """Step sizes that are safe with tapped delay lines.
 
 The models take successive regressors as independent, but a delay line shows each sample N times.
-Large steps then amplify the error in rare bursts, well inside the models' bounds. Two rules keep
+Large steps then amplify the error in rare bursts, well inside the models' bounds. Three rules keep
 clear of that. They come from simulation, which benchmarks/theory_accuracy.py repeats.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from fcdlms.arithmetic import Array
+from fcdlms.scenario.spectrum import Spectrum
+from fcdlms.theory.moments import Regressor
+from fcdlms.theory.recursion.coloured import correlation
 from fcdlms.theory.recursion.network import Network
 
 SAFE_LOAD = 0.4  # no step uses more than this share of the stability bound
@@ -31,7 +35,56 @@ def outlier_shares(network: Network) -> Array:
     return network.arrivals.typical * network.steps / outlier_limits(network)
 
 
+def colour_share(network: Network) -> float:
+    """The share of what coloured inputs allow that the step sizes use; 0 if all inputs are white.
+
+    A round multiplies the error by I − Σ c·μ·X*·X'. With colour the regressors of all nodes line up
+    with the strongest eigenvector of their covariance, and stay there while the delay lines shift.
+    So the largest eigenvalue of that sum may pass 2 in at most `RARE` of rounds, at peak power. The
+    tail bound of Laurent and Massart for a weighted sum of squared Gaussians estimates it. One
+    node's ‖X‖² counts √λ times, for the largest eigenvalue λ: long filters need that margin.
+    """
+    if not network.is_coloured:
+        return 0.0
+    gains, along = _peak_gains(network)
+    exponent = -math.log(RARE) / (2 if network.kinds[0].is_complex else 1)
+    usual = along @ network.delivery + network.taps * np.sqrt(gains * along).max()
+    rare = 2 * math.sqrt(exponent * along**2 @ network.delivery) + 2 * exponent * along.max()
+    return float(usual + rare) / 2
+
+
+def colour_load(network: Network) -> float:
+    """About the share of the model's own bound that coloured inputs use; 0 if all are white.
+
+    It is `Period.load` for an error along their strongest eigenvector, at peak power.
+    """
+    if not network.is_coloured:
+        return 0.0
+    gains, along = _peak_gains(network)
+    taken = along @ network.delivery
+    added = taken**2 + (along * (along + network.taps * gains)) @ network.delivery
+    return float(added / (2 * taken)) if taken else 0.0
+
+
+def largest_eigenvalue(kind: Regressor) -> float:
+    """Of the regressor's covariance at unit power."""
+    return _largest_eigenvalue(kind.spectrum, kind.taps) if kind.spectrum else 1.0
+
+
+@lru_cache(maxsize=256)
+def _largest_eigenvalue(spectrum: Spectrum, taps: int) -> float:
+    return float(np.linalg.eigvalsh(correlation(spectrum, taps))[-1])
+
+
+def _peak_gains(network: Network) -> tuple[Array, Array]:
+    """Each node's c·μ·σx² at peak power, and that times its correlation's largest eigenvalue."""
+    peaks = np.array([kind.peak_power for kind in network.kinds])[network.kind_of]
+    tops = [largest_eigenvalue(kind) for kind in network.kinds]
+    gains = network.arrivals.typical * network.steps * peaks
+    return gains, gains * np.array(tops)[network.kind_of]
+
+
 def safe_factor(network: Network, load: float) -> float:
-    """The largest factor on all step sizes that keeps to both rules. `load` is `Period.load`."""
-    share = max(load / SAFE_LOAD, float(outlier_shares(network).max()))
+    """The largest factor on all step sizes that keeps to the rules. `load` is `Period.load`."""
+    share = max(load / SAFE_LOAD, float(outlier_shares(network).max()), colour_share(network))
     return 1 / share if share else math.inf

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from fcdlms.theory import safety
+from fcdlms.theory.recursion.coloured_period import period_of, sensitivity_of
 from fcdlms.theory.recursion.network import Network
 from fcdlms.theory.recursion.periodic import Period
 from fcdlms.theory.recursion.pieces import Pieces
@@ -28,6 +29,7 @@ class Tuner:
 
     Without drift or link noise the MSD falls with the step size for ever. The best setting is
     then taken to be the one with the least MSD among those that settle within `patience` steps.
+    Nor can a setting wait longer where the tail of a longer system drifts away meanwhile.
     With `sketch`, the search uses and returns the quick approximation that `Period` describes.
     """
 
@@ -76,7 +78,8 @@ class Tuner:
             """The scalar model's least K_i. Without drift, the cost of noise breaks the tie."""
             kind = network.kind_of[node]
             square = scalar.square[kind] / scalar.gain[kind] ** 2
-            noise = network.noise[node] * scalar.noise[kind] / scalar.gain[kind] ** 2
+            noise = network.noise[node] * scalar.noise[kind] + scalar.tail[kind]
+            noise /= scalar.gain[kind] ** 2
             drift = network.drift * network.taps
             half = drift * square / 2
             return half + math.sqrt(half**2 + drift * noise), noise
@@ -91,7 +94,7 @@ class Tuner:
         return Tuner(network, pieces, self._patience, sketch=self._sketch)
 
     def _period(self, network: Network) -> Period:
-        return Period(network, self._pieces, sketch=self._sketch)
+        return period_of(network, self._pieces, sketch=self._sketch)
 
     def _made_safe(self, network: Network, *, may_grow: bool = False) -> Period:
         """Step sizes past the safe limit are scaled to it; with `may_grow`, also those below."""
@@ -103,7 +106,10 @@ class Tuner:
         """The best safe setting that repeating `improve` reaches from `start`."""
         period = self._made_safe(start, may_grow=True)
         if start.floor:
-            return self._descend(period.network, improve)
+            best = self._descend(period.network, improve)
+            if not _lateness(best, self._patience):
+                return best
+            return self._slowest_in_time(self._made_safe(best.network, may_grow=True))
         if not self._scalar.noise_term(start):  # the MSD tends to 0, and only speed counts
             fastest = self._descend(replace(period.network, drift=1.0), improve)
             return self._period(replace(fastest.network, drift=0.0))
@@ -130,7 +136,7 @@ class Tuner:
             if not 0 < best.average < math.inf:
                 break
             before = best.average
-            candidate = self._made_safe(improve(best.network, Sensitivity.of(best)))
+            candidate = self._made_safe(improve(best.network, sensitivity_of(best)))
             if candidate.average > before:  # it overshot
                 candidate = self._made_safe(_midway(best.network, candidate.network))
             best = min(best, candidate, key=lambda period: period.average)
@@ -146,7 +152,7 @@ class Tuner:
             return best
         for _ in range(12):
             # The settling time is nearly inversely proportional to the step sizes.
-            guess = high * max(time, 1) / self._patience * 1.005
+            guess = high * max(time, 1) / max(self._patience, 1) * 1.005
             factor = guess if low < guess < high and not low else (low + high) / 2
             period = fastest.scaled(factor)
             found = period.settling_time()
@@ -161,8 +167,13 @@ class Tuner:
 
 def merit(period: Period, patience: int) -> tuple[int, float, float]:
     """Sorts the better of two tuned settings first, by the rule that `Tuner` follows."""
-    late = 0 if period.network.floor else max((period.settling_time() or 0) - patience, 0)
-    return late, period.average, -period.decay
+    return _lateness(period, patience), period.average, -period.decay
+
+
+def _lateness(period: Period, patience: int) -> int:
+    """By how many steps it settles too late, if it has to settle in time."""
+    can_wait = period.network.floor and not period.network.tail_variance
+    return 0 if can_wait else max((period.settling_time() or 0) - patience, 0)
 
 
 def _midway(one: Network, other: Network) -> Network:
