@@ -43,6 +43,19 @@ def level(result):
 
 @needs_shell
 @pytest.mark.system
+def test_correntropy_rls_and_lms_are_compared_by_one_command(folder):
+    text = follow("Correntropy", folder)
+    with (folder / "results/robust/sweep.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert [row["verdict"] for row in rows] == ["no-model", "no-model", "agrees"]
+    for row in rows:
+        msd, emse = float(row["measured_db"]), float(row["emse_db"])
+        assert f"| {row['algorithm']} | {msd:.1f} | {emse:.1f} |" in text
+    assert (folder / "results/robust/curves.png").is_file()
+
+
+@needs_shell
+@pytest.mark.system
 def test_sign_error_lms_withstands_impulses(folder):
     text = follow("Sign-error", folder)
     with (folder / "results/impulsive/sweep.csv").open() as file:
