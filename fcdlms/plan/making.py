@@ -220,8 +220,7 @@ def _default_trials(
 
     def is_random(node: Node, report: Facts | None) -> bool:
         made = report is None or not report.desired
-        is_noisy = bool(node.noise_variance or node.impulses)
-        return node.data is None or node.link.is_random or (made and is_noisy)
+        return node.data is None or node.link.is_random or (made and node.noise_power > 0)
 
     if any(report is not None and report.live for report in facts):
         return 1

@@ -46,7 +46,7 @@ def combination_weights(
 
 def _signal_to_noise(nodes: Sequence[Node], inputs: Sequence[Input]) -> list[float]:
     ratios = [
-        signal.mean_power / node.noise_variance if node.noise_variance else math.inf
+        signal.mean_power / node.noise_power if node.noise_power else math.inf
         for node, signal in zip(nodes, inputs, strict=True)
     ]
     if math.inf in ratios:

@@ -13,6 +13,7 @@ from fcdlms.results.node_measures import NodeMeasures
 from fcdlms.results.result import Result
 from fcdlms.results.summary import Emse, summarize
 from fcdlms.results.verdict.evidence import Evidence
+from fcdlms.theory.recursion.curves import RepeatingCurve
 
 
 def build_result(
@@ -36,7 +37,7 @@ def build_result(
     summary["curves"] = list(recorded)
     rows = curve_rows(summary, plan.iterations)
 
-    def curve(values: Array | None, fewer: int = 0) -> PartialCurve:
+    def curve(values: Array | RepeatingCurve | None, fewer: int = 0) -> PartialCurve:
         kept = np.empty(0) if values is None else values[: rows - fewer]
         return PartialCurve(np.where(np.isfinite(kept), kept, np.nan), plan.iterations - fewer)
 

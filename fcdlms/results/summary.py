@@ -14,7 +14,7 @@ from fcdlms.results.ending import Ending
 from fcdlms.results.verdict.divergence import blew_up, explain_divergence, explain_runaways
 from fcdlms.results.verdict.evidence import Evidence
 from fcdlms.results.verdict.judging import judge
-from fcdlms.results.verdict.windows import steady_window
+from fcdlms.results.verdict.windows import change_times, steady_window
 
 MOST_UNMEASURED_ROWS = 100_000  # with more iterations left, the files end early: format 2
 LISTED_BURSTS = 100
@@ -43,13 +43,16 @@ def summarize(
     plan, forecast, rounds = evidence.plan, evidence.forecast, evidence.rounds
     verdict = judge(evidence, ending)
     has_level = rounds > 0 and ending.status != "diverged"
-    steady = steady_window(rounds if has_level else plan.iterations)
+    steady = steady_window(rounds if has_level else plan.iterations, plan)
     curves = {
         "measured": evidence.msd if has_level else None,
         "theory": forecast.theory,
         "paper": forecast.paper,
     }
-    final_errors = errors[steady_window(len(errors) - 1)] if has_level else errors[:0]
+    last_blocks = steady_window(len(errors) - 1)
+    if change_times(plan):
+        last_blocks = slice((steady.start - 1) // plan.block_length, None)
+    final_errors = errors[last_blocks] if has_level else errors[:0]
     unstable = ending.status == "diverged" or blew_up(evidence, distance)
     is_cut = ending.mode != "predict" and plan.iterations - rounds > MOST_UNMEASURED_ROWS
     summary = {

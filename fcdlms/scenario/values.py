@@ -232,6 +232,12 @@ class Node:
         return self.data is None and self.source is None
 
     @property
+    def noise_power(self) -> float:
+        """The variance of the noise in its desired signal, impulses included."""
+        own = self.impulses
+        return self.noise_variance + (own.probability * own.variance if own else 0.0)
+
+    @property
     def filter(self) -> "type[Filter]":
         """The class of its filter. Of a plug-in, no more is known than of any `Filter`."""
         from fcdlms.algorithms import filters  # which loads NumPy

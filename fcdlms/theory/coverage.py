@@ -85,19 +85,19 @@ def _reason(plan: Plan, feature: str, number: int) -> str:
     """`number` is that of a node with the feature, or 0 for a feature outside the nodes."""
     node, who = plan.nodes[number - 1], f"Node {number}" if number else "The scenario"
     if feature == "fusion.combiner=plug-in" and (combiner := plan.scenario.fusion.combiner):
-        return f"The center uses the plug-in combiner {combiner.kind}, which no model covers."
+        return f"The center uses the plug-in combiner {combiner.title}, which no model covers."
     if feature == "fusion.deadline_ms":
         return "With deadline_ms, real timing decides who takes part, and no model covers that."
     if feature == "nodes.algorithm=plug-in" and isinstance(node.algorithm, Plugin):
-        return f"{who} runs the plug-in {node.algorithm.kind}, which no model covers."
+        return f"{who} runs the plug-in {node.algorithm.title}, which no model covers."
     if feature.startswith("nodes.algorithm=") and node.filter.title:
         return (
             f'{who} runs {node.filter.title} (algorithm = "{filter_name(node)}"), which the model '
             "does not cover: it is for LMS and NLMS."
         )
     if feature.startswith("nodes.data") or feature == "nodes.source=plug-in":
-        origin = f"the plug-in source {node.source.kind}" if node.source else "a recording"
-        return f"{who} reads {origin}; the models need white inputs of known law."
+        origin = f"the plug-in source {node.source.title}" if node.source else "a recording"
+        return f"{who} reads {origin}; the models need inputs of known law."
     if fault := _LINK_FAULTS.get(feature):
         return f"{who}'s link has {fault}; the models cover only independent loss and link noise."
     if feature in BEYOND_THE_PAPER | COLOUR:

@@ -33,3 +33,9 @@ def test_the_warning_of_a_regularization_that_does_nothing(caplog, name, warned)
 def test_rls_with_a_step_size_that_was_meant_for_lms_gets_a_warning(caplog, step, warns):
     warn_about(make_plan(small({"nodes.step_size": step}, algorithm="rls")))
     assert ("RLS has the step size 0.02" in caplog.text) == warns
+
+
+def test_impulses_count_as_noise_in_the_weights_by_snr():
+    rough = {"nodes.1.impulses": {"probability": 0.01, "variance": 100}, "nodes.noise_variance": 1}
+    plan = make_plan(small({**rough, "nodes.power": 1, "fusion.weights": "snr"}))
+    assert plan.weights == pytest.approx([0.2, 0.4, 0.4])

@@ -66,7 +66,8 @@ def test_the_emse_is_that_of_the_weights_that_each_node_adapts_from(signals):
     np.testing.assert_allclose(result.node_emse_stderr, stderr(excess, 2), rtol=1e-9)
     np.testing.assert_allclose(result.emse, excess.mean(axis=(1, 2)), rtol=1e-9)
     np.testing.assert_allclose(result.emse_stderr, stderr(excess.mean(axis=1), 1), rtol=1e-9)
-    level = 10 * np.log10(excess[-(70 // 3) :].mean())
+    first, last = result.summary["steady_state_iterations"]
+    level = 10 * np.log10(excess[first - 1 : last].mean())
     assert result.summary["emse_db"]["measured"] == pytest.approx(level)
 
 
@@ -156,3 +157,8 @@ def test_a_bad_curve_fails_the_run_by_name(plugins, arguments, message):
     result = simulate(small(algorithm={"kind": "recorders:Annealed", **arguments}), plugins=plugins)
     assert result.status == "failed"
     assert message in result.summary["cause"]
+
+
+def test_the_steady_state_lies_after_the_last_change_of_system():
+    summary = simulate(small({"system.changes": [{"at": 120, "scale": -1}]})).summary
+    assert summary["steady_state_iterations"] == [141, 150]

@@ -43,6 +43,7 @@ class Filter(ABC):
     has_state: ClassVar[bool] = True
     uses_regularization: ClassVar[bool] = True
     normalizes: ClassVar[bool] = False  # the step is divided by X·X, so the input's scale cancels
+    is_robust: ClassVar[bool] = False  # no impulse can move it further than noise does
     has_paper_bound: ClassVar[bool] = False  # the paper's stability bound (52) holds for it
 
     @classmethod

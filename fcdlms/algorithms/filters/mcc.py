@@ -15,6 +15,7 @@ class Correntropy(ErrorWeightedLMS):
     """
 
     title = "MCC"
+    is_robust = True
     parameters = (Parameter("width", default=1.0, low=1e-30, high=1e30),)
 
     def weight(self, power: Array) -> Array:

@@ -14,6 +14,7 @@ class SignError(ErrorWeightedLMS):
     """
 
     title = "sign-error LMS"
+    is_robust = True
 
     def weight(self, power: Array) -> Array:
         return 1 / np.sqrt(np.where(power > 0, power, np.inf))

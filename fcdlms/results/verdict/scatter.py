@@ -12,12 +12,9 @@ import numpy as np
 from fcdlms.arithmetic import Array
 from fcdlms.plan import Plan
 from fcdlms.results.verdict.windows import adaptation_rates
-from fcdlms.theory.coverage import filter_name
-from fcdlms.theory.recursion.network import noise_power
 
 # The square of an impulse hardly ever exceeds this many times its mean: once in 20 million.
 _LARGEST_KICK = 30.0
-_ROBUST = ("mcc", "sign-error")  # no impulse can move these filters further than noise does
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,7 @@ class Scatter:
         rates, nodes = adaptation_rates(plan), plan.nodes
         kurtoses = np.array([signal.kurtosis for signal in plan.inputs])
         mean = np.sum((rates / (rates.sum() or 1)) ** 2 * (kurtoses - 1))
-        noisy = _shares(plan, [noise_power(node) for node in nodes])
+        noisy = _shares(plan, [node.noise_power for node in nodes])
         msd = mean + np.sum(noisy**2 * (3 * kurtoses - 1))
         # For LMS, the MSD also depends on the input's fourth power. With kurtosis ψ, that has the
         # relative variance ψ for three points, and else about ψ².
@@ -53,7 +50,7 @@ class Scatter:
         msd += np.sum(raw**2 * np.where(bounded, kurtoses, kurtoses**2))
 
         struck = noisy - _shares(plan, [node.noise_variance for node in nodes])
-        struck *= [filter_name(node) not in _ROBUST for node in nodes]
+        struck *= [not node.filter.is_robust for node in nodes]
         chances = np.array([(n.impulses and n.impulses.probability) or 1.0 for n in nodes])
         # The fourth moment of an impulse, and the second of the ‖X‖² that it meets.
         moments = (2 if plan.scenario.complex else 3) * (1 + (kurtoses - 1) / plan.taps)
@@ -76,5 +73,5 @@ def _shares(plan: Plan, variances: list[float]) -> Array:
     """The share of the steady-state MSD that so much of each node's noise causes."""
     powers = np.array([signal.mean_power or math.inf for signal in plan.inputs])
     gains = adaptation_rates(plan) ** 2 / powers
-    total = gains @ [noise_power(node) for node in plan.nodes] + plan.drift_variance
+    total = gains @ [node.noise_power for node in plan.nodes] + plan.drift_variance
     return np.asarray(gains * variances / (total or 1))

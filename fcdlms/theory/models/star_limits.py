@@ -10,7 +10,7 @@ from fcdlms.theory import safety
 from fcdlms.theory.coverage import heard
 from fcdlms.theory.models.base import Limit
 from fcdlms.theory.moments import Regressor, regressor
-from fcdlms.theory.recursion.network import Network, noise_power
+from fcdlms.theory.recursion.network import Network
 from fcdlms.theory.recursion.sensitivity import Sensitivity
 from fcdlms.theory.recursion.stretches import peak_load
 
@@ -48,7 +48,7 @@ def noise_tails(plan: Plan) -> Iterator[tuple[int, float]]:
     """For each kind of noisy node that is heard: a node's number, and its `noise_tail_index`."""
     kinds: dict[Regressor, int] = {}
     for number, node in heard(plan).items():
-        if noise_power(node) or plan.length > plan.taps:
+        if node.noise_power or plan.length > plan.taps:
             kinds.setdefault(regressor(node, plan.taps, plan.scenario.complex), number)
     return ((number, kind.noise_tail_index()) for kind, number in kinds.items())
 

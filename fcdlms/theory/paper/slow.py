@@ -16,7 +16,6 @@ from fcdlms.signals.powers import power_at
 from fcdlms.theory.assumptions import finite, plan_for, warn
 from fcdlms.theory.paper.conditions import long_filter, perfect_links, slow_powers
 from fcdlms.theory.paper.general import PAPER
-from fcdlms.theory.recursion.network import noise_power
 
 _ASSUMED = (slow_powers, perfect_links, long_filter)
 
@@ -136,9 +135,9 @@ def _coefficients(plan: Plan) -> tuple[Array, Array, Array]:
             share = weight * step * (1 / taps if normalizes else power)
             rate += share
             spread += share**2 * (node.distribution.kurtosis + taps - 2)
-            if weight and noise_power(node):
+            if weight and node.noise_power:
                 scale = 1 / power if normalizes else taps
-                noise += share * weight * step * noise_power(node) * scale
+                noise += share * weight * step * node.noise_power * scale
     return rate, 2 * rate - spread - rate**2, noise + taps * plan.drift_variance
 
 

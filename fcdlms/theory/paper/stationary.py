@@ -7,7 +7,6 @@ of taps and σq² the variance of the system's drift. Sums run over the nodes.
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +19,6 @@ from fcdlms.theory.coverage import BEYOND_THE_PAPER, COLOUR, uncovered
 from fcdlms.theory.paper.conditions import MUCH, constant_powers, long_filter, perfect_links
 from fcdlms.theory.paper.general import PAPER
 from fcdlms.theory.paper.slow import scalar_recursion
-from fcdlms.theory.recursion.network import noise_power
 
 
 class Symbols:
@@ -34,7 +32,7 @@ class Symbols:
         self.normalized = np.array(plan.step_sizes) / self.unit  # λ
         self.spread = np.array([signal.kurtosis + plan.taps - 2 for signal in plan.inputs])
         self.power = np.array([signal.mean_power for signal in plan.inputs])
-        self.noise = np.array([noise_power(node) for node in plan.nodes])
+        self.noise = np.array([node.noise_power for node in plan.nodes])
         self.rate = float(self.c @ self.normalized)
         self.mean_bound: Array = 2 * self.unit
         self.lone_bound: Array = 2 / (1 + self.spread) * self.unit
@@ -319,8 +317,7 @@ def snr_weights(scenario: ScenarioLike) -> Array:
     [0.8, 0.2]
     """
     plan = plan_for(scenario, [known_features], [*_ASSUMED, _small_steps, _equal_steps])
-    nodes = [replace(node, noise_variance=noise_power(node), impulses=None) for node in plan.nodes]
-    return np.array(rules.combination_weights("snr", nodes, plan.inputs, plan.taps))
+    return np.array(rules.combination_weights("snr", plan.nodes, plan.inputs, plan.taps))
 
 
 def speed_weights(scenario: ScenarioLike) -> Array:

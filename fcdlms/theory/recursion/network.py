@@ -25,7 +25,6 @@ from numpy.typing import NDArray
 
 from fcdlms.arithmetic import Array, Signal
 from fcdlms.plan import Plan
-from fcdlms.scenario.values import Node
 from fcdlms.signals.powers import power_at
 from fcdlms.theory.moments import Moments, Regressor, regressor, window_sums, windows
 from fcdlms.theory.moments.delay_line import sample_times
@@ -35,12 +34,6 @@ from fcdlms.theory.recursion.stretches import Stretch
 _STRETCH_VALUES = 2**19  # steps x taps x kinds of node that are worked out at once
 _STORED_VALUES = 2**22  # steps x taps of integrated moments that are kept, over all kinds of node
 _LONGEST_STORED = 4096
-
-
-def noise_power(node: Node) -> float:
-    """σ_n²: the variance of the node's noise, impulses included."""
-    impulses = node.impulses
-    return node.noise_variance + (impulses.probability * impulses.variance if impulses else 0.0)
 
 
 def jumps(plan: Plan) -> dict[int, Signal]:
@@ -97,7 +90,7 @@ class Network:
             kind_of=np.array(kind_of),
             weights=np.array(plan.weights),
             steps=np.array(plan.step_sizes),
-            noise=np.array([noise_power(node) for node in nodes]),
+            noise=np.array([node.noise_power for node in nodes]),
             delivery=np.array([1.0 if paper else 1 - node.link.loss for node in nodes]),
             link_noise=np.array([0.0 if paper else node.link.noise_variance for node in nodes]),
             renormalize=plan.scenario.fusion.missing == "renormalize",
