@@ -41,7 +41,7 @@ def parts(vectors: Signal) -> Array:
 
 def squared_norm(vectors: Signal) -> Array:
     """Σ |value|² along the last axis."""
-    real = parts(vectors)
+    real = vectors if vectors.dtype.kind == "f" else parts(vectors)  # a call less in each round
     return dot(real, real)
 
 

@@ -95,7 +95,7 @@ class _FilterBank:
             (j,) = members
             w, e, states[j] = self._filter.update(w, x, d, states[j], n)
         elif not before:
-            w, e, _ = self._filter.update(w, x, d, before, n)
+            return self._filter.update(w, x, d, before, n)[:2]
         else:
             before = self._stack([states[j] for j in members])
             w, e, self._stacked = self._filter.update(w, x, d, before, n)

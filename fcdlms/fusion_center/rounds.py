@@ -4,7 +4,6 @@ What is computed from them is in `diffusion.round`, which the reference follows 
 """
 
 import math
-from copy import copy
 
 import numpy as np
 
@@ -33,6 +32,7 @@ class StarSequencer:
         self._deadline = (plan.scenario.fusion.deadline_ms or math.inf) / 1000
         self._delayed = [bool(node.link.delay_ms or node.link.jitter_ms) for node in plan.nodes]
         self._shape, self._dtype = (plan.trials, plan.taps), plan.dtype
+        self._trials = (plan.trials,)
         self._vectors: Signal = np.zeros((len(plan.nodes), *self._shape), plan.dtype)
         self._error_powers = [0.0] * len(plan.nodes)
         self._states: list[State] = []
@@ -80,17 +80,18 @@ class StarSequencer:
             return False
         arrays, delay = message.arrays, 0.0
         weights = array_in(arrays, "weights", self._shape, self._dtype)
-        # A node of an earlier release sends none, which leaves the EMSE without a value.
-        excess = array_in(arrays, "excess", self._shape[:1]) if "excess" in arrays else math.nan
-        has_more = len(arrays) > 1 + ("excess" in arrays)
-        recorded = _recorded_in(arrays) if has_more else {}
+        excess: Signal | float = math.nan  # a node of an earlier release sends none
+        others = len(arrays) - 1
+        if "excess" in arrays:
+            excess, others = array_in(arrays, "excess", self._trials), others - 1
+        recorded = _recorded_in(arrays) if others else {}
         if self._delayed[j] and question != OPENING:
             link, seed = self._plan.nodes[j].link, self._plan.scenario.seed
             delay = delay_seconds(link, seed, j + 1, question)
         if not self._poll.answered(j, question, size, delay, now):
             return False
         self._vectors[j], self._error_powers[j] = weights, error_power
-        self._states[j] = m.named(m.STATE_PREFIX, arrays) if has_more else {}
+        self._states[j] = m.named(m.STATE_PREFIX, arrays) if others else {}
         if self._excess is not None:
             self._excess[j] = excess
         for name, value in recorded.items():
@@ -106,7 +107,8 @@ class StarSequencer:
         self.due = min(last_arrival, cutoff)
         if now < self.due:
             return False
-        powers, excess = np.array(self._error_powers), copy(self._excess)
+        powers = np.array(self._error_powers)
+        excess = None if self._excess is None else self._excess.copy()
         replies = Replies(self._vectors, powers, self._states, excess, self._recorded)
         if not waits_for_all:
             late = poll.awaited | {j for j, at in self._arrivals.items() if at > cutoff}

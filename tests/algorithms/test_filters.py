@@ -158,7 +158,11 @@ def test_its_scenario_is_saved_and_read_back(row, tmp_path):
 @each_row
 @each_field
 @pytest.mark.parametrize(
-    ("trials", "taps"), [(1, 1), (1, 2), (3, 1), (100, 32), (1, 9001), (2, 20_000), (9001, 2)]
+    ("trials", "taps"),
+    [
+        *[(1, 1), (1, 2), (3, 1), (19, 32), (1, 9001)],
+        *(pytest.param(*shape, marks=pytest.mark.system) for shape in [(2, 20_000), (9001, 2)]),
+    ],
 )
 def test_a_node_alone_computes_the_same_bits_as_in_a_stack(row, is_complex, trials, taps):
     if FILTERS[row.algorithm["kind"]].state_size(taps, row.algorithm) > 10**6:

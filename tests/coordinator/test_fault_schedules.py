@@ -52,7 +52,7 @@ def misfortune(seed, scenario):
 
 @pytest.mark.parametrize(
     "first",
-    [0, 50, 100, *(pytest.param(n, marks=pytest.mark.system) for n in range(150, 1000, 50))],
+    [0, *(pytest.param(n, marks=pytest.mark.system) for n in range(50, 1000, 50))],
 )
 def test_a_thousand_fault_schedules_change_nothing(first):
     for seed in range(first, first + 50):

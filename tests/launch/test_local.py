@@ -96,6 +96,7 @@ def test_ctrl_c_keeps_what_was_measured(start, tmp_path):
 
 @posix
 @pytest.mark.parametrize("victim", ["launcher", "supervisor", "both"])
+@pytest.mark.system
 def test_no_process_outlives_a_killed_launcher(start, tmp_path, victim):
     command = start("run", *ENDLESS, *SLOW, "--out", "out")
     roles = wait_for(lambda: pids(tmp_path / "out"))
@@ -171,6 +172,7 @@ def test_real_delay_and_a_deadline_are_replayed_bit_for_bit(invoke, tmp_path):
 
 @posix
 @pytest.mark.parametrize(("function", "rounds"), [("run", 30_000), ("simulate", 300_000)])
+@pytest.mark.system
 def test_ctrl_c_stops_a_users_loop_and_hands_over_the_result(start, tmp_path, function, rounds):
     small({"nodes.link.delay_ms": 5}, iterations=rounds).save(tmp_path / "long.toml")
     (tmp_path / "script.py").write_text(

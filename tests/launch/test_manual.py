@@ -63,6 +63,7 @@ def test_a_node_written_from_the_docs_takes_part(start, invoke, tmp_path, addres
     np.testing.assert_allclose(result.errors, reference.errors, rtol=1e-8)
 
 
+@pytest.mark.system
 def test_a_missing_peer_is_named_and_waited_for_only_so_long(start, address):
     center = start("fusion-center", *ALONE, "--bind", address, "--wait", 0.2)
     lost = start("node", "--connect", free_address(), "--wait", 0.2)
@@ -126,6 +127,7 @@ def pester(address, keyed):
 
 
 @pytest.mark.parametrize("keyed", [True, False])
+@pytest.mark.system
 def test_strangers_in_mid_run_change_nothing(start, invoke, gate, tmp_path, address, keyed):
     def key(name):
         return ("--key", f"keys/{name}.key") if keyed else ()

@@ -74,6 +74,7 @@ def test_each_role_is_killed_then_several_then_during_recovery(start, gate, out,
     assert restarts(result) == {1, 2, 3, "collector", "fusion-center"}
 
 
+@pytest.mark.system
 def test_killing_a_node_that_keeps_its_state_takes_all_back_to_the_checkpoint(
     start, gate, tmp_path
 ):

@@ -31,6 +31,7 @@ def test_renormalized_weights_sum_to_one_whenever_something_arrives():
 
 @POLICIES
 @pytest.mark.parametrize(("algorithm", "step"), [("lms", 0.02), ("nlms", 0.3)])
+@pytest.mark.system
 def test_unequal_faulty_links_are_predicted_within_a_tenth_of_a_db(algorithm, step, missing):
     scenario = network(
         iterations=1800,

@@ -66,5 +66,8 @@ class Filter(ABC):
         """
 
     def curves(self, state: State) -> Mapping[str, Array]:
-        """What to record of the round that began with `state`: by name, a value for each trial."""
+        """What to record of the round that began with `state`: by name, a value for each trial.
+
+        A built-in filter without a state is not asked.
+        """
         return {}

@@ -61,6 +61,7 @@ def test_at_small_step_sizes_the_tuned_weights_are_48_and_the_gain_is_that_of_49
 
 
 @NETWORKS
+@pytest.mark.system
 def test_no_nearby_setting_beats_the_tuned_one(settings):
     advice = design(network(**UNEQUAL, **settings))
     tuned = Network.of(make_plan(advice.tuned_scenario))

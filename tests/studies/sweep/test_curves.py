@@ -51,6 +51,7 @@ def test_a_comparison_of_filters_is_one_command(command_line, tmp_path):
         np.testing.assert_allclose([float(row[name]) for row in rows], means, rtol=1e-12)
 
 
+@pytest.mark.system
 def test_the_curves_outlast_a_stop_and_are_drawn_with_their_theory(tmp_path):
     vary = {"nodes.step_size": [0.05, 0.1, 50]}
     whole = fcdlms.sweep(SMALL, vary, tmp_path, jobs=1)

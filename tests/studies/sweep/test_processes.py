@@ -70,6 +70,7 @@ def statuses(folder):
         pytest.param("SIGKILL", ["--cluster"], marks=pytest.mark.system),
     ],
 )
+@pytest.mark.system
 def test_a_stopped_sweep_leaves_no_process_and_goes_on(sweep, invoke, tmp_path, number, options):
     process = sweep("--jobs", 2, *options)
     wait_for_the_second_point(tmp_path)
