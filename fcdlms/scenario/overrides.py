@@ -57,5 +57,7 @@ def assign(table: Any, keys: Sequence[str], value: Any) -> Any:
     inner = entries.get(key)
     if key in ("algorithm", "source", "combiner") and isinstance(inner, str):
         inner = {"kind": inner}  # for which the name is short
+    if key == "kind" and entries.get(key) == "exponential" != value:
+        entries.pop("decay", None)  # which the built-in scenarios spell out
     entries[key] = assign(inner, rest, value)
     return entries

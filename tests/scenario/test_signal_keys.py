@@ -96,3 +96,10 @@ def test_only_rls_needs_no_step_size():
     assert Scenario.from_dict({**document, "algorithm": "rls"}).nodes[0].step_size == 1
     with pytest.raises(InputError, match=r"step_size.*missing"):
         Scenario.from_dict({**document, "algorithm": "apa"})
+
+
+def test_a_built_in_scenario_takes_a_random_response_key_by_key():
+    scenario = Scenario.load(
+        "fig3a", {"system.response.active": 4, "system.response.kind": "random"}
+    )
+    assert scenario.to_dict()["system"]["response"] == {"kind": "random", "active": 4}
