@@ -13,7 +13,7 @@ from fcdlms.diffusion.round import Replies, Request
 from fcdlms.plugins.adapters import PluginFilter
 from fcdlms.plugins.loading import Plugins
 from fcdlms.scenario.node_settings import NodeSettings
-from fcdlms.scenario.values import Choice, Plugin
+from fcdlms.scenario.values import Plugin
 from fcdlms.signals.feeds import Feed
 from fcdlms.signals.observations import Observations
 
@@ -72,8 +72,7 @@ class _FilterBank:
         else:
             given = np.array([[nodes[j].step_size, nodes[j].regularization] for j in members]).T
             steps, regularizations = np.repeat(given[..., None], first.trials, axis=2)
-            arguments = algorithm.arguments if isinstance(algorithm, Choice) else {}
-            self._filter = first.node.filter(steps, regularizations, arguments)
+            self._filter = first.node.filter(steps, regularizations, first.node.arguments)
         self._initial = self._filter.init((first.trials, first.taps), first.dtype)
         self._ones = np.ones(first.trials)
         # The last state, whole and by node. Stacking it anew each round would double RLS's work.

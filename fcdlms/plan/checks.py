@@ -11,7 +11,7 @@ from fcdlms.plan.making import Plan
 from fcdlms.scenario import limits
 from fcdlms.scenario.limits import LEAST_SQUARES_TAPS
 from fcdlms.scenario.spectrum import memory
-from fcdlms.scenario.values import KURTOSIS, Choice, Node
+from fcdlms.scenario.values import KURTOSIS, Node
 from fcdlms.signals.streams import BLOCK
 
 log = logging.LoggerAdapter(logging.getLogger(__name__), {"advice": True})
@@ -43,10 +43,8 @@ def memory_needed(plan: Plan, *, cluster: bool, without_nodes: bool = False) -> 
 
 
 def _state_bytes(plan: Plan, node: Node) -> int:
-    arguments = node.algorithm.arguments if isinstance(node.algorithm, Choice) else {}
-    return (
-        np.dtype(plan.dtype).itemsize * plan.trials * node.filter.state_size(plan.taps, arguments)
-    )
+    values = plan.trials * node.filter.state_size(plan.taps, node.arguments)
+    return np.dtype(plan.dtype).itemsize * values
 
 
 def _check_sizes(plan: Plan) -> None:

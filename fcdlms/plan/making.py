@@ -15,9 +15,10 @@ from fcdlms.plan.responses import listed, listed_system
 from fcdlms.plan.true_system import true_system, with_one_system
 from fcdlms.scenario import Scenario, limits
 from fcdlms.scenario.digest import experiment_digest
+from fcdlms.scenario.experiment import signal_type
 from fcdlms.scenario.node_settings import NodeSettings
 from fcdlms.scenario.reading import DEFAULT_TRIALS
-from fcdlms.scenario.system import System, Taps, check_changes
+from fcdlms.scenario.system import System, Taps, check_changes, system_length
 from fcdlms.scenario.user_curve import check_user_curve
 from fcdlms.scenario.values import Data, Facts, Node, rates_differ
 from fcdlms.signals.system import DriftingSystem
@@ -57,12 +58,12 @@ class Plan:
     @property
     def dtype(self) -> type:
         """Of signals and weights: float or complex."""
-        return complex if self.scenario.complex else float
+        return signal_type(self.scenario)
 
     @property
     def length(self) -> int:
         """The taps of the true system, which may be more than the filter's."""
-        return (self.system and self.system.length) or self.taps
+        return system_length(self.system, self.taps)
 
     @property
     def response(self) -> Taps | None:
@@ -166,8 +167,7 @@ def make_plan(
         ),
         iterations=iterations,
         trials=trials,
-        system=system
-        and listed_system(system, scenario.taps, complex if scenario.complex else float),
+        system=system and listed_system(system, scenario.taps, signal_type(scenario)),
         weights=weights,
         step_sizes=rules.step_sizes(nodes, inputs, weights, scenario.taps),
         inputs=inputs,

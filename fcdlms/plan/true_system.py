@@ -8,6 +8,7 @@ import numpy as np
 from fcdlms.errors import InputError
 from fcdlms.plan.responses import listed_system
 from fcdlms.scenario import Scenario
+from fcdlms.scenario.experiment import signal_type
 from fcdlms.scenario.system import Response, System, check_changes, fit_length
 from fcdlms.scenario.values import Facts
 
@@ -67,7 +68,7 @@ def _fitted(system: System, scenario: Scenario, iterations: int) -> System:
     fitted = fit_length(system.with_responses(fill), scenario.taps)
     check_changes(fitted, iterations)
     numbers = [change.scale for change in fitted.changes]
-    for response in (fitted.response, *(change.response for change in fitted.changes)):
+    for response in fitted.responses:
         numbers += response if isinstance(response, tuple) else ()
     if not scenario.complex and any(isinstance(number, complex) for number in numbers):
         raise InputError(
@@ -78,7 +79,7 @@ def _fitted(system: System, scenario: Scenario, iterations: int) -> System:
 
 def _difference(one: System, other: System, scenario: Scenario) -> str:
     """The key in which two systems differ, or "". Zeros at the end of a response don't count."""
-    dtype = complex if scenario.complex else float
+    dtype = signal_type(scenario)
     listed = [listed_system(system, scenario.taps, dtype) for system in (one, other)]
     length = max(system.length or scenario.taps for system in listed)
 

@@ -19,7 +19,8 @@ from fcdlms.results.data import ResultData
 from fcdlms.results.lazy_curves import PartialCurve, first_rows
 from fcdlms.results.tables import read_table, write_table
 from fcdlms.scenario import Scenario
-from fcdlms.scenario.experiment import compact_text
+from fcdlms.scenario.experiment import compact_text, signal_type
+from fcdlms.scenario.system import system_length
 
 NEWEST_FORMAT = 2  # whose curves end at the last round; all other results have format 1
 CURVE_FILES = {
@@ -143,14 +144,14 @@ def read_result(folder: Path, kind: type[R]) -> R:
     fields["curves"] = {
         name: read_node_table(folder / f"{RECORDED}{name}.csv") for name in recorded
     }
-    dtype = complex if scenario.complex else float
+    dtype = signal_type(scenario)
     with _reading(folder / "errors.csv") as path:
         errors = read_table(path, _by_node(scenario))
     fields.update(errors=errors[:, 1:], error_iteration=errors[:, 0].astype(np.int64))
     if summary["mode"] != "predict":
         with _reading(folder / "estimate.npy") as path:
             fields["estimate"] = np.load(path).astype(dtype).reshape(scenario.trials, scenario.taps)
-    length = (scenario.system and scenario.system.length) or scenario.taps
+    length = system_length(scenario.system, scenario.taps)
     readers: dict[str, Callable[[Path], Any]] = {
         **{f"{name}.csv": read_node_table for name in NODE_TABLES},
         "response.csv": lambda path: _read_taps(path, dtype).reshape(length),

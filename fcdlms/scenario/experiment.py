@@ -265,6 +265,11 @@ class Scenario:
         return replace(placed, nodes=nodes)
 
 
+def signal_type(scenario: Scenario) -> type:
+    """Of signals and weights: float or complex."""
+    return complex if scenario.complex else float
+
+
 def with_files(
     scenario: Scenario, convert: Callable[[ResponseFile | CurveFile, str], Any]
 ) -> Scenario:

@@ -8,7 +8,7 @@ from fcdlms.errors import InputError
 from fcdlms.scenario import limits
 from fcdlms.scenario.fields import Field
 from fcdlms.scenario.sections import read_node
-from fcdlms.scenario.system import System, read_system
+from fcdlms.scenario.system import System, read_system, system_length
 from fcdlms.scenario.values import Node
 from fcdlms.scenario.writing import as_document, node_document
 
@@ -39,7 +39,7 @@ class NodeSettings:
     @property
     def length(self) -> int:
         """How many samples of the input reach d(n): the taps of the system, or of the filter."""
-        return (self.system and self.system.length) or self.taps
+        return system_length(self.system, self.taps)
 
     def to_dict(self) -> dict[str, Any]:
         """The `settings` of the `setup` message."""
@@ -72,8 +72,7 @@ class NodeSettings:
             table = {key: settings.get(key) for key in System.__dataclass_fields__}
             system = read_system(Field(table, "settings"), taps, is_complex)
             length = system.length or taps
-            listed = [system.response, *(change.response for change in system.changes)]
-            if not all(isinstance(one, tuple) and len(one) == length for one in listed):
+            if not all(isinstance(one, tuple) and len(one) == length for one in system.responses):
                 top.get("response").expected(f"a list of {length} taps, as must each change's")
         return cls(
             number=number,
@@ -81,9 +80,7 @@ class NodeSettings:
             step_size=top.get("step_size").positive(),
             regularization=top.get("regularization").number(),
             taps=taps,
-            trials=top.get("trials").integer(
-                1, limits.BLOCK_VALUES // ((system and system.length) or taps)
-            ),
+            trials=top.get("trials").integer(1, limits.BLOCK_VALUES // system_length(system, taps)),
             iterations=top.get("iterations").integer(1, limits.ITERATIONS),
             seed=top.get("seed").integer(0, limits.SEED),
             system=system,

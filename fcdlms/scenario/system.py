@@ -59,6 +59,11 @@ class System:
     length: int | None = None
     changes: tuple[Change, ...] = ()
 
+    @property
+    def responses(self) -> list[Response | None]:
+        """H(0), and then each change's response: None for one that only scales."""
+        return [self.response, *(change.response for change in self.changes)]
+
     def with_responses(self, convert: Callable[[Response, str], Response]) -> "System":
         """A copy with each response converted. `convert` is also given its dotted key."""
         changes = tuple(
@@ -66,6 +71,11 @@ class System:
             for k, c in enumerate(self.changes, 1)
         )
         return replace(self, response=convert(self.response, "system.response"), changes=changes)
+
+
+def system_length(system: System | None, taps: int) -> int:
+    """The taps of the true system, which may be more than the filter's `taps`."""
+    return (system and system.length) or taps
 
 
 def read_system(field: Field, taps: int, is_complex: bool) -> System:
@@ -109,7 +119,7 @@ def _changes(listed: Field, is_complex: bool) -> tuple[Change, ...]:
 
 def fit_length(system: System, taps: int) -> System:
     """The system with the length that its listed responses need. It is checked against `taps`."""
-    responses = [system.response, *(change.response for change in system.changes)]
+    responses = system.responses
     longest = max([taps, *(len(own) for own in responses if isinstance(own, tuple))])
     length = system.length or longest
     if length < longest:

@@ -238,6 +238,11 @@ class Node:
         return self.noise_variance + (own.probability * own.variance if own else 0.0)
 
     @property
+    def arguments(self) -> Mapping[str, Any]:
+        """Those of its filter."""
+        return self.algorithm.arguments if isinstance(self.algorithm, Choice) else {}
+
+    @property
     def filter(self) -> "type[Filter]":
         """The class of its filter. Of a plug-in, no more is known than of any `Filter`."""
         from fcdlms.algorithms import filters  # which loads NumPy

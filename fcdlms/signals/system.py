@@ -23,8 +23,7 @@ class DriftingSystem:
     """H(n) of every trial. The responses of the `system` must be lists of its full length."""
 
     def __init__(self, system: System, dtype: type, trials: int, seed: int) -> None:
-        listed = [system.response, *(change.response for change in system.changes)]
-        self._responses: Signal = np.array(listed, dtype)
+        self._responses: Signal = np.array(system.responses, dtype)
         self._times = [change.at for change in system.changes]
         self._start = parts(self._responses)[0]
         self._deviation = math.sqrt(system.drift_variance / (2 if dtype is complex else 1))

@@ -20,7 +20,7 @@ from fcdlms.signals.recordings.recording import Recording
 from fcdlms.signals.recordings.selection import Selection
 from fcdlms.signals.recordings.table import CHUNK
 
-__all__ = ["Recording", "open_recording", "open_signal", "read_curve", "read_response"]
+__all__ = ["Recording", "open_recording", "read_curve", "read_response"]
 
 
 def open_recording(
@@ -47,8 +47,8 @@ def open_recording(
 def _open_two(data: Data, path: Path, desired_path: Path) -> Recording:
     """Input and desired signal from a file each, as far as both go."""
     with (
-        closing(open_signal(path, data.input, data.variable, "input")) as signal,
-        closing(open_signal(desired_path, data.desired, None, "desired")) as desired,
+        closing(_open_signal(path, data.input, data.variable, "input")) as signal,
+        closing(_open_signal(desired_path, data.desired, None, "desired")) as desired,
     ):
         first, second = signal.facts, desired.facts
         if first.rate and second.rate and rates_differ(first.rate, second.rate):
@@ -79,7 +79,7 @@ def _refuse_left_channel(path: Path, taken: str, key: str) -> None:
         )
 
 
-def open_signal(
+def _open_signal(
     path: Path, column: str | int | IQ | None, variable: str | None, key: str
 ) -> Recording:
     """One signal of a file. `key` is what the scenario calls its column."""
