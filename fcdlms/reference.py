@@ -5,13 +5,15 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from fcdlms.arithmetic import Mask, Signal
+from fcdlms.diffusion.graph.whole import WholeGraph
 from fcdlms.diffusion.least_squares import normal_equations
 from fcdlms.diffusion.nodes import Nodes
-from fcdlms.diffusion.round import Rounds
+from fcdlms.diffusion.whole_star import WholeStar
 from fcdlms.errors import InputError, RunError
 from fcdlms.host.interrupts import SAVING, STOPPED, BrokenOff, Interrupt, interruptible
 from fcdlms.host.progress import Progress
@@ -81,9 +83,9 @@ def simulate(
 
 @dataclass(frozen=True)
 class Replay:
-    """Who took part in each round of an earlier run, and how that ended."""
+    """What met the deadline in each round of an earlier run, and how that ended. See `Ending`."""
 
-    participation: Mask
+    in_time: Mask
     ending: Ending
 
     @classmethod
@@ -94,14 +96,14 @@ class Replay:
                 f"{folder} is the result of another scenario. Leave SCENARIO out, or give its "
                 "scenario.toml."
             )
-        participation = earlier.participation
-        if participation is None:  # there was no deadline, so all took part
-            participation = np.ones((earlier.summary["rounds"], len(plan.nodes)), dtype=bool)
+        in_time = earlier.heard if plan.graph else earlier.participation
+        if in_time is None:  # there was no deadline, so all took part
+            in_time = np.ones((earlier.summary["rounds"], plan.timed_messages), dtype=bool)
         # The round that ended it is not stored, so the end is taken over.
         if earlier.status == "diverged":
-            return cls(participation, Ending("diverged", earlier.summary["cause"]))
+            return cls(in_time, Ending("diverged", earlier.summary["cause"]))
         cause = f"the replayed run ended there: {earlier.summary['cause']}"
-        return cls(participation, Ending(earlier.status, cause))
+        return cls(in_time, Ending(earlier.status, cause))
 
 
 def simulate_plan(plan: Plan) -> Result:
@@ -115,15 +117,38 @@ def play(plan: Plan, measurement: Measurement) -> Ending:
     return Simulation(plan, [Source()] * len(plan.nodes), Plugins(installed=True)).play(measurement)
 
 
+class WholeNetwork(Protocol):
+    """All nodes of one topology, `round` rounds into a run."""
+
+    @property
+    def round(self) -> int: ...
+
+    @property
+    def has_batch(self) -> bool:
+        """Whether enough rounds wait to be measured."""
+
+    def step(self, in_time: Mask | None) -> None:
+        """Go on by at most one round. `in_time` is that round's row of a `Replay`."""
+
+    def take_batch(self) -> dict[str, Signal]: ...
+
+    def outcome(self, *, is_sound: bool) -> tuple[list[float], Signal | None]:
+        """The `delivery` and `node_estimates` of an `Ending`. It is sound unless a round failed."""
+
+
 class Simulation:
-    """All nodes and the center in this process, with function calls for messages."""
+    """The whole network in this process."""
 
     def __init__(self, plan: Plan, sources: Sequence[Source], plugins: Plugins) -> None:
         self._plan, self._sources = plan, sources
         self._settings = [plan.settings_of(number) for number in range(1, len(sources) + 1)]
         feeds = [source.feed(own) for source, own in zip(sources, self._settings, strict=True)]
-        self._nodes = Nodes(self._settings, feeds, plugins)
-        self._rounds = Rounds(plan, plugins)
+        nodes = Nodes(self._settings, feeds, plugins)
+        self._network: WholeNetwork = (
+            WholeGraph(plan, nodes, self._settings, plugins)
+            if plan.graph
+            else WholeStar(plan, nodes, plugins)
+        )
 
     @np.errstate(all="ignore")
     def play(
@@ -133,23 +158,17 @@ class Simulation:
         interrupted: Callable[[], bool] = lambda: False,
     ) -> Ending:
         """Run the rounds into `measurement`, until they are done or `interrupted()` holds."""
-        plan, rounds = self._plan, self._rounds
-        participation = replay.participation if replay else None
-        last = plan.iterations if participation is None else len(participation)
+        plan, network = self._plan, self._network
+        in_time = replay.in_time if replay else None
+        last = plan.iterations if in_time is None else len(in_time)
         ending, started = Ending("finished"), time.perf_counter()
         progress = Progress(plan.iterations)
         try:
-            play = rounds.play()
-            request = next(play)
-            while rounds.round < last and not interrupted():
-                replies = self._nodes.answer(rounds.round, request, rounds.states)
-                if participation is not None:
-                    replies.present = participation[rounds.round]
-                request = play.send(replies)
-                del replies  # as in `Rounds.play`
-                if rounds.batch.is_full:
+            while network.round < last and not interrupted():
+                network.step(None if in_time is None else in_time[network.round])
+                if network.has_batch:
                     self._measure(measurement, progress)
-            if rounds.round < last:
+            if network.round < last:
                 ending = Ending("interrupted", STOPPED)
             elif replay and last < plan.iterations:
                 ending = replay.ending
@@ -158,11 +177,13 @@ class Simulation:
         finally:
             self._measure(measurement, progress)
             progress.close()
+        delivery, estimates = network.outcome(is_sound=ending.status not in ("diverged", "failed"))
         ending = replace(
             ending,
             seconds=time.perf_counter() - started,
-            delivery=rounds.delivery,
-            participation=None if participation is None else participation[: rounds.round],
+            delivery=delivery,
+            node_estimates=estimates,
+            in_time=None if in_time is None else in_time[: network.round],
         )
         if ending.status == "finished" and wants_least_squares(plan):
             with suppress(BrokenOff):  # a stop then costs only the least-squares solution
@@ -171,7 +192,7 @@ class Simulation:
         return ending
 
     def _measure(self, measurement: Measurement, progress: Progress) -> None:
-        if batch := self._rounds.batch.take():
+        if batch := self._network.take_batch():
             measurement.add_batch(batch)
             progress.update(measurement.rounds, measurement.latest)
 

@@ -7,5 +7,6 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Signal = NDArray[Any]  # float64, or complex128 in a complex scenario
+Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 State = dict[str, Signal]  # what a filter, a combiner or a source carries from call to call

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fcdlms.algorithms.recorded import PREFIX, is_curve_name
 from fcdlms.collector.journal import Journal
+from fcdlms.diffusion.graph.snapshots import Snapshots
 from fcdlms.errors import InputError
 from fcdlms.plan import Plan, make_plan
 from fcdlms.protocol import messages as m
@@ -66,10 +67,11 @@ class _Run:
         self.measurement = Measurement(plan)
         logs = dict(saved.logs)
         self.timing: list[float] = logs.pop("timing", np.zeros(2)).tolist()
-        rows = plan.iterations if plan.scenario.fusion.deadline_ms else 0
-        self.present = np.zeros((rows, len(plan.nodes)), dtype=bool)
+        rows = plan.iterations if plan.deadline_ms else 0
+        self.present = np.zeros((rows, plan.timed_messages), dtype=bool)
+        self.checkpoint = saved.center
         if saved.round:
-            earlier = logs.pop("present").reshape(-1, len(plan.nodes))
+            earlier = logs.pop("present").reshape(-1, plan.timed_messages)
             self.present[: len(earlier)] = earlier
             self.measurement.restore(saved.round, saved.sums, logs)
 
@@ -80,7 +82,7 @@ class _Run:
             raise ProtocolError("these are not the next rounds")
         _check_batch(plan, count, record.arrays)
         if len(self.present):
-            self.present[first : first + count] = record.arrays["present"] > 0
+            self.present[first : first + count] = record.arrays[_in_time(plan)] > 0
         self.measurement.add_batch(record.arrays)
         done = first + count
         if done - self.timing[-2] >= plan.iterations / _TIMING_POINTS or done == plan.iterations:
@@ -93,6 +95,9 @@ class _Run:
         return Saved(rounds, self.report, center, sums, {**logs, **own})
 
     def result(self, status: str, cause: str, journal: Journal, arrays: m.Arrays) -> Result:
+        estimates = arrays.get("node_estimates")
+        if estimates is None and self.plan.graph:  # the coordinator is gone
+            estimates = Snapshots.from_state(self.plan, 0, self.checkpoint).estimates()
         return self.measurement.result(
             Ending(
                 status=status,
@@ -105,9 +110,8 @@ class _Run:
                 events=journal.public_events(),
                 processes=journal.public_processes(),
                 timing=np.reshape(self.timing, (-1, 2)),
-                participation=self.present[: self.measurement.rounds]
-                if len(self.present)
-                else None,
+                in_time=self.present[: self.measurement.rounds] if len(self.present) else None,
+                node_estimates=estimates,
                 gram=arrays.get("gram"),
                 cross=arrays.get("cross"),
             )
@@ -198,7 +202,7 @@ class CollectorCore(ClientCore):
                 self._store.journal.add(processes, events, run.measurement.rounds)
                 self._store.save_journal()
             case m.Checkpoint(report=report, arrays=center):
-                run.report = report
+                run.report, run.checkpoint = report, center
                 self._store.save(run.saved(center))
             case m.Finish(status=status, cause=cause, report=report, arrays=arrays):
                 run.report = report
@@ -209,12 +213,20 @@ class CollectorCore(ClientCore):
         self.done = m.Done(status, cause)
 
 
+def _in_time(plan: Plan) -> str:
+    """The array of a record that says what met the deadline."""
+    return "heard" if plan.graph else "present"
+
+
 def _check_batch(plan: Plan, rounds: int, arrays: m.Arrays) -> None:
     by_node = (rounds, len(plan.nodes))
-    array_in(arrays, "estimates", (rounds, plan.trials, plan.taps), plan.dtype)
     shapes: dict[str, tuple[int, ...]] = {"errors": by_node}
-    if plan.scenario.fusion.deadline_ms or "present" in arrays:
-        shapes["present"] = by_node
+    if not plan.graph:
+        array_in(arrays, "estimates", (rounds, plan.trials, plan.taps), plan.dtype)
+    elif plan.system:
+        shapes |= {"deviations": (*by_node, plan.trials), "biases": (rounds, plan.trials)}
+    if plan.deadline_ms or "present" in arrays:
+        shapes |= {"present": by_node, _in_time(plan): (rounds, plan.timed_messages)}
     if "emse" in arrays:  # a center of an earlier release sends none
         shapes |= {"emse": (rounds, 2), "node_emse": (rounds, 2, len(plan.nodes))}
     for name in m.named(PREFIX, arrays):

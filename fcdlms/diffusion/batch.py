@@ -1,5 +1,6 @@
 """The rounds that wait to be measured, and the arrays in which they are handed over."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -37,10 +38,7 @@ class Batch:
 
     def add(self, row: FinishedRound) -> None:
         if row.recorded:
-            names = self._names | dict.fromkeys(row.recorded)
-            if len(names) > MOST_CURVES:
-                raise RunError(f"more than the limit of {MOST_CURVES} curves are recorded.")
-            self._names = names
+            self._names = with_names(self._names, row.recorded)
         self._rows.append(row)
 
     def take(self) -> dict[str, Signal]:
@@ -58,13 +56,21 @@ class Batch:
         if present[0] is not None:
             arrays["present"] = np.array(present, dtype=float)
         if excess[0] is not None:
-            arrays |= _emse(np.array(excess), arrays.get("present"))
+            arrays |= emse_of(np.array(excess), arrays.get("present"))
         for name in self._names:
             arrays[PREFIX + name] = np.array([own.get(name, self._absent) for own in recorded])
         return arrays
 
 
-def _emse(excess: Array, present: Array | None) -> dict[str, Array]:
+def with_names(known: dict[str, None], names: Iterable[str]) -> dict[str, None]:
+    """The names of all curves that have been recorded, which may not be too many."""
+    known = known | dict.fromkeys(names)
+    if len(known) > MOST_CURVES:
+        raise RunError(f"more than the limit of {MOST_CURVES} curves are recorded.")
+    return known
+
+
+def emse_of(excess: Array, present: Array | None) -> dict[str, Array]:
     """From rounds x nodes x trials. The network's is the mean over the nodes that were present."""
     rounds, nodes, trials = excess.shape
     by_node = np.reshape(mean_and_stderr(excess.reshape(-1, trials)), (2, rounds, nodes))

@@ -26,7 +26,7 @@ class Links:
         self._dtype = complex if initial.dtype.kind == "c" else float
         self._links, self._trials, self._seed = links, trials, seed
         self._loss = np.array([[link.loss] for link in links])
-        self._after_loss, self._after_arrival = np.array([_chain(k) for k in links]).T[..., None]
+        self._after_loss, self._after_arrival = np.array([chain(k) for k in links]).T[..., None]
         self._downlink_loss = np.array([[link.downlink_loss] for link in links])
         self._noisy = [j for j, link in enumerate(links) if link.noise_variance]
         self._lagging = [j for j, link in enumerate(links) if link.lag]
@@ -46,7 +46,7 @@ class Links:
             starts[j] = self._earlier[-min(self._links[j].lag, n)]
         cut = self._uniform(Purpose.DOWNLINK_LOSS, self._downlink_loss, n) < self._downlink_loss
         for own, j in zip(self._own, self._on_their_own, strict=True):
-            np.copyto(starts[j], own, where=cut[j, :, None] | self._is_out(j, n))
+            np.copyto(starts[j], own, where=cut[j, :, None] | self._links[j].is_out(n))
         return starts
 
     def deliver(self, n: int, estimate: Signal, updates: Signal, present: Mask | None) -> Mask:
@@ -58,12 +58,10 @@ class Links:
         for own, j in zip(self._own, self._on_their_own, strict=True):
             if present is None or present[j]:
                 own[...] = updates[j]
-            if self._is_out(j, n):
+            if self._links[j].is_out(n):
                 arrived[j] = False
         for j in self._noisy:
-            generator = stream(self._seed, Purpose.LINK_NOISE, j + 1, n)
-            noise = draw(GAUSSIAN, generator, estimate.shape, self._dtype)
-            updates[j] += math.sqrt(self._links[j].noise_variance) * noise
+            updates[j] += link_noise(self._links[j], self._seed, j + 1, n, estimate)
         return arrived if present is None else arrived & present[:, None]
 
     def runaways(self) -> list[int]:
@@ -81,9 +79,6 @@ class Links:
         self._earlier.clear()
         self._earlier.extend(state["earlier"].copy())
 
-    def _is_out(self, j: int, n: int) -> bool:
-        return any(first <= n <= last for first, last in self._links[j].outages)
-
     def _uniform(self, purpose: Purpose, rates: Array, n: int) -> Array:
         """Round n's draws, as nodes x trials. Nodes whose rate is zero need none."""
         block, offset = divmod(n, BLOCK)
@@ -95,11 +90,18 @@ class Links:
         return self._draws[purpose][1][:, offset]
 
 
-def _chain(link: Link) -> tuple[float, float]:
+def chain(link: Link) -> tuple[float, float]:
     """The chance of a loss after a loss, and after an arrival: Gilbert's two-state model."""
     if link.burst is None or link.loss in (0, 1):
         return link.loss, link.loss
     return 1 - 1 / link.burst, link.loss / (link.burst * (1 - link.loss))
+
+
+def link_noise(link: Link, seed: int, number: int, n: int, vector: Signal) -> Signal:
+    """What the link adds to the `vector` that node `number` sends in round n."""
+    generator = stream(seed, Purpose.LINK_NOISE, number, n)
+    dtype = complex if vector.dtype.kind == "c" else float
+    return math.sqrt(link.noise_variance) * draw(GAUSSIAN, generator, vector.shape, dtype)
 
 
 def delay_seconds(link: Link, seed: int, number: int, n: int) -> float:

@@ -33,7 +33,8 @@ class Star:
         self._weights = np.array(plan.weights)
         self._combiner: Combiner = Average(fusion.missing)
         if fusion.combiner is not None:
-            self._combiner = PluginCombiner(fusion.combiner, plugins, plan.dtype)
+            senders = tuple(range(1, len(links) + 1))
+            self._combiner = PluginCombiner(fusion.combiner, plugins, plan.dtype, 0, senders)
         self._combiner_state: State = {}
         self.estimate = np.tile(plan.initial_weights, (plan.trials, 1))
         self._links = None

@@ -4,10 +4,12 @@ import logging
 
 import numpy as np
 
+from fcdlms.arithmetic import Indices
 from fcdlms.errors import InputError
 from fcdlms.host import cgroups
 from fcdlms.plan import rules
 from fcdlms.plan.making import Plan
+from fcdlms.plan.neighbourhoods import report_bytes
 from fcdlms.scenario import limits
 from fcdlms.scenario.limits import LEAST_SQUARES_TAPS
 from fcdlms.scenario.spectrum import memory
@@ -31,12 +33,15 @@ def memory_needed(plan: Plan, *, cluster: bool, without_nodes: bool = False) -> 
     lags = [node.link.lag for node in plan.nodes]
     links = (3 * min(max(lags), plan.iterations) + 2 * nodes) * block
     faulty = any(node.link.alters_weights for node in plan.nodes)
-    curves = plan.iterations * (
-        120 + 56 * bool(plan.system) + (nodes if plan.scenario.fusion.deadline_ms else 0)
-    )
+    in_time = plan.timed_messages if plan.deadline_ms else 0
+    curves = plan.iterations * (120 + 56 * bool(plan.system) + in_time)
     total = walk + (8 + nodes) * block + curves + states
     if not without_nodes:
         total += nodes * signals + colour + walk + faulty * links
+    if plan.graph:
+        total += (3 + (2 + 4 * cluster) * (not without_nodes)) * report_bytes(plan)
+        draws = faulty * 8 * BLOCK * plan.trials  # of losses
+        total += plan.timed_messages * (draws + 4 * cluster * block) * (not without_nodes)
     if cluster:
         total += nodes * (_PROCESS_BYTES + walk + 5 * block)
     return total
@@ -107,6 +112,8 @@ def share_of_bound(plan: Plan, *, lenient: bool = False) -> float:
 
 def warn_about(plan: Plan) -> None:
     """Log what is allowed, but probably not meant."""
+    if plan.graph and plan.scenario.graph and plan.scenario.graph.topology != "none":
+        _warn_of_parts(plan.graph.parts())
     has_bound = all(node.filter.has_paper_bound for node in plan.nodes)
     if has_bound and share_of_bound(plan, lenient=True) >= 1:
         log.warning(
@@ -127,6 +134,15 @@ def warn_about(plan: Plan) -> None:
             log.warning("`regularization` has no effect on %s nodes.", kind.title)
     if plan.response is None and plan.taps > LEAST_SQUARES_TAPS:
         log.warning("past %d taps there is no least-squares comparison.", LEAST_SQUARES_TAPS)
+
+
+def _warn_of_parts(parts: Indices) -> None:
+    if parts.any():
+        log.warning(
+            "the graph is in %d parts, which learn nothing from each other: no path joins "
+            "node 1 and node %d.",
+            *(parts.max() + 1, (parts != parts[0]).argmax() + 1),
+        )
 
 
 def wants_least_squares(plan: Plan) -> bool:

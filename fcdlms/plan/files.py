@@ -1,22 +1,25 @@
-"""The files that the center reads for all: responses, initial weights and a user's own curve."""
+"""The files that the center reads for all: responses, initial weights, a graph, a user's curve."""
 
 from dataclasses import replace
 
 from fcdlms.errors import InputError
 from fcdlms.scenario import Scenario
-from fcdlms.scenario.experiment import with_files
+from fcdlms.scenario.experiment import SharedFile, with_files
 from fcdlms.scenario.fields import Field
-from fcdlms.scenario.system import ResponseFile, fit_length, read_taps
+from fcdlms.scenario.graph import GraphFile
+from fcdlms.scenario.system import fit_length, read_taps
 from fcdlms.scenario.user_curve import CurveFile, read_user_curve
 
 
 def read_files(scenario: Scenario) -> Scenario:
     """The scenario with the numbers of each such file in its place."""
 
-    def read(own: ResponseFile | CurveFile, key: str) -> object:
+    def read(own: SharedFile, key: str) -> object:
         from fcdlms.signals.recordings import read_curve, read_response
 
         path = scenario.base / own.file
+        if isinstance(own, GraphFile):
+            raise InputError(f"{key}: {path} cannot be read. List the edges or the weights.")
         if isinstance(own, CurveFile):
             curve = read_curve(path, own.column, own.unit == "db", own.variable)
             return read_user_curve(Field(curve.tolist(), key, f" ({path})"))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,16 +11,17 @@ from fcdlms.arithmetic import Signal
 from fcdlms.errors import InputError
 from fcdlms.plan import rules
 from fcdlms.plan.files import read_files
+from fcdlms.plan.graph import GraphPlan, plan_graph
 from fcdlms.plan.responses import listed, listed_system
 from fcdlms.plan.true_system import true_system, with_one_system
 from fcdlms.scenario import Scenario, limits
 from fcdlms.scenario.digest import experiment_digest
-from fcdlms.scenario.experiment import signal_type
+from fcdlms.scenario.experiment import combining, signal_type
 from fcdlms.scenario.node_settings import NodeSettings
 from fcdlms.scenario.reading import DEFAULT_TRIALS
 from fcdlms.scenario.system import System, Taps, check_changes, system_length
 from fcdlms.scenario.user_curve import check_user_curve
-from fcdlms.scenario.values import Data, Facts, Node, rates_differ
+from fcdlms.scenario.values import Data, Facts, Fraction, Node, rates_differ
 from fcdlms.signals.system import DriftingSystem
 
 # With a recording, a normalizing filter's default ε is this share of the mean X·X outside pauses.
@@ -36,6 +37,7 @@ class Plan:
 
     `scenario` has every default filled in and its files read. `system` is None where no true one
     is known, and else has each response listed in full. The tuples have one entry for each node.
+    On a `graph`, `weights` are the nodes' `GraphPlan.influence`.
     """
 
     scenario: Scenario
@@ -46,6 +48,7 @@ class Plan:
     step_sizes: tuple[float, ...]
     inputs: tuple[rules.Input, ...]
     facts: tuple[Facts | None, ...]
+    graph: GraphPlan | None = field(default=None, compare=False)
 
     @property
     def taps(self) -> int:
@@ -96,6 +99,15 @@ class Plan:
         """How many rounds one row averages, in a table with a column for each node."""
         blocks = min(_MOST_BLOCKS, max(1024, _MOST_VALUES // len(self.nodes)))
         return math.ceil(self.iterations / blocks)
+
+    @property
+    def deadline_ms(self) -> float | None:
+        return combining(self.scenario).deadline_ms
+
+    @property
+    def timed_messages(self) -> int:
+        """How many vectors can miss a round's deadline: one for each node, or for each edge."""
+        return len(self.graph.senders) if self.graph else len(self.nodes)
 
     @property
     def is_live(self) -> bool:
@@ -161,6 +173,13 @@ def make_plan(
         for node, signal, report in zip(scenario.nodes, inputs, facts, strict=True)
     )
     weights = rules.combination_weights(scenario.fusion.weights, nodes, inputs, scenario.taps)
+    graph = None
+    if scenario.graph:
+        noises = [node.noise_power for node in nodes]
+        gradient_noises = rules.gradient_noises(nodes, inputs, weights, scenario.taps)
+        graph = plan_graph(scenario.graph, noises, gradient_noises)
+        _check_one_network(graph, nodes)
+        weights = tuple(graph.influence().tolist())
     return Plan(
         scenario=replace(
             scenario, iterations=iterations, trials=trials, system=system, nodes=nodes
@@ -172,7 +191,19 @@ def make_plan(
         step_sizes=rules.step_sizes(nodes, inputs, weights, scenario.taps),
         inputs=inputs,
         facts=with_one_system(facts),
+        graph=graph,
     )
+
+
+def _check_one_network(graph: GraphPlan, nodes: Sequence[Node]) -> None:
+    for number, node in enumerate(nodes, 1):
+        if isinstance(node.step_size, Fraction) and node.step_size.of == "network":
+            if graph.parts().any():
+                raise InputError(
+                    f'nodes.step_size (node {number}): a graph in several parts has no "network" '
+                    'bound. Write of = "node", or give a number.'
+                )
+            return
 
 
 def _iterations(scenario: Scenario, facts: Sequence[Facts | None]) -> int:

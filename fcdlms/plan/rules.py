@@ -96,3 +96,16 @@ def step_sizes(
             )
         steps.append(step)
     return tuple(steps)
+
+
+def gradient_noises(
+    nodes: Sequence[Node], inputs: Sequence[Input], weights: Sequence[float], taps: int
+) -> list[float]:
+    """The variance that each node's noise adds to a tap in one step: for LMS, μ²·σ²·power."""
+    steps = step_sizes(nodes, inputs, weights, taps)
+    return [
+        (step / step_per_lambda(node, signal, taps)) ** 2 * node.noise_power / signal.mean_power
+        if signal.mean_power
+        else 0.0
+        for node, signal, step in zip(nodes, inputs, steps, strict=True)
+    ]

@@ -41,7 +41,10 @@ class Step:
 
 @dataclass(frozen=True)
 class Round:
-    """What a combiner's `combine(round, state)` is given."""
+    """What a combiner's `combine(round, state)` is given, at the center or at a node of a graph.
+
+    At a node, `estimate` is its own vector, and "nodes" are those that it hears, itself included.
+    """
 
     n: int
     estimate: Signal  # trials x taps: W(n)
@@ -49,6 +52,8 @@ class Round:
     arrived: Mask  # nodes x trials
     weights: Array  # nodes: c
     _recorded: Recorded = field(default_factory=dict, repr=False)
+    node: int = 0  # the number of the node that combines, or 0 for the center
+    senders: tuple[int, ...] = ()  # the number of each of the "nodes"
 
     def record(self, name: str, value: Any) -> None:
         """Add a point to the curve `name`: a number for each node, or one for all of them."""
@@ -94,7 +99,10 @@ class PluginFilter(Filter):
 class PluginCombiner:
     """A combiner whose class has `combine(round, state)`."""
 
-    def __init__(self, plugin: Plugin, plugins: Plugins, dtype: type) -> None:
+    def __init__(
+        self, plugin: Plugin, plugins: Plugins, dtype: type, node: int, senders: tuple[int, ...]
+    ) -> None:
+        self._node, self._senders = node, senders
         self._plugin, self._instance, self._dtype = plugin, plugins.make(plugin, "combine"), dtype
         self.recorded: Recorded = {}
 
@@ -109,8 +117,10 @@ class PluginCombiner:
     ) -> tuple[Signal, State]:
         arrived = np.ones(received.shape[:2], dtype=bool) if arrived is None else arrived
         self.recorded = {}
-        round = Round(n, own.copy(), received, arrived, weights.copy(), self.recorded)
-        with blaming(self._plugin, where=f" in round {n}"):
+        place = self._node, self._senders
+        round = Round(n, own.copy(), received, arrived, weights.copy(), self.recorded, *place)
+        at = f" at node {self._node}," if self._node else ""
+        with blaming(self._plugin, where=f"{at} in round {n}"):
             returned = interruptible(self._instance.combine, round, state)
             given, state = checked_pair(returned, "combine", self._dtype)
             estimate = checked_array(given, "the estimate", self._dtype, own.shape)

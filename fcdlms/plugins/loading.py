@@ -30,10 +30,12 @@ class Use(NamedTuple):
 
 
 def plugins_in(scenario: Scenario) -> list[Use]:
-    """Every use of a plug-in: the center's first, then each node's filter and source."""
+    """Every use of a plug-in: the center's first, then each node's filter, source and combiner."""
     named: list[tuple[int, object, str]] = [(0, scenario.fusion.combiner, "combine")]
+    own_combiner = scenario.graph and scenario.graph.combiner
     for number, node in enumerate(scenario.nodes, 1):
         named += [(number, node.algorithm, "adapt"), (number, node.source, "samples")]
+        named.append((number, own_combiner, "combine"))
     return [Use(role, own, method) for role, own, method in named if isinstance(own, Plugin)]
 
 

@@ -44,7 +44,7 @@ def _differences(one: Result, other: Result, tolerance: float) -> Iterator[str]:
         return f"iteration {row:,}"
 
     def block(row: int, node: int) -> str:
-        return f"iteration {one.error_iteration[row]:,}, node {node + 1}"
+        return f"iteration {row * one.summary['block_length']:,}, node {node + 1}"
 
     yield _differ("msd", one.msd, other.msd, tolerance, iteration)
     if len(one.msd) == len(other.msd):
@@ -63,6 +63,8 @@ def _differences(one: Result, other: Result, tolerance: float) -> Iterator[str]:
         )
     for name in sorted(one.curves.keys() & other.curves.keys()):
         yield _differ(f"curve {name}", one.curves[name], other.curves[name], tolerance, block)
+    if one.node_msd is not None and other.node_msd is not None:
+        yield _differ("node_msd", one.node_msd, other.node_msd, tolerance, block)
     if one.estimate is not None and other.estimate is not None:
         largest = np.abs(one.estimate).max()  # a tap near 0 has no relative precision of its own
         yield _differ("estimate", one.estimate, other.estimate, tolerance, _tap, largest)

@@ -34,10 +34,15 @@ class ResultData:
     node_emse: Array | None = None
     node_emse_stderr: Array | None = None
     node_emse_theory: Array | None = None
+    node_msd: Array | None = None
+    node_theory: Array | None = None
     curves: Mapping[str, Array] = field(default_factory=dict)
     errors: Array
     error_iteration: NDArray[np.int64]
     estimate: Signal | None = None
+    node_estimates: Signal | None = None
+    edges: Array | None = None
+    heard: Mask | None = None
     response: Signal | None = None
     least_squares: Signal | None = None
     participation: Mask | None = None

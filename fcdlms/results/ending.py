@@ -22,7 +22,8 @@ class Ending:
     events: Sequence[Mapping[str, Any]] = ()  # each: time, round, role, id, event, text
     processes: Sequence[Mapping[str, Any]] = ()  # each: role, id, pid, host
     timing: Array | None = None  # rows of (iteration, seconds), for a cluster
-    participation: Mask | None = None  # rounds x nodes: who met the deadline, if there is one
+    in_time: Mask | None = None  # with a deadline, rounds x `Plan.timed_messages`: what met it
+    node_estimates: Signal | None = None  # on a graph: nodes x trials x taps
     # Where there is no true system: X'X and X'd, summed over nodes and iterations.
     gram: Signal | None = None
     cross: Signal | None = None

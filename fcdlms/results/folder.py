@@ -28,13 +28,15 @@ CURVE_FILES = {
     "mean.csv": ["mean_error", "mean_theory"],
 }
 EMSE_COLUMNS = {"emse": "emse", "emse_stderr": "emse_stderr", "theory": "emse_theory"}  # attributes
-NODE_TABLES = ("node_emse", "node_emse_stderr", "node_emse_theory")
+NODE_TABLES = ("node_emse", "node_emse_stderr", "node_emse_theory", "node_msd", "node_theory")
+EDGE_COLUMNS = ["sender", "receiver", "weight"]
 RECORDED = "curve_"  # before the name of a recorded curve, in that of its file
 TIMING_COLUMNS = ["iteration", "seconds"]
 _FILES = (
     "scenario.toml", "msd.csv", "mean.csv", "errors.csv", "estimate.csv", "response.csv",
     "least_squares.csv", "estimate.npy", "participation.npy", "timing.csv", "processes.json",
     "msd.png", "report.html", "summary.json", "emse.csv", *(f"{n}.csv" for n in NODE_TABLES),
+    "node_estimates.npy", "edges.csv", "heard.npy",
 )  # fmt: skip
 
 R = TypeVar("R", bound=ResultData)
@@ -67,10 +69,13 @@ def write_result(result: ResultData, folder: Path, *, pictures: bool = True) -> 
     for name, taps in filters.items():
         if taps is not None:
             _write_text(folder / f"{name}.csv", "".join(map(_tap_line, taps.tolist())))
-    for name in ("estimate", "participation"):
+    for name in ("estimate", "participation", "node_estimates", "heard"):
         if getattr(result, name) is not None:
             with replacing(folder / f"{name}.npy") as file:
                 np.save(file, getattr(result, name))
+    if result.edges is not None:
+        columns = [*result.edges.T[:2].astype(int), result.edges[:, 2]]
+        write_table(folder / "edges.csv", dict(zip(EDGE_COLUMNS, columns, strict=True)))
     if result.timing is not None:
         iteration, seconds = np.reshape(result.timing, (-1, 2)).T
         write_table(folder / "timing.csv", {"iteration": iteration.astype(int), "seconds": seconds})
@@ -93,7 +98,7 @@ def _write_node_tables(result: ResultData, folder: Path) -> None:
     for name, table in tables.items():
         if table is not None:
             starts = result.error_iteration
-            if len(starts) != len(table):  # a model goes on where the run did not
+            if len(starts) != len(table):  # a model goes on, and an MSD has one more iteration
                 starts = np.arange(len(table)) * result.summary["block_length"]
             columns = zip(_by_node(result.scenario), [starts, *table.T], strict=True)
             write_table(folder / f"{name}.csv", dict(columns))
@@ -157,6 +162,9 @@ def read_result(folder: Path, kind: type[R]) -> R:
         "response.csv": lambda path: _read_taps(path, dtype).reshape(length),
         "least_squares.csv": lambda path: _read_taps(path, dtype).reshape(scenario.taps),
         "participation.npy": lambda path: np.load(path).reshape(-1, len(scenario.nodes)),
+        "node_estimates.npy": lambda path: np.load(path).reshape(-1, *fields["estimate"].shape),
+        "edges.csv": lambda path: read_table(path, EDGE_COLUMNS),
+        "heard.npy": lambda path: np.load(path).reshape(-1, len(fields["edges"])),
         "timing.csv": lambda path: read_table(path, TIMING_COLUMNS),
         "processes.json": lambda path: tuple(json.loads(path.read_bytes())),
     }

@@ -1,19 +1,15 @@
-"""Measuring a run: from the center's estimates W(n) to each trial's weight error.
+"""Measuring a run: from each trial's deviation and bias to the curves and the verdict's sums.
 
-With H(n) the true response, a trial's *deviation* is ‖H(n) − W(n)‖², where W has zeros for the
-taps of a longer system. Its *bias* is the part of the error that lies along the initial error D:
-Re((H(n) − W(n))·D*) / ‖D‖², which starts at 1. The accumulators and the verdict's sums take it from
-there. The reference and the collector share this class.
+On a star these come from the center's estimates, by a `Gauge`. On a graph each node has measured
+its own, and their mean over the nodes counts. The reference and the collector share this class.
 """
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
 
 from fcdlms.arithmetic import Array, Signal
-from fcdlms.arithmetic.averages import dot_in_pieces
-from fcdlms.arithmetic.products import parts
+from fcdlms.diffusion.deviations import Gauge
 from fcdlms.plan import Plan
 from fcdlms.results.accumulators import BlockAverages, LearningCurves
 from fcdlms.results.building import build_result
@@ -35,9 +31,7 @@ class Measurement:
         self._plan, self._system = plan, plan.drifting_system()
         self._forecast = known or forecast(plan)
         self._estimate = np.tile(plan.initial_weights, (plan.trials, 1))
-        initial = parts(plan.initial_error)
-        energy = math.fsum(initial * initial)
-        self._direction = initial / energy if energy > 1e-300 else None
+        self._gauge = Gauge(plan.initial_error)
 
         self._curves = LearningCurves(plan.iterations + 1 if self._system else 0)
         self._errors = BlockAverages(plan)
@@ -50,15 +44,20 @@ class Measurement:
         self._powers = np.zeros((capacity, len(plan.nodes)))
         self._pending = self.rounds = 0
         self._measure(self._estimate[None], 0, slice(0, 1))
-        self._add_to_curves(0, 1)
+        self._add_to_curves(0, self._deviations[:1], self._biases[:1])
+        if plan.graph and self._system:
+            self._at_nodes.add_deviations(0, np.tile(self._deviations[0], (1, len(plan.nodes), 1)))
 
     def add_batch(self, batch: Mapping[str, Signal]) -> None:
-        """Take the next rounds, as `diffusion.batch.Batch.take` gives them."""
+        """Take the next rounds, as `Batch.take` or on a graph `reports.as_batch` gives them."""
         first, errors = self.rounds, batch["errors"]
         if "present" in batch:
             errors = np.where(batch["present"] > 0, errors, np.nan)
-        self.add(batch["estimates"], errors)
         with np.errstate(all="ignore"):
+            if self._plan.graph:
+                self._add_from_nodes(errors, batch)
+            else:
+                self.add(batch["estimates"], errors)
             self._at_nodes.add(first, batch)
 
     def add(self, estimates: Signal, errors: Array) -> None:
@@ -78,6 +77,17 @@ class Measurement:
                 self._flush()
         if done:
             self._estimate[:] = estimates[-1]
+
+    def _add_from_nodes(self, errors: Array, batch: Mapping[str, Array]) -> None:
+        first = self.rounds
+        self.rounds += len(errors)
+        self._errors.add(first, errors)
+        if self._system:
+            by_node = batch["deviations"]
+            deviations = by_node.sum(axis=1) / by_node.shape[1]
+            self._add_to_curves(first + 1, deviations, batch["biases"])
+            self._window_sums.add(first + 1, deviations, batch["biases"])
+            self._at_nodes.add_deviations(first + 1, by_node)
 
     @property
     def latest(self) -> float | None:
@@ -125,12 +135,7 @@ class Measurement:
         """Put the deviations and biases of iterations from `first` on into the pending `rows`."""
         if self._system:
             responses = self._system.between(first, first + len(estimates))
-            if missing := self._plan.length - self._plan.taps:
-                estimates = np.pad(estimates, [(0, 0), (0, 0), (0, missing)])
-            weight_errors = parts(np.subtract(responses, estimates, order="C"))
-            self._deviations[rows] = dot_in_pieces(weight_errors, weight_errors)
-            if self._direction is not None:
-                self._biases[rows] = dot_in_pieces(weight_errors, self._direction)
+            self._deviations[rows], self._biases[rows] = self._gauge.measure(responses, estimates)
 
     def _flush(self) -> None:
         """Move the pending rounds into the curves and sums. Round n gives iteration n + 1."""
@@ -138,10 +143,10 @@ class Measurement:
             first, self._pending = self.rounds - count, 0
             with np.errstate(all="ignore"):
                 self._errors.add(first, self._powers[:count])
-                self._add_to_curves(first + 1, count)
-                self._window_sums.add(first + 1, self._deviations[:count], self._biases[:count])
+                deviations, biases = self._deviations[:count], self._biases[:count]
+                self._add_to_curves(first + 1, deviations, biases)
+                self._window_sums.add(first + 1, deviations, biases)
 
-    def _add_to_curves(self, first: int, count: int) -> None:
+    def _add_to_curves(self, first: int, deviations: Array, biases: Array) -> None:
         if self._system:
-            biases = None if self._direction is None else self._biases[:count]
-            self._curves.add(first, self._deviations[:count], biases)
+            self._curves.add(first, deviations, biases if self._gauge.has_bias else None)

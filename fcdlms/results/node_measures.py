@@ -1,4 +1,4 @@
-"""What the nodes measure beside their error powers: the EMSE, and the curves that they record."""
+"""What the nodes measure beside their error powers: EMSE, curves, and on a graph their MSD."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -34,8 +34,12 @@ class NodeMeasures:
         for name, values in tables.items():
             self._tables[name].add(first, values, batch.get("present"))
 
+    def add_deviations(self, first: int, deviations: Array) -> None:
+        """Take a graph's iterations from `first` on, as iterations x nodes x trials."""
+        self._tables["node_msd"].add(first, deviations.sum(axis=2) / deviations.shape[2])
+
     def table(self, name: str, rounds: int) -> Array | None:
-        """Blocks x nodes, or None if it has no value."""
+        """Blocks x nodes from the first `rounds` rows, or None if it has no value."""
         averages = self._tables[name].averages(rounds) if name in self._tables else np.empty(0)
         return None if np.isnan(averages).all() else averages
 

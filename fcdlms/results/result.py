@@ -35,12 +35,20 @@ class Result(ResultData):
         and its model. w is what a node adapts from, so these end at iterations − 1.
     node_emse, node_emse_stderr, node_emse_theory : ndarray or None
         The same for each node, as blocks x nodes.
+    node_msd, node_theory : ndarray or None
+        On a graph, each node's MSD and its model, as blocks x nodes. `msd` is their mean.
     curves : dict of ndarray
         What the filters or the combiner recorded, by name, as blocks x nodes.
     errors, error_iteration : ndarray
         The error powers, blocks x nodes, and the first iteration of each block.
     estimate : ndarray or None
-        The last weights, trials x taps. None for a prediction.
+        The last weights, trials x taps. None for a prediction. On a graph, the mean over nodes.
+    node_estimates : ndarray or None
+        On a graph, each node's last weights: nodes x trials x taps.
+    edges : ndarray or None
+        On a graph, rows of (sender, receiver, weight), with each node's edge to itself.
+    heard : ndarray or None
+        On a graph with a deadline, rounds x `edges`: which vectors were in time.
     response, least_squares : ndarray or None
         The true response at the end, averaged over trials; without one, the least-squares filter.
     participation : ndarray or None

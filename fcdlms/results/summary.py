@@ -100,15 +100,27 @@ def summarize(
     return {key: _strict(value) for key, value in summary.items()}
 
 
+def node_levels(
+    summary: Mapping[str, Any], measured: Array | None, theory: Array | None
+) -> dict[str, Any]:
+    """The key that a graph adds: each node's MSD over the summary's steady-state iterations."""
+    first, last = (n // summary["block_length"] for n in summary["steady_state_iterations"])
+    if summary["steady_state_db"]["measured"] is None:
+        measured = None
+    tables = {"measured": measured, "theory": theory}
+    levels = {name: _by_node(table, slice(first, last + 1)) for name, table in tables.items()}
+    return {"node_msd_db": _strict(levels)}
+
+
+def _by_node(table: Array | None, blocks: slice) -> list[float | None] | None:
+    return None if table is None else [_level(own[~np.isnan(own)]) for own in table[blocks].T]
+
+
 def _emse_levels(evidence: Evidence, measured: Emse, steady: slice) -> dict[str, Any]:
     """The EMSE in the rounds that lead to the `steady` iterations."""
     forecast, length = evidence.forecast, evidence.plan.block_length
     rounds = slice(steady.start - 1, steady.stop - 1)
     blocks = slice(rounds.start // length, math.ceil(rounds.stop / length))
-
-    def by_node(table: Array | None) -> list[float | None] | None:
-        return None if table is None else [_level(own[~np.isnan(own)]) for own in table[blocks].T]
-
     values = measured.network[rounds]
     return {
         "emse_db": {
@@ -116,8 +128,8 @@ def _emse_levels(evidence: Evidence, measured: Emse, steady: slice) -> dict[str,
             "theory": None if forecast.emse is None else _level(forecast.emse[rounds]),
         },
         "node_emse_db": {
-            "measured": by_node(measured.nodes),
-            "theory": by_node(forecast.node_emse),
+            "measured": _by_node(measured.nodes, blocks),
+            "theory": _by_node(forecast.node_emse, blocks),
         },
     }
 

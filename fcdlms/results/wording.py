@@ -57,6 +57,8 @@ def setup(scenario: Scenario) -> str:
         "independent regressors": scenario.regressors != "delay-line",
     }
     words = [scenario.strategy.upper(), *(kind for kind, holds in kinds.items() if holds)]
+    if scenario.graph:
+        words[0] = f"{'consensus' if scenario.strategy == 'consensus' else words[0]} on a graph"
     return ", ".join([" and ".join(algorithms), *words, *counts])
 
 

@@ -14,7 +14,7 @@ from fcdlms.scenario.values import Samples
 _TURNS = r"(\.cycle|\.each)*"
 _SAMPLES_KEY = re.compile(rf"nodes(\.\d+)?\.data{_TURNS}(?P<signal>\.input|\.desired)?{_TURNS}")
 _PLUGIN_KEY = re.compile(
-    rf"(nodes(\.\d+)?\.|fusion\.)?(?P<place>algorithm|source|combiner){_TURNS}(\.kind{_TURNS})?"
+    rf"(nodes(\.\d+)?\.|fusion\.|graph\.)?(?P<place>algorithm|source|combiner){_TURNS}(\.kind{_TURNS})?"
 )
 _METHODS = {"algorithm": "adapt", "source": "samples", "combiner": "combine"}
 

@@ -1,4 +1,4 @@
-"""The paper's set-ups (section 6), and the commented file that `fcdlms init` starts from."""
+"""The paper's set-ups (section 6) and `graph20`, as the commented files of `fcdlms init`."""
 
 _SINUSOIDS = """\
 # Node j has the power mean * (1 + sin(2 pi n / 2^j)): fast, moderate and slow variations at once.
@@ -74,11 +74,44 @@ _SETUPS = {
     "pulsed": ("lms", "uniform", 0.5),
 }
 
-NAMES = tuple(_SETUPS)
+_GRAPH20 = """\
+# Twenty unequal nodes on a random geometric graph, with no fusion center.
+# Run it with `fcdlms run FILE`. Change any key for one run with `--set key=value`.
+
+algorithm = "lms"
+strategy = "atc"     # "atc": adapt, then combine; "cta": combine, then adapt; or "consensus"
+taps = 16
+iterations = 1000
+trials = 100         # independent repetitions, over which the MSD is averaged
+seed = 0
+
+[system]
+response = { kind = "random", seed = 1 }
+
+[graph]
+# Or "ring", "line", "grid", "complete", "none", { edges = [[1, 2]] }, { file = "network.csv" }
+topology = { kind = "geometric", radius = 0.3, seed = 1 }
+# Or "uniform", "relative-degree", "relative-variance", "hastings", "adaptive", { matrix = ... }
+weights = "metropolis"
+missing = "hold"     # what doesn't arrive counts as the receiver's own vector; or "renormalize"
+
+# Any value may be a list with one entry for each node, or { cycle = [...] }, which repeats.
+[[nodes]]
+count = 20
+step_size = 0.02
+power = { cycle = [1.0, 0.8, 1.2, 0.9, 1.1] }
+noise_variance = { cycle = [0.01, 0.003, 0.03, 0.005, 0.02, 0.002, 0.008] }
+# link = { loss = 0.2 }  # of what the node sends
+"""
+
+PAPER_NAMES = tuple(_SETUPS)
+NAMES = (*PAPER_NAMES, "graph20")
 
 
 def text(name: str) -> str:
     """The commented TOML text of a built-in scenario."""
+    if name not in _SETUPS:
+        return _GRAPH20
     algorithm, distribution, fraction = _SETUPS[name]
     mixed, pulsed = distribution == _MIXED, name == "pulsed"
     figure = "Fig. 3a with pulsed powers" if pulsed else f"Fig. {name.removeprefix('fig')}"

@@ -12,6 +12,7 @@ from fcdlms.host.files import absolute, create_text, read_text, replacing
 from fcdlms.scenario import builtin, limits
 from fcdlms.scenario.arrays import plain
 from fcdlms.scenario.compact import compact_groups
+from fcdlms.scenario.graph import Graph, GraphFile
 from fcdlms.scenario.overrides import Override
 from fcdlms.scenario.reading import FORMAT, parse_toml, read_values, repeating_nodes
 from fcdlms.scenario.spelling import nearest
@@ -69,6 +70,7 @@ class Scenario:
     theory: UserCurve | None = None
     system: System | None
     fusion: Fusion
+    graph: Graph | None = None
     nodes: tuple[Node, ...]
     name: str = field(default="scenario", compare=False)
     base: Path = field(default=Path(), compare=False, repr=False)  # what paths are relative to
@@ -204,7 +206,10 @@ class Scenario:
         return self._document(group_documents(self.nodes, self.algorithm))
 
     def _document(self, groups: list[dict[str, Any]]) -> dict[str, Any]:
-        return {"format": FORMAT, **as_document(replace(self, nodes=()), ""), "nodes": groups}
+        shared = as_document(replace(self, nodes=()), "")
+        if self.graph:
+            del shared["fusion"]
+        return {"format": FORMAT, **shared, "nodes": groups}
 
     def to_toml(self) -> str:
         """Give `to_dict` as the text of a scenario file.
@@ -270,16 +275,26 @@ def signal_type(scenario: Scenario) -> type:
     return complex if scenario.complex else float
 
 
-def with_files(
-    scenario: Scenario, convert: Callable[[ResponseFile | CurveFile, str], Any]
-) -> Scenario:
+def combining(scenario: Scenario) -> Fusion | Graph:
+    """The table whose `missing`, `deadline_ms` and `combiner` hold."""
+    return scenario.graph or scenario.fusion
+
+
+SharedFile = ResponseFile | CurveFile | GraphFile
+
+
+def with_files(scenario: Scenario, convert: Callable[[SharedFile, str], Any]) -> Scenario:
     """A copy with each file converted that the center reads. `convert` is also given its key."""
 
     def own(value: Any, key: str) -> Any:
-        return convert(value, key) if isinstance(value, ResponseFile | CurveFile) else value
+        return convert(value, key) if isinstance(value, SharedFile) else value
 
+    if graph := scenario.graph:
+        topology = own(graph.topology, "graph.topology")
+        graph = replace(graph, topology=topology, weights=own(graph.weights, "graph.weights"))
     return replace(
         scenario,
+        graph=graph,
         system=scenario.system and scenario.system.with_responses(own),
         initial_weights=own(scenario.initial_weights, "initial_weights"),
         theory=own(scenario.theory, "theory"),

@@ -9,6 +9,7 @@ import dataclasses
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from fcdlms.scenario.graph import GraphFile
 from fcdlms.scenario.system import ResponseFile
 from fcdlms.scenario.user_curve import CurveFile
 from fcdlms.scenario.values import Choice, Data, Node, Plugin, Samples
@@ -39,7 +40,8 @@ _RELEASED_KEYS = {feature.partition("=")[0] for feature in RELEASED}
 
 # The center turns these into numbers or applies them itself, so a node needn't know them.
 _CENTER_ONLY = (
-    "fusion", "initial_weights", "theory", "system.response", "nodes.link", "nodes.step_size"
+    "fusion", "initial_weights", "theory", "system.response", "nodes.link", "nodes.step_size",
+    "graph.topology",
 )  # fmt: skip
 
 # What later releases have added, beside their filters.
@@ -51,6 +53,14 @@ _ADDED = """
     theory theory.file theory.column theory.unit theory.variable
     nodes.spectrum=ar1 nodes.spectrum.pole nodes.spectrum=filter nodes.spectrum.b nodes.spectrum.a
     nodes.impulses nodes.impulses.probability nodes.impulses.variance nodes.data.dtype
+    strategy=consensus graph graph.missing=renormalize graph.deadline_ms graph.combiner=plug-in
+    graph.topology graph.topology=ring graph.topology=line graph.topology=complete
+    graph.topology=none graph.topology=grid graph.topology=geometric graph.topology=random
+    graph.topology.columns graph.topology.radius graph.topology.probability graph.topology.seed
+    graph.topology.edges graph.topology.directed
+    graph.weights graph.weights=uniform graph.weights=relative-degree graph.weights=hastings
+    graph.weights=relative-variance graph.weights=adaptive graph.weights.forgetting
+    graph.weights.matrix graph.weights.entries
     """.split()  # noqa: SIM905
 
 
@@ -89,7 +99,7 @@ def _features(value: Any, key: str) -> Iterator[str]:
         return
     for name, dotted, own in settings_in(value, key):
         if name != "kind" and own != value.__dataclass_fields__[name].default:
-            is_users_text = isinstance(value, Data | Samples | ResponseFile | CurveFile)
+            is_users_text = isinstance(value, Data | Samples | ResponseFile | CurveFile | GraphFile)
             yield from [dotted] if is_users_text else _features(own, dotted)
 
 

@@ -55,7 +55,7 @@ def assign(table: Any, keys: Sequence[str], value: Any) -> Any:
         return [assign(v, rest, value) if str(k) == key else v for k, v in enumerate(table, 1)]
     entries = dict(table) if isinstance(table, Mapping) else {}
     inner = entries.get(key)
-    if key in ("algorithm", "source", "combiner") and isinstance(inner, str):
+    if key in ("algorithm", "source", "combiner", "topology", "weights") and isinstance(inner, str):
         inner = {"kind": inner}  # for which the name is short
     if key == "kind" and entries.get(key) == "exponential" != value:
         entries.pop("decay", None)  # which the built-in scenarios spell out

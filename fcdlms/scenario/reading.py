@@ -5,10 +5,11 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fcdlms.algorithms.strategies import STRATEGIES
+from fcdlms.algorithms.strategies import STRATEGIES, suits_a_center
 from fcdlms.errors import InputError
 from fcdlms.scenario import limits
 from fcdlms.scenario.fields import BACKSLASH_HINT, Field
+from fcdlms.scenario.graph_reading import read_graph
 from fcdlms.scenario.groups import Group
 from fcdlms.scenario.overrides import Override, assign, check_key_length
 from fcdlms.scenario.sections import (
@@ -20,13 +21,13 @@ from fcdlms.scenario.sections import (
 )
 from fcdlms.scenario.system import System, check_changes, check_size, read_response, read_system
 from fcdlms.scenario.user_curve import check_user_curve, read_user_curve
-from fcdlms.scenario.values import DEFAULT_ALGORITHM, Choice, Node
+from fcdlms.scenario.values import DEFAULT_ALGORITHM, Choice, Fusion, Node
 
 FORMAT = 1
 DEFAULT_TRIALS = 100
 _TOP_KEYS = (
     "format", "algorithm", "strategy", "taps", "iterations", "trials", "seed",
-    "complex", "regressors", "initial_weights", "theory", "system", "fusion", "nodes",
+    "complex", "regressors", "initial_weights", "theory", "system", "fusion", "graph", "nodes",
 )  # fmt: skip
 
 
@@ -90,9 +91,11 @@ def read_values(
         check_size(initial, "initial_weights", taps, taps)
     theory = read_user_curve(top.get("theory")) if top.has("theory") else None
     check_user_curve(theory, iterations)
+    fusion = read_fusion(top.get("fusion", {}), len(nodes))
+    graph = read_graph(top, fusion, nodes)
     return {
         "algorithm": algorithm,
-        "strategy": top.get("strategy", "atc").choice(*STRATEGIES),
+        "strategy": _strategy(top.get("strategy", "atc"), has_graph=graph is not None),
         "taps": taps,
         "iterations": iterations,
         "trials": trials,
@@ -102,9 +105,17 @@ def read_values(
         "initial_weights": initial,
         "theory": theory,
         "system": system,
-        "fusion": read_fusion(top.get("fusion", {}), len(nodes)),
+        "fusion": Fusion() if graph else fusion,
+        "graph": graph,
         "nodes": nodes,
     }
+
+
+def _strategy(field: Field, *, has_graph: bool) -> str:
+    name = field.choice(*STRATEGIES)
+    if not has_graph and not suits_a_center(STRATEGIES[name]):
+        field.refuse(f'"{name}" has no form with a fusion center. Add a [graph], or use "atc".')
+    return name
 
 
 def _regressors(field: Field, nodes: Sequence[Node]) -> str:

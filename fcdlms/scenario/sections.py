@@ -63,7 +63,7 @@ def read_node(
         regularization=None if waits_for_energy else field.get("regularization", 0.0).number(),
         distribution=_distribution(field.get("distribution", "gaussian")),
         power=_power(field.get("power", 1.0), shared),
-        link=_link(field.get("link", {})),
+        link=read_link(field.get("link", {})),
         data=_data(field.get("data"), shared) if field.has("data") else None,
         source=_plugin(field.get("source")) if field.has("source") else None,
         spectrum=spectrum,
@@ -95,13 +95,17 @@ def read_algorithm(field: Field, default: str | Choice | None = None) -> str | C
 
 def read_fusion(field: Field, nodes: int) -> Fusion:
     field.table(*Fusion.__dataclass_fields__)
+    return Fusion(_weights(field.get("weights", "uniform"), nodes), **read_combining(field))
+
+
+def read_combining(field: Field) -> dict[str, Any]:
+    """The keys that `[fusion]` and `[graph]` have in common."""
     deadline = field.get("deadline_ms", None)
-    return Fusion(
-        weights=_weights(field.get("weights", "uniform"), nodes),
-        missing=field.get("missing", "hold").choice("hold", "renormalize"),
-        deadline_ms=None if deadline.value is None else deadline.positive(limits.DELAY_MS),
-        combiner=_plugin(field.get("combiner")) if field.has("combiner") else None,
-    )
+    return {
+        "missing": field.get("missing", "hold").choice("hold", "renormalize"),
+        "deadline_ms": None if deadline.value is None else deadline.positive(limits.DELAY_MS),
+        "combiner": _plugin(field.get("combiner")) if field.has("combiner") else None,
+    }
 
 
 def _weights(field: Field, nodes: int) -> str | tuple[float, ...]:
@@ -166,7 +170,7 @@ def _power(field: Field, shared: Shared) -> Power:
     return table
 
 
-def _link(field: Field) -> Link:
+def read_link(field: Field) -> Link:
     field.table(*Link.__dataclass_fields__)
     loss = field.get("loss", 0.0).number(0, 1)
     burst = field.get("burst").number(1) if field.has("burst") else None

@@ -128,7 +128,7 @@ StepSize = float | Normalized | Fraction
 
 @dataclass(frozen=True)
 class Link:
-    """The faults between one node and the fusion center. The default is a perfect link."""
+    """The faults between a node and the center, or in what it sends on a graph. By default none."""
 
     loss: float = 0.0
     burst: float | None = None
@@ -138,6 +138,10 @@ class Link:
     outages: tuple[tuple[int, int], ...] = ()  # first and last round of each
     delay_ms: float = 0.0
     jitter_ms: float = 0.0
+
+    def is_out(self, n: int) -> bool:
+        """Whether round n lies in an outage."""
+        return any(first <= n <= last for first, last in self.outages)
 
     @property
     def is_random(self) -> bool:

@@ -27,6 +27,8 @@ class Purpose(IntEnum):
     REGRESSOR = 11  # an independent X(n); its block is the round
     IMPULSES = 12
     RESPONSE = 13  # under the seed of the response
+    TOPOLOGY = 14  # under the seed of the topology; its block counts the attempts
+    EDGE_LOSS = 15  # its node is the receiver
 
 
 def stream(seed: int, purpose: Purpose, node: int, block: int) -> np.random.Generator:

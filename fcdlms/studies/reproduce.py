@@ -74,7 +74,7 @@ class Reproduction:
 
 def cases(overrides: Sequence[Override] = ()) -> Iterator[Case]:
     """The paper's ten figures, and the four runs that it mentions but does not show."""
-    for name in builtin.NAMES:
+    for name in builtin.PAPER_NAMES:
         if name.startswith("fig"):
             yield Case(name, f"Fig. {name[3:]}", True, Scenario.load(name, overrides))
     for name in UNSHOWN:

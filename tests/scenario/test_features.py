@@ -57,7 +57,7 @@ def test_released_scenarios_use_just_the_released_features():
         {"nodes.regularization": 1, "fusion.weights": "speed", "system.response.decay": 0.1},
         {"nodes.power": 2},
     ]
-    scenarios = [*map(small, changes), *map(Scenario.load, builtin.NAMES)]
+    scenarios = [*map(small, changes), *map(Scenario.load, builtin.PAPER_NAMES)]
     assert set().union(*map(used, scenarios)) == features.RELEASED - {"algorithm"}
 
 

@@ -57,6 +57,12 @@ def small(changes=(), **top):
     return Scenario.from_dict(document).override({**dict(changes), **top})
 
 
+def small_graph(changes=(), **top):
+    """`small` on a line, whose middle node hears both others."""
+    graph = {"fusion": {}, "graph": {"topology": "line"}}
+    return small({**graph, **dict(changes), **top})
+
+
 def assert_identical(result, reference):
     assert_same_numbers(result, reference)
     assert (result.verdict, result.reason) == (reference.verdict, reference.reason)
@@ -67,4 +73,6 @@ def assert_same_numbers(result, reference):
     for name in ("msd", "msd_stderr", "theory", "paper", "mean_error", "errors", "estimate"):
         np.testing.assert_array_equal(getattr(result, name), getattr(reference, name), name)
     for name in ("emse", "emse_stderr", "node_emse", "node_emse_stderr", "curves"):
+        np.testing.assert_equal(getattr(result, name), getattr(reference, name), name)
+    for name in ("node_msd", "node_estimates", "edges"):
         np.testing.assert_equal(getattr(result, name), getattr(reference, name), name)

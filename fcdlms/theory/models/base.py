@@ -38,6 +38,8 @@ class Forecast:
     `near_limits` are the known limits of the model that this scenario comes near.
     `emse` is the mean over nodes of E|X(n)·(H(n) − W(n))|², for n = 0..iterations − 1.
     `node_emse` has it for each node, as blocks x nodes, averaged over `Plan.block_length` rounds.
+    `node_theory` is each node's MSD on a graph, as blocks x nodes. Block b is the mean of the
+    iterations from b·`block_length` on, and the last may hold only n = iterations.
     `is_users` says that `theory` is the user's own curve.
     """
 
@@ -50,6 +52,7 @@ class Forecast:
     emse: RepeatingCurve | None = None
     node_emse: Array | None = None
     is_users: bool = False
+    node_theory: Array | None = None
 
     @property
     def limits(self) -> tuple[str, ...]:

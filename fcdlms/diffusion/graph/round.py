@@ -1,0 +1,142 @@
+"""The round on a graph, written once for the reference and for a cluster.
+
+Nothing here sends or waits. `GraphRounds.play` yields what its nodes send, and is given what they
+hear. The reference has all nodes in one `GraphRounds`, and a node's process has only itself.
+"""
+
+from collections.abc import Generator, Mapping, Sequence
+
+import numpy as np
+
+from fcdlms.algorithms.combiners.adaptive import AdaptiveAverage
+from fcdlms.algorithms.combiners.average import Average
+from fcdlms.algorithms.combiners.base import Combiner
+from fcdlms.algorithms.recorded import Recorded
+from fcdlms.algorithms.strategies import STRATEGIES
+from fcdlms.arithmetic import Mask, Signal, State
+from fcdlms.arithmetic.products import squared_norm
+from fcdlms.diffusion.graph.links import NodeLinks
+from fcdlms.diffusion.graph.reports import ReportWriter
+from fcdlms.diffusion.links import DIVERGENCE
+from fcdlms.diffusion.nodes import Nodes
+from fcdlms.diffusion.round import Replies
+from fcdlms.diffusion.star import Diverged
+from fcdlms.errors import RunError
+from fcdlms.plugins.adapters import PluginCombiner
+from fcdlms.plugins.loading import Plugins
+from fcdlms.scenario.neighbourhood import Neighbourhood
+from fcdlms.scenario.node_settings import NodeSettings
+from fcdlms.scenario.values import Plugin
+
+Sent = list[Signal | None]  # by each node, as trials x taps; None in an outage
+Heard = Sequence[Mapping[int, Signal]]  # by each node, under the senders' numbers
+GraphRound = Generator[Sent, Heard, Replies]
+
+
+class GraphRounds:
+    """Some nodes of a graph after `round` rounds. `weights` are their estimates."""
+
+    def __init__(
+        self,
+        nodes: Nodes,
+        settings: Sequence[NodeSettings],
+        around: Sequence[Neighbourhood],
+        plugins: Plugins,
+    ) -> None:
+        self._nodes, self._settings, shared = nodes, settings, settings[0]
+        self._phases = STRATEGIES[around[0].strategy]
+        initial: Signal = np.array([around[0].initial_weights] * shared.trials, shared.dtype)
+        pairs = list(zip(settings, around, strict=True))
+        self._links = [NodeLinks(own, near, initial) for own, near in pairs]
+        self._combiners = [_combiner(own, near, initial, plugins) for own, near in pairs]
+        self._shares = [np.array(near.weights) for near in around]
+        self._has_plugin = any(isinstance(own.node.algorithm, Plugin) for own in settings)
+        self.report = ReportWriter(shared, initial[0])
+        self.round = 0
+        self.weights: Signal = np.repeat(initial[None], len(settings), axis=0)
+        self._filter_states: list[State] = [{} for _ in settings]
+        self._combiner_states: list[State] = [{} for _ in settings]
+
+    def play(self) -> GraphRound:
+        """Go through the strategy's phases once. Then `count` the replies that this returns."""
+        n, w = self.round, self.weights
+        for phase in self._phases:
+            match phase:
+                case "adapt":
+                    replies = self._nodes.answer(n, w, self._filter_states)
+                    w = self._checked(replies.vectors)
+                case "exchange":
+                    own = w
+                    heard = yield [links.send(n, own[j]) for j, links in enumerate(self._links)]
+                case "combine":
+                    combined, recorded = self._combine(n, own, heard)
+                    w = combined if w is own else combined + (w - own)  # consensus has adapted
+        self.weights, self._filter_states = w, list(replies.states)
+        replies.recorded |= recorded
+        return replies
+
+    def count(self, replies: Replies | None, in_time: Mask | None = None) -> None:
+        """End the round. Without `replies` the nodes sat it out. See `ReportWriter.add`."""
+        # The energy is quicker to find than the largest weight, and nearly always settles it.
+        w = self.weights
+        if not (squared_norm(w.ravel()) < DIVERGENCE or np.abs(w).max() <= DIVERGENCE):
+            raise Diverged(f"an estimate passed {DIVERGENCE:g} at iteration {self.round + 1}.")
+        self.report.add(self.round, w, replies, in_time)
+        self.round += 1
+
+    def snapshot(self, j: int) -> State:
+        """Copies of all that node j of these needs to go on. Checkpoints store these names."""
+        groups = {
+            "state": self._filter_states[j],
+            "combiner": self._combiner_states[j],
+            "links": self._links[j].state(),
+        }
+        named = {f"{g}.{name}": a for g, group in groups.items() for name, a in group.items()}
+        return {name: a.copy() for name, a in {"weights": self.weights[j], **named}.items()}
+
+    def restore(self, j: int, snapshot: State) -> None:
+        """Raises KeyError or ValueError if the snapshot is not that of such a node."""
+        groups: dict[str, State] = {"state": {}, "combiner": {}}
+        for key, array in snapshot.items():
+            group, _, name = key.partition(".")
+            groups.setdefault(group, {})[name] = array.copy()
+        self._links[j].restore(groups["links"])
+        self._filter_states[j], self._combiner_states[j] = groups["state"], groups["combiner"]
+        self.weights = self.weights.copy()  # a filter's or a combiner's state may share the old
+        self.weights[j] = snapshot["weights"]
+
+    def _combine(self, n: int, own: Signal, heard: Heard) -> tuple[Signal, Recorded]:
+        combined, states = np.empty_like(own), self._combiner_states
+        recorded: Recorded = {}
+        for j, (links, combiner) in enumerate(zip(self._links, self._combiners, strict=True)):
+            received, arrived = links.receive(n, own[j], heard[j])
+            combined[j], states[j] = combiner.combine(
+                own[j], received, arrived, self._shares[j], states[j], n
+            )
+            for name, values in combiner.recorded.items():
+                recorded.setdefault(name, np.full(len(own), np.nan))[j] = values[links.own_place]
+        return combined, recorded
+
+    def _checked(self, vectors: Signal) -> Signal:
+        """Blame a user's filter for its NaN, before that has spread to the neighbours."""
+        if self._has_plugin and not np.isfinite(vectors).all():
+            node = self._settings[int(np.isfinite(vectors).all(axis=(1, 2)).argmin())]
+            raise RunError(f"node {node.number} adapted to NaN or infinity in round {self.round}.")
+        return vectors
+
+
+def finish(play: GraphRound, heard: Heard) -> Replies:
+    """Play the rest of a round that waits in its exchange."""
+    try:
+        play.send(heard)
+    except StopIteration as end:
+        replies: Replies = end.value
+    return replies
+
+
+def _combiner(node: NodeSettings, near: Neighbourhood, start: Signal, plugins: Plugins) -> Combiner:
+    if near.combiner is not None:
+        return PluginCombiner(near.combiner, plugins, node.dtype, node.number, near.senders)
+    if near.forgetting is not None:
+        return AdaptiveAverage(near.forgetting, near.missing, start)
+    return Average(near.missing)

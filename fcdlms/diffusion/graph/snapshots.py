@@ -1,0 +1,46 @@
+"""The snapshots of all nodes after one round: a checkpoint, and what a result takes from it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from fcdlms.arithmetic import Signal, State
+from fcdlms.plan import Plan
+
+
+@dataclass(frozen=True)
+class Snapshots:
+    """`nodes` has what `GraphRounds.snapshot` gave after `round` rounds; at the start, nothing."""
+
+    plan: Plan
+    round: int
+    nodes: list[State]
+
+    @classmethod
+    def from_state(cls, plan: Plan, round: int, state: Mapping[str, Signal]) -> "Snapshots":
+        groups: dict[str, State] = {}
+        for key, array in state.items():
+            group, _, name = key.partition(".")
+            groups.setdefault(group, {})[name] = array
+        return cls(plan, round, [groups.get(f"node{j + 1}", {}) for j in range(len(plan.nodes))])
+
+    def state(self) -> State:
+        numbered = enumerate(self.nodes, 1)
+        return {f"node{j}.{name}": a for j, own in numbered for name, a in own.items()}
+
+    def estimates(self) -> Signal:
+        """Nodes x trials x taps."""
+        initial = np.tile(self.plan.initial_weights, (self.plan.trials, 1))
+        return np.array([own.get("weights", initial) for own in self.nodes])
+
+    def delivery(self) -> list[float]:
+        """For each node, the share of its vectors that counted at those who listen to it."""
+        graph = self.plan.graph
+        assert graph is not None
+        counts = zip(self.nodes, np.diff(graph.starts), strict=True)
+        arrivals = np.concatenate([own.get("links.arrivals", np.zeros(n)) for own, n in counts])
+        is_link = ~graph.own_edges
+        arrived = np.bincount(graph.senders, arrivals * is_link)
+        sent = np.bincount(graph.senders, is_link) * (self.round * self.plan.trials)
+        return [a / s if s else 1.0 for a, s in zip(arrived.tolist(), sent.tolist(), strict=True)]

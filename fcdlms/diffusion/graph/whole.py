@@ -1,0 +1,68 @@
+"""All nodes of a graph in one process, where an exchange is a dictionary."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fcdlms.arithmetic import Mask, Signal
+from fcdlms.diffusion.graph.reports import as_batch
+from fcdlms.diffusion.graph.round import GraphRounds, finish
+from fcdlms.diffusion.graph.snapshots import Snapshots
+from fcdlms.diffusion.nodes import Nodes
+from fcdlms.plan import Plan
+from fcdlms.plan.neighbourhoods import neighbourhoods
+from fcdlms.plugins.loading import Plugins
+from fcdlms.scenario.node_settings import NodeSettings
+
+
+class WholeGraph:
+    """The reference's `WholeNetwork` for a graph."""
+
+    def __init__(
+        self, plan: Plan, nodes: Nodes, settings: Sequence[NodeSettings], plugins: Plugins
+    ) -> None:
+        assert plan.graph is not None
+        self._plan, self._graph, around = plan, plan.graph, neighbourhoods(plan)
+        self._rounds = GraphRounds(nodes, settings, around, plugins)
+        self._report_rounds = around[0].report_rounds
+        self._reported = self._snapshots()
+
+    @property
+    def round(self) -> int:
+        return self._rounds.round
+
+    @property
+    def has_batch(self) -> bool:
+        return len(self._rounds.report) >= self._report_rounds
+
+    def step(self, in_time: Mask | None) -> None:
+        """One round. In a replay, `in_time` says for each edge whether its vector counts."""
+        graph, rounds = self._graph, self._rounds
+        resting = [] if in_time is None else np.flatnonzero(~in_time[graph.own_edges]).tolist()
+        before = {j: rounds.snapshot(j) for j in resting}
+        play = rounds.play()
+        sent = {j: vector for j, vector in enumerate(next(play), 1) if vector is not None}
+        heard = [sent] * graph.nodes
+        if in_time is not None:
+            heard = [{} for _ in heard]
+            for sender, k in zip(graph.senders[in_time] + 1, graph.receivers[in_time], strict=True):
+                if sender in sent:
+                    heard[k][sender] = sent[sender]
+        replies = finish(play, heard)
+        for j, snapshot in before.items():
+            rounds.restore(j, snapshot)
+        rounds.count(replies, in_time)
+        if self.has_batch:
+            self._reported = self._snapshots()
+
+    def take_batch(self) -> dict[str, Signal]:
+        return as_batch(self._graph, self._rounds.report.read())
+
+    def outcome(self, *, is_sound: bool) -> tuple[list[float], Signal | None]:
+        """After an error it is that of the last whole report, which is all that a cluster has."""
+        last = self._snapshots() if is_sound else self._reported
+        return last.delivery(), last.estimates()
+
+    def _snapshots(self) -> Snapshots:
+        own = [self._rounds.snapshot(j) for j in range(self._graph.nodes)]
+        return Snapshots(self._plan, self.round, own)

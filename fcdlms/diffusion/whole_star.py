@@ -1,0 +1,36 @@
+"""All nodes of a star and their center in one process, with function calls for messages."""
+
+from fcdlms.arithmetic import Mask, Signal
+from fcdlms.diffusion.nodes import Nodes
+from fcdlms.diffusion.round import Rounds
+from fcdlms.plan import Plan
+from fcdlms.plugins.loading import Plugins
+
+
+class WholeStar:
+    """The reference's `WholeNetwork` for a fusion center."""
+
+    def __init__(self, plan: Plan, nodes: Nodes, plugins: Plugins) -> None:
+        self._nodes, self._rounds = nodes, Rounds(plan, plugins)
+        self._play = self._rounds.play()
+        self._request = next(self._play)
+
+    @property
+    def round(self) -> int:
+        return self._rounds.round
+
+    @property
+    def has_batch(self) -> bool:
+        return self._rounds.batch.is_full
+
+    def step(self, in_time: Mask | None) -> None:
+        """Answer one request. In a replay, `in_time` says whose updates count."""
+        replies = self._nodes.answer(self.round, self._request, self._rounds.states)
+        replies.present = in_time
+        self._request = self._play.send(replies)
+
+    def take_batch(self) -> dict[str, Signal]:
+        return self._rounds.batch.take()
+
+    def outcome(self, *, is_sound: bool) -> tuple[list[float], Signal | None]:
+        return self._rounds.delivery, None
