@@ -17,7 +17,7 @@ _LINK_FAULTS = {
     "nodes.link.lag": "stale estimates (lag)",
     "nodes.link.outages": "outages",
 }
-FAULTS = frozenset({"fusion.deadline_ms", *_LINK_FAULTS})
+FAULTS = frozenset({"fusion.deadline_ms", "graph.deadline_ms", *_LINK_FAULTS})
 
 # A fusion center, generated white inputs, a drifting system, and independent loss and link noise.
 # It is picked from a list that never grows, so no new feature can slip in. Models add the filters.
@@ -34,6 +34,18 @@ WHITE_INPUT_STAR = frozenset(
 }
 BEYOND_THE_PAPER = frozenset({"complex", "system.changes", "system.length"})
 COLOUR = frozenset(f"nodes.spectrum{detail}" for detail in ("=ar1", ".pole", "=filter", ".b", ".a"))
+# Any edges, and weights that are fixed before the run.
+FIXED_GRAPH = frozenset(
+    """
+    graph strategy=consensus graph.missing=renormalize
+    graph.topology graph.topology=ring graph.topology=line graph.topology=complete
+    graph.topology=none graph.topology=grid graph.topology=geometric graph.topology=random
+    graph.topology.columns graph.topology.radius graph.topology.probability graph.topology.seed
+    graph.topology.edges graph.topology.directed
+    graph.weights graph.weights=uniform graph.weights=relative-degree graph.weights=hastings
+    graph.weights=relative-variance graph.weights.matrix graph.weights.entries
+    """.split()  # noqa: SIM905
+)
 
 
 def filter_name(node: Node) -> str:
@@ -42,9 +54,19 @@ def filter_name(node: Node) -> str:
 
 
 def heard(plan: Plan) -> dict[int, Node]:
-    """The nodes whose updates can reach the estimate, by their numbers."""
+    """The nodes whose updates can reach an estimate, by their numbers. On a graph all do."""
+    if plan.graph:
+        return dict(enumerate(plan.nodes, 1))
     numbered = enumerate(zip(plan.nodes, plan.weights, strict=True), 1)
     return {number: node for number, (node, c) in numbered if c > 0 and node.link.loss < 1}
+
+
+def _linked(plan: Plan) -> Container[int]:
+    """The numbers of the nodes whose links carry something that counts."""
+    if not (graph := plan.graph):
+        return heard(plan)
+    senders = graph.senders[(graph.weights > 0) & ~graph.own_edges].tolist()
+    return {j + 1 for j in senders if plan.nodes[j].link.loss < 1}
 
 
 def out_of_step(plan: Plan) -> list[int]:
@@ -60,17 +82,18 @@ def out_of_step(plan: Plan) -> list[int]:
 def uncovered(plan: Plan, covered: Container[str]) -> Iterator[str]:
     """A sentence for each feature that the plan uses and that is not `covered`.
 
-    Faults come last. One doesn't count if it never strikes, or if its node is never heard.
+    A graph comes first, and faults last. A fault doesn't count if it never strikes, or if its node
+    is never heard.
     """
     first_user = {f: 0 for f in shared_features(plan.scenario) if f not in covered}
     left_out = cache(lambda node: [f for f in node_features(node) if f not in covered])
-    heard_nodes = heard(plan)
+    linked = _linked(plan)
     for number, node in enumerate(plan.nodes, 1):
         for feature in left_out(node):
-            strikes = number in heard_nodes and _strikes(feature, node.link, plan.iterations)
+            strikes = number in linked and _strikes(feature, node.link, plan.iterations)
             if strikes or feature not in _LINK_FAULTS:
                 first_user.setdefault(feature, number)
-    for feature in sorted(first_user, key=lambda feature: feature in FAULTS):
+    for feature in sorted(first_user, key=lambda f: (f != "graph", f in FAULTS)):
         yield _reason(plan, feature, first_user[feature])
 
 
@@ -86,7 +109,14 @@ def _reason(plan: Plan, feature: str, number: int) -> str:
     node, who = plan.nodes[number - 1], f"Node {number}" if number else "The scenario"
     if feature == "fusion.combiner=plug-in" and (combiner := plan.scenario.fusion.combiner):
         return f"The center uses the plug-in combiner {combiner.title}, which no model covers."
-    if feature == "fusion.deadline_ms":
+    graph = plan.scenario.graph
+    if feature == "graph.combiner=plug-in" and graph and graph.combiner:
+        return f"The nodes use the plug-in combiner {graph.combiner.title}, which no model covers."
+    if feature == "graph.weights=adaptive":
+        return "Adaptive weights depend on the nodes' errors, and the model is for fixed weights."
+    if feature == "graph":
+        return "The scenario has a graph, and this is for a network with a fusion center."
+    if feature in ("fusion.deadline_ms", "graph.deadline_ms"):
         return "With deadline_ms, real timing decides who takes part, and no model covers that."
     if feature == "nodes.algorithm=plug-in" and isinstance(node.algorithm, Plugin):
         return f"{who} runs the plug-in {node.algorithm.title}, which no model covers."

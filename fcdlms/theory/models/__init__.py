@@ -3,10 +3,11 @@
 from fcdlms.plan import Plan
 from fcdlms.theory.models.base import Forecast, Model
 from fcdlms.theory.models.coloured import COLOURED
+from fcdlms.theory.models.graph import GRAPH
 from fcdlms.theory.models.own_curve import OwnCurve
 from fcdlms.theory.models.star import STAR, StarModel
 
-MODELS: list[Model] = [OwnCurve(), STAR, COLOURED]
+MODELS: list[Model] = [OwnCurve(), STAR, COLOURED, GRAPH]
 
 
 def best_forecast(plan: Plan) -> Forecast:
@@ -21,4 +22,4 @@ def best_forecast(plan: Plan) -> Forecast:
 
 def star_model(plan: Plan) -> StarModel:
     """The model for this plan's inputs, white or coloured, that also has a steady state."""
-    return COLOURED if COLOURED.is_meant_for(plan) else STAR
+    return COLOURED if any(node.spectrum for node in plan.nodes) else STAR

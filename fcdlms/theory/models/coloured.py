@@ -28,19 +28,12 @@ class ColouredModel(StarModel):
     features = StarModel.features | COLOUR
 
     def is_meant_for(self, plan: Plan) -> bool:
-        return not super().is_meant_for(plan)
+        return not plan.graph and not super().is_meant_for(plan)
 
     def own_objections(self, plan: Plan) -> Iterator[str]:
-        covered = (
-            "with coloured inputs, only networks of LMS nodes with Gaussian inputs have a model"
-        )
-        for number, node in enumerate(plan.nodes, 1):
-            if not regressor(node, plan.taps).takes_colour:
-                yield f"Node {number} runs {node.filter.title}; {covered}."
-                return
-            if node.distribution.kind != "gaussian":
-                yield f"Node {number}'s input is {node.distribution.kind}; {covered}."
-                return
+        if reasons := list(beyond_gaussian_lms(plan)):
+            yield from reasons
+            return
         too_large = "The model of coloured inputs follows a matrix of taps x taps"
         if plan.length > MOST_TAPS:
             yield f"{too_large}, up to {MOST_TAPS} taps, and the system has {plan.length:,}."
@@ -59,6 +52,17 @@ class ColouredModel(StarModel):
 
 
 COLOURED = ColouredModel()
+
+
+def beyond_gaussian_lms(plan: Plan) -> Iterator[str]:
+    covered = "with coloured inputs, only networks of LMS nodes with Gaussian inputs have a model"
+    for number, node in enumerate(plan.nodes, 1):
+        if not regressor(node, plan.taps).takes_colour:
+            yield f"Node {number} runs {node.filter.title}; {covered}."
+            return
+        if node.distribution.kind != "gaussian":
+            yield f"Node {number}'s input is {node.distribution.kind}; {covered}."
+            return
 
 
 def work(network: Network) -> int:

@@ -24,19 +24,14 @@ class StarModel(Model):
     )
 
     def is_meant_for(self, plan: Plan) -> bool:
-        return not any(node.spectrum for node in plan.nodes)
+        return not plan.graph and not any(node.spectrum for node in plan.nodes)
 
     def objections(self, plan: Plan) -> Iterator[str]:
         yield from list(super().objections(plan)) or self.own_objections(plan)
 
     def own_objections(self, plan: Plan) -> Iterator[str]:
         """What speaks against a plan whose features are all covered."""
-        if infinite := [number for number, index in noise_tails(plan) if index <= 1]:
-            yield (
-                f"The true MSD is infinite: node {infinite[0]} runs NLMS without regularization, "
-                "and at times so few of its taps have power that dividing by X'X amplifies its "
-                "noise without bound. Give it a regularization."
-            )
+        return infinite_msd(plan)
 
     def transient(self, plan: Plan) -> Transient:
         """The recursion at the start of a run."""
@@ -61,12 +56,23 @@ class StarModel(Model):
 STAR = StarModel()
 
 
+def infinite_msd(plan: Plan) -> Iterator[str]:
+    if infinite := [number for number, index in noise_tails(plan) if index <= 1]:
+        yield (
+            f"The true MSD is infinite: node {infinite[0]} runs NLMS without regularization, "
+            "and at times so few of its taps have power that dividing by X'X amplifies its "
+            "noise without bound. Give it a regularization."
+        )
+
+
 def model_name(plan: Plan, network: Network) -> str:
     """Such as "the exact-moment NLMS model, with link noise"."""
     used = {type(kind) for kind in network.kinds}
     name = " and ".join(kind.model_name for kind in REGRESSORS.values() if kind in used)
     if network.is_coloured:
         name = "the LMS recursion for coloured Gaussian inputs"
+    if plan.graph:
+        name = f"{name.removesuffix(' (25)-(29)')} on a graph"
     has = {
         "complex signals": plan.scenario.complex,
         "changes of system": plan.system and plan.system.changes,

@@ -16,24 +16,29 @@ REPEATS = 1e-13  # a lap that changes the moments by less than this share is the
 
 
 class Steps(NamedTuple):
-    """For some steps: the MSD and the mean curve after each, and each kind's EMSE before it."""
+    """For some steps: the MSD and the mean curve after each, and each column's EMSE before it.
+
+    On a graph, `node_msd` is each node's MSD before each step.
+    """
 
     msd: Array
     mean: Array
     emse: Array
+    node_msd: Array | None = None
 
 
 class Transient(ABC):
     """The first two moments of the weight error H(n) − W(n), as they move through a run.
 
     `mean` is the first, for each tap of the system. `errors` is the second, in the model's form.
-    Neither is changed in place. The mean curve is Re(`mean`·`direction`).
+    Neither is changed in place. The mean curve is Re(`network_mean`·`direction`).
+    Node j's EMSE is the column `column_of[j]` of the steps': on a star, that of its kind.
     """
 
     errors: Array
 
     def __init__(self, network: Network, iterations: int) -> None:
-        self.network, self.mean = network, network.error
+        self.network, self.mean, self.column_of = network, network.error, network.kind_of
         self.energy = float(np.sum(np.abs(network.error) ** 2))
         self.direction = network.error.conj() / (self.energy or 1.0)
         period = network.period
@@ -59,6 +64,15 @@ class Transient(ABC):
     def has_errors(self, errors: Array) -> bool:
         """Whether `errors` are the present ones, to within `REPEATS`."""
 
+    def node_msd(self, n: int) -> Array | None:
+        """Each node's MSD now, if the nodes have estimates of their own."""
+        return None
+
+    @property
+    def network_mean(self) -> Signal:
+        """The mean error of the estimate, or on a graph its mean over the nodes."""
+        return self.mean
+
     @property
     def mean_is_gone(self) -> bool:
         return bool(np.abs(self.mean).max() <= REPEATS * self.energy**0.5)
@@ -71,12 +85,13 @@ class Transient(ABC):
 
 
 class Curves(NamedTuple):
-    """What `Forecast` calls theory, mean, emse and node_emse."""
+    """What `Forecast` calls theory, mean, emse, node_emse and node_theory."""
 
     msd: Array
     mean: Array
     emse: RepeatingCurve
     node_emse: Array
+    node_msd: Array | None
 
 
 @np.errstate(all="ignore")
@@ -85,17 +100,18 @@ def learning_curves(transient: Transient, plan: Plan) -> Curves:
 
     It goes in laps. Once a lap repeats the last, it is copied up to the next change of system.
     """
-    network, lap, iterations = transient.network, transient.lap, plan.iterations
+    column_of, lap, iterations = transient.column_of, transient.lap, plan.iterations
     # The mean is 0 for most of a long run, and zeros that are never written take no memory.
     msd, mean = np.empty(iterations + 1), np.zeros(iterations + 1)
     emse = RepeatingCurve(iterations)
-    blocks = BlockMeans(iterations, plan.block_length, lap, len(network.kinds))
-    shares = np.bincount(network.kind_of) / len(network.kind_of)
+    shares = np.bincount(column_of) / len(column_of)
+    blocks = BlockMeans(iterations, plan.block_length, lap, len(shares))
+    own = BlockMeans(iterations + 1, plan.block_length, lap, len(shares)) if plan.graph else None
     n = 0
     for stop, jump in _spells(plan):
         if jump is not None:
             transient.change(jump)
-        msd[n], mean[n] = transient.msd(n), (transient.mean @ transient.direction).real
+        msd[n], mean[n] = transient.msd(n), (transient.network_mean @ transient.direction).real
         while n < stop:
             start, before = n, (transient.mean, transient.errors)
             for steps in transient.run(n, min(stop, n - n % lap + lap)):
@@ -103,6 +119,8 @@ def learning_curves(transient: Transient, plan: Plan) -> Curves:
                 msd[after], mean[after] = _finite(steps.msd), _finite(steps.mean)
                 emse.write(n, _finite(steps.emse @ shares))
                 blocks.write(n, steps.emse)
+                if own and steps.node_msd is not None:
+                    own.write(n, steps.node_msd)
                 n = after.stop - 1
             has_mean = np.isfinite(mean[start + 1]) and not transient.mean_is_gone
             has_overflowed = np.isnan(msd[start + 1]) and not has_mean
@@ -113,8 +131,14 @@ def learning_curves(transient: Transient, plan: Plan) -> Curves:
                     tile(mean[start + 1 : n + 1], into=mean[n + 1 : end + 1])
                 emse.repeat(n, end, lap)
                 blocks.repeat(n, end)
+                if own:
+                    own.repeat(n, end)
                 n = end
-    return Curves(msd, mean, emse, _finite(blocks.means(network.kind_of)))
+    node_msd = None
+    if own and (last := transient.node_msd(n)) is not None:
+        own.write(n, last[None])
+        node_msd = _finite(own.means(column_of))
+    return Curves(msd, mean, emse, _finite(blocks.means(column_of)), node_msd)
 
 
 @np.errstate(all="ignore")
@@ -125,7 +149,7 @@ def mean_error(transient: Transient, plan: Plan) -> Signal:
     for stop, jump in _spells(plan):
         if jump is not None:
             transient.change(jump)
-        errors[n] = -transient.mean
+        errors[n] = -transient.network_mean
         errors[n + 1 : stop + 1] = -transient.run_mean(n, stop)
         n = stop
     return errors

@@ -1,0 +1,46 @@
+"""The models of a network without a fusion center. `theory.graph` states their recursions."""
+
+from collections.abc import Iterator
+
+from fcdlms.plan import Plan
+from fcdlms.theory.coverage import FIXED_GRAPH
+from fcdlms.theory.graph.network import GraphNetwork
+from fcdlms.theory.graph.transient import GraphTransient
+from fcdlms.theory.models.base import Forecast, Model
+from fcdlms.theory.models.coloured import ColouredModel, beyond_gaussian_lms
+from fcdlms.theory.models.graph_size import too_large
+from fcdlms.theory.models.star import infinite_msd, model_name
+from fcdlms.theory.recursion.transient import learning_curves
+
+
+class GraphModel(Model):
+    """ATC, CTA and consensus with fixed weights, for the inputs that a star has a model for."""
+
+    features = ColouredModel.features | FIXED_GRAPH
+
+    def is_meant_for(self, plan: Plan) -> bool:
+        return plan.graph is not None
+
+    def objections(self, plan: Plan) -> Iterator[str]:
+        own = beyond_gaussian_lms if any(node.spectrum for node in plan.nodes) else infinite_msd
+        yield from list(super().objections(plan)) or list(own(plan)) or too_large(plan)
+
+    def transient(self, plan: Plan) -> GraphTransient:
+        """The recursion at the start of a run."""
+        return GraphTransient(GraphNetwork.of(plan), plan.iterations)
+
+    def forecast(self, plan: Plan) -> Forecast:
+        transient = self.transient(plan)
+        network = transient.graph
+        curves = learning_curves(transient, plan)
+        return Forecast(
+            theory=curves.msd,
+            mean=curves.mean if transient.energy else None,
+            model=model_name(plan, network.nodes),
+            emse=curves.emse,
+            node_emse=curves.node_emse,
+            node_theory=curves.node_msd,
+        )
+
+
+GRAPH = GraphModel()

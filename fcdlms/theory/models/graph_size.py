@@ -1,0 +1,92 @@
+"""How large a graph the models follow. A forecast delays the start of a run, so it is bounded.
+
+Work is counted from the plan and not timed, so that each machine gives the same answer. Its unit
+is one multiplication of a sparse product. benchmarks/graph_theory.py times the limits.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from fcdlms.plan import Plan
+from fcdlms.signals.powers import mean_power
+from fcdlms.theory.graph.combining import DENSE_SPEED
+from fcdlms.theory.graph.network import GraphNetwork
+from fcdlms.theory.recursion.coloured import correlation
+
+MOST_VALUES = 2**22  # in the errors, of which a round holds a few copies: 32 MB each
+MOST_COLOURED = 400  # nodes x taps
+MOST_WORK = 2**37  # for one curve: about a minute
+_PASSES = 16  # what the passes over the errors in a round are worth, for each of their values
+_LEAST_ROUND = 2**18  # what Python's own share of a round is worth
+_NLMS_KIND = 2**16  # what one round's moments are worth, for each kind of NLMS node and 16 taps
+_NEPERS = 30.0  # by which the slowest error falls before a lap repeats the last
+
+
+def too_large(plan: Plan) -> Iterator[str]:
+    """Why the curves of a graph whose features are all covered are out of reach."""
+    network, nodes = GraphNetwork.of(plan), len(plan.nodes)
+    follows = "The model of a graph follows each pair of nodes"
+    if network.nodes.is_coloured and nodes * plan.length > MOST_COLOURED:
+        yield (
+            f"{follows}, and with coloured inputs each pair of taps too. It does so up to nodes x "
+            f"taps = {MOST_COLOURED}, and this graph has {nodes:,} x {plan.length:,}."
+        )
+    elif nodes**2 * _block(network) > MOST_VALUES:
+        most = math.isqrt(MOST_VALUES // _block(network))
+        each = f" at each of {plan.taps:,} taps, since the powers vary" * (_block(network) > 1)
+        yield f"{follows}{each}. It does so for up to {most:,} nodes, and there are {nodes:,}."
+    elif _lossy_pairs(network) > MOST_VALUES:
+        yield (
+            'With missing = "renormalize" and loss, the model follows each pair of a node\'s '
+            f"neighbours. It does so for up to {MOST_VALUES:,} pairs in all, and this graph has "
+            f'{_lossy_pairs(network):,}. With "hold" it needs none.'
+        )
+    elif plan.iterations > (most := MOST_WORK // work(network)) < _to_repeat(plan, network):
+        yield (
+            f"{follows}. With these {nodes:,} nodes and their edges it does so for up to {most:,} "
+            "iterations, and this run is longer and does not settle by then. Lower `iterations`."
+        )
+
+
+def work(network: GraphNetwork) -> int:
+    """Of one round of the recursion."""
+    nodes, count = network.nodes, network.graph.nodes
+    edges = min(int(np.count_nonzero(network.graph.weights)), count**2 // DENSE_SPEED)
+    passes = _PASSES + (len(nodes.error) // 2 if nodes.is_coloured else 0)
+    each = count * (2 * edges + passes * count) + _lossy_pairs(network)
+    integrated = sum(kind.is_integrated for kind in nodes.kinds) * (nodes.period != 1)
+    moments = integrated * _NLMS_KIND * math.ceil(nodes.taps / 16)
+    return int(each * _block(network) + edges * len(nodes.error) + moments + _LEAST_ROUND)
+
+
+def _block(network: GraphNetwork) -> int:
+    """How many values the errors hold for each pair of nodes."""
+    nodes = network.nodes
+    if nodes.is_coloured:
+        return len(nodes.error) ** 2
+    return 1 if nodes.period == 1 else nodes.taps
+
+
+def _lossy_pairs(network: GraphNetwork) -> int:
+    """Over all receivers, about how many pairs of weights are correlated by renormalizing."""
+    graph, nodes = network.graph, network.nodes
+    if not nodes.renormalize or (nodes.delivery == 1).all():
+        return 0
+    return int(np.square(np.bincount(graph.receivers[graph.weights > 0])).sum())
+
+
+def _to_repeat(plan: Plan, network: GraphNetwork) -> float:
+    """About how many rounds are followed, and not copied. It goes by the slowest node alone."""
+    nodes = network.nodes
+    if not nodes.period or nodes.tail_drift:
+        return math.inf
+    gains = np.array([
+        1 / nodes.taps if kind.normalizes else mean_power(kind.power) for kind in nodes.kinds
+    ])  # fmt: skip
+    if nodes.is_coloured:
+        gains *= [np.linalg.eigvalsh(correlation(k.spectrum, plan.taps))[0] for k in nodes.kinds]
+    slowest = max(float((nodes.steps * gains[nodes.kind_of]).min()), 1e-300)
+    spells = 1 + len(plan.system.changes if plan.system else ())
+    return spells * (_NEPERS / slowest + 3 * max(nodes.period, 512))
