@@ -1,6 +1,7 @@
 """What to tell a user before a run starts: that it cannot fit, or that it looks unwise."""
 
 import logging
+import math
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from fcdlms.arithmetic import Indices
 from fcdlms.errors import InputError
 from fcdlms.host import cgroups
 from fcdlms.plan import rules
+from fcdlms.plan.graph_bound import NEVER_STABLE, GraphBound
 from fcdlms.plan.making import Plan
 from fcdlms.plan.neighbourhoods import report_bytes
 from fcdlms.scenario import limits
@@ -94,7 +96,10 @@ def share_of_bound(plan: Plan, *, lenient: bool = False) -> float:
     This is the factor of (42) and (71) solved for 1, which for equal nodes is λ over (52).
     `lenient` leaves out two things that make the bound far too strict: updates that never count,
     and heavy tails at NLMS nodes, whose normalization takes them away.
+    On a graph the bound is the graph's own, under the same assumptions.
     """
+    if plan.graph:
+        return GraphBound.of(plan, KURTOSIS["laplace"] if lenient else math.inf).share()
     first = second = 0.0
     for node, signal, c, step in zip(
         plan.nodes, plan.inputs, plan.weights, plan.step_sizes, strict=True
@@ -115,7 +120,9 @@ def warn_about(plan: Plan) -> None:
     if plan.graph and plan.scenario.graph and plan.scenario.graph.topology != "none":
         _warn_of_parts(plan.graph.parts())
     has_bound = all(node.filter.has_paper_bound for node in plan.nodes)
-    if has_bound and share_of_bound(plan, lenient=True) >= 1:
+    if has_bound and plan.graph:
+        _warn_of_graph_bound(plan)
+    elif has_bound and share_of_bound(plan, lenient=True) >= 1:
         log.warning(
             "the step size is %.3g times the paper's stability bound, so the run may diverge. "
             "`fcdlms design` recommends a safe one.",
@@ -134,6 +141,19 @@ def warn_about(plan: Plan) -> None:
             log.warning("`regularization` has no effect on %s nodes.", kind.title)
     if plan.response is None and plan.taps > LEAST_SQUARES_TAPS:
         log.warning("past %d taps there is no least-squares comparison.", LEAST_SQUARES_TAPS)
+
+
+def _warn_of_graph_bound(plan: Plan) -> None:
+    if GraphBound.of(plan).is_surely_stable() or (share := share_of_bound(plan, lenient=True)) < 1:
+        return
+    if math.isinf(share):
+        log.warning("the run may diverge. %s", NEVER_STABLE)
+    else:
+        log.warning(
+            "the step size is %.3g times this graph's stability bound, so the run may diverge. "
+            "`fcdlms design` recommends a safe one.",
+            share,
+        )
 
 
 def _warn_of_parts(parts: Indices) -> None:

@@ -5,12 +5,17 @@ Large steps then amplify the error in rare bursts, well inside the models' bound
 clear of that. They come from simulation, which benchmarks/theory_accuracy.py repeats.
 """
 
+import itertools
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from fcdlms.arithmetic import Array
+from fcdlms.plan import Plan
+from fcdlms.plan.graph_bound import mean_weights
 from fcdlms.scenario.spectrum import Spectrum
 from fcdlms.theory.moments import Regressor
 from fcdlms.theory.recursion.coloured import correlation
@@ -64,6 +69,35 @@ def colour_load(network: Network) -> float:
     taken = along @ network.delivery
     added = taken**2 + (along * (along + network.taps * gains)) @ network.delivery
     return float(added / (2 * taken)) if taken else 0.0
+
+
+def _neighbourhoods(network: Network, plan: Plan) -> Iterator[Network]:
+    """For each node of a graph, the center that weighs the same nodes' steps as that node does.
+
+    Under consensus a node takes its own step in full, and no other.
+    """
+    weights = mean_weights(plan)
+    for k, (first, stop) in enumerate(itertools.pairwise(weights.indptr)):
+        if plan.scenario.strategy == "consensus":
+            yield network.alone(k)
+            continue
+        heard = weights.indices[first:stop]
+        kinds, kind_of = np.unique(network.kind_of[heard], return_inverse=True)
+        yield replace(
+            network,
+            kinds=tuple(network.kinds[kind] for kind in kinds),
+            kind_of=kind_of,
+            weights=weights.data[first:stop],
+            steps=network.steps[heard],
+            noise=network.noise[heard],
+            delivery=np.ones(len(heard)),
+            link_noise=np.zeros(len(heard)),
+        )
+
+
+def graph_colour_share(network: Network, plan: Plan) -> float:
+    """`colour_share` on a graph: the largest of any node's neighbourhood."""
+    return max(map(colour_share, _neighbourhoods(network, plan))) if network.is_coloured else 0.0
 
 
 def largest_eigenvalue(kind: Regressor) -> float:

@@ -7,12 +7,15 @@ from typing import Any
 
 from fcdlms.plan import Plan
 from fcdlms.plan.checks import share_of_bound
+from fcdlms.plan.graph_bound import NEVER_STABLE, GraphBound
 from fcdlms.results.verdict.evidence import Evidence
 from fcdlms.results.verdict.scatter import Scatter
 from fcdlms.results.verdict.windows import adaptation_rates, change_times, largest_energy
+from fcdlms.scenario.experiment import combining
+from fcdlms.scenario.graph import AdaptiveWeights
 from fcdlms.theory.models.coloured import MOST_TAPS
 from fcdlms.theory.recursion.network import Network
-from fcdlms.theory.safety import colour_share
+from fcdlms.theory.safety import colour_share, graph_colour_share
 
 # A first guess, as a share of the paper's bound. It is lower than `design`'s share, because it
 # knows only mean powers and must also serve scenarios that no model covers.
@@ -40,26 +43,36 @@ def blew_up(evidence: Evidence, distance: Mapping[str, Any] | None) -> bool:
 
 
 def explain_divergence(plan: Plan) -> str:
-    """The step size against the paper's bound, and a remedy."""
+    """The step size against the paper's bound, or a graph's own, and a remedy."""
+    rates = GraphBound.of(plan).lone_shares if plan.graph else adaptation_rates(plan)
     if unknown := [j for j, node in enumerate(plan.nodes) if not node.filter.has_paper_bound]:
-        return _without_a_bound(plan, max(unknown, key=adaptation_rates(plan).__getitem__))
-    if plan.scenario.fusion.combiner:
+        return _without_a_bound(plan, max(unknown, key=rates.__getitem__))
+    if combining(plan.scenario).combiner:
         return "No stability bound is known for a plug-in. Try a smaller step_size."
-    worst = int(adaptation_rates(plan).argmax())
-    node, step = plan.nodes[worst], plan.step_sizes[worst]
-    bound = step / (share_of_bound(plan) or 1)
-    why = (
-        f"Node {worst + 1}'s step size {step:.3g} is {step / bound:.3g} times the paper's "
-        f"stability bound of {bound:.3g} for this network."
-    )
+    worst = int(rates.argmax())
+    node, step, graph = plan.nodes[worst], plan.step_sizes[worst], plan.scenario.graph
+    is_adaptive = graph is not None and isinstance(graph.weights, AdaptiveWeights)
+    share = float(rates[worst] if is_adaptive else share_of_bound(plan)) or 1
+    if graph and math.isinf(share):
+        return NEVER_STABLE
+    bound = step / share
+    why = f"Node {worst + 1}'s step size {step:.3g} is {share:.3g} times "
+    if is_adaptive:
+        why += f"a lone node's stability bound of {bound:.3g}. Adaptive weights can isolate a node."
+    elif graph:
+        why += f"this graph's stability bound of {bound:.3g}."
+        if plan.scenario.strategy == "consensus" and rates.max() < 1 <= share:
+            why += ' Each node would be stable alone, and so would strategy = "atc".'
+    else:
+        why += f"the paper's stability bound of {bound:.3g} for this network."
     if node.data is not None and not node.filter.normalizes:
         return f"{why} {_for_recordings(plan, worst)}"
     if any(own.spectrum and not own.filter.normalizes for own in plan.nodes):
         return f"{why} {_for_colour(plan, worst, min(step, bound))}"
     if step < bound:
         why += (
-            " That bound takes mean powers, perfect links and independent input vectors, "
-            "so it is not sufficient."
+            f" That bound takes mean powers, {'mean weights' if graph else 'perfect links'} and "
+            "independent input vectors, so it is not sufficient."
         )
     return f"{why} Try step_size = {SAFE_SHARE * min(step, bound):.2g}; `fcdlms design` says more."
 
@@ -67,7 +80,7 @@ def explain_divergence(plan: Plan) -> str:
 def explain_runaways(plan: Plan, runaways: Sequence[int]) -> str:
     """A remark on `runaways`: nodes, counted from 0, that diverged in a network that did not."""
     alone = [j + 1 for j in runaways if plan.nodes[j].link.can_cut_off]
-    if not alone:
+    if not alone or plan.graph:  # there, every node's estimate counts in the MSD
         return ""
     more = f" and {len(alone) - 1} more" if len(alone) > 1 else ""
     return (
@@ -92,7 +105,8 @@ def _for_colour(plan: Plan, worst: int, step: float) -> str:
     if plan.taps <= MOST_TAPS:
         is_raw = [not node.filter.normalizes for node in plan.nodes]
         network = Network.of(plan)
-        share = colour_share(replace(network, steps=network.steps * is_raw))
+        raw = replace(network, steps=network.steps * is_raw)
+        share = graph_colour_share(raw, plan) if plan.graph else colour_share(raw)
         step = min(step, plan.step_sizes[worst] / (share or 1))
     else:  # at worst, all of the power lies along one direction of the taps
         step = min(step, SAFE_SHARE / (plan.taps * (plan.inputs[worst].mean_power or 1)))

@@ -77,3 +77,29 @@ def test_the_advice_follows_a_filters_traits_and_not_its_name(kind, advice, monk
     loud = 3000 * np.random.default_rng(3).standard_normal(200)
     node = {"algorithm": "new", "step_size": 0.01, "data": {"input": loud, "desired": loud}}
     assert advice in simulate({"taps": 4, "nodes": [node]}).summary["advice"]
+
+
+PAIR = {"nodes.count": 2, "taps": 1, "nodes.distribution": "binary"}
+PAIR |= {"strategy": "consensus", "graph.weights": {"matrix": [[0.1, 0.9], [0.9, 0.1]]}}
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"graph.topology": "none"}, "9 times this graph's stability bound of 0.111"),
+        ({}, "this graph's stability bound of 0.346"),
+        ({"strategy": "consensus"}, "this graph's stability bound of 0.201"),
+        (PAIR, "bound of 0.2. Each node would be stable alone"),
+        ({"nodes.spectrum": {"kind": "ar1", "pole": 0.9}, "taps": 8}, "colour brings the limit"),
+        ({"graph.weights": "adaptive", "nodes.step_size": 50}, "a lone node's stability bound"),
+    ],
+)
+def test_on_a_graph_the_advice_has_the_graphs_bound_and_works(changes, said):
+    equal = {"graph.topology": "ring", "nodes.count": 8, "nodes.power": 1, "nodes.step_size": 1.0}
+    scenario = Scenario.load("graph20", equal | {"trials": 4, "iterations": 150} | changes)
+    advice = simulate(scenario).summary["advice"]
+    assert said in advice
+    step = float(re.search(r"Try step_size = ([\d.e+-]*\d)", advice)[1])
+    again = simulate(scenario.override({"nodes.step_size": step}))
+    assert again.msd.max() <= 1.5 * again.msd[0]
+    assert again.msd[-1] < again.msd[0] / 3
