@@ -25,6 +25,7 @@ _COMMANDS = {
     "compare": "results",
     "init": "running",
     "fusion-center": "roles",
+    "coordinator": "roles",
     "node": "roles",
     "collector": "roles",
     "keys": "roles",
@@ -64,10 +65,10 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="fcdlms")
 @click.option("--quiet", "-q", is_flag=True, help="Show only warnings, errors and results.")
 def cli(quiet: bool) -> None:
-    """Emulate diffusion LMS and NLMS with a fusion center, and compare the MSD with theory.
+    """Emulate diffusion LMS and NLMS with a fusion center or on a graph, beside its theory.
 
     Start with `fcdlms run fig3a`. A SCENARIO is a TOML file (see `fcdlms init`) or one of fig3a,
-    fig3b, fig4, fig5, fig6a, fig6b, fig7, fig8, fig9, fig10 and pulsed.
+    fig3b, fig4, fig5, fig6a, fig6b, fig7, fig8, fig9, fig10, pulsed and graph20.
 
     Exit status: 0 finished, 1 failed, 2 bad input, 3 diverged, 4 no agreement, 130 interrupted.
     """

@@ -1,4 +1,4 @@
-"""The commands `fusion-center`, `node`, `collector` and `keys`."""
+"""The commands `fusion-center` or `coordinator`, `node`, `collector` and `keys`."""
 
 from pathlib import Path
 
@@ -13,7 +13,8 @@ _connect_option = click.option(
     "--connect",
     required=True,
     metavar="ADDRESS",
-    help="The fusion center: HOST[:PORT], or a ZeroMQ endpoint. The default port is 5570.",
+    help="The fusion center or coordinator: HOST[:PORT], or a ZeroMQ endpoint. The default "
+    "port is 5570.",
 )
 _key_option = click.option(
     "--key", type=_PATH, metavar="FILE", help="This role's file from `fcdlms keys`."
@@ -47,7 +48,7 @@ def fusion_center(
     insecure: bool,
     wait: float,
 ) -> None:
-    """Be the fusion center of SCENARIO.
+    """Be the fusion center of SCENARIO, or the coordinator of its graph.
 
     The run starts once all nodes and the collector have joined, in any order.
     """
@@ -58,6 +59,15 @@ def fusion_center(
     manual.fusion_center(loaded, bind, out, key, insecure, wait, plugins)
     if out is not None and place is not None:
         _show_folder(reachable(out, place))
+
+
+coordinator = click.Command(
+    "coordinator",
+    callback=fusion_center.callback,
+    params=fusion_center.params,
+    help=fusion_center.help,
+    short_help="A graph's name for fusion-center.",
+)
 
 
 @click.command()
@@ -95,6 +105,17 @@ def fusion_center(
     metavar="FILE",
     help="This node's file from `fcdlms keys`, or with --id or a rank that whole folder.",
 )
+@click.option(
+    "--advertise",
+    metavar="HOST[:PORT]",
+    help="On a graph, the address at which neighbours reach this node.  [default: the one from "
+    "which it reaches the coordinator, and any free port]",
+)
+@click.option(
+    "--listen",
+    metavar="HOST[:PORT]",
+    help="On a graph, where to listen for neighbours, if not on the port that it advertises.",
+)
 @_insecure_option
 @wait_option
 def node(
@@ -105,13 +126,17 @@ def node(
     desired: Path | None,
     plugins: tuple[str, ...],
     key: Path | None,
+    advertise: str | None,
+    listen: str | None,
     insecure: bool,
     wait: float,
 ) -> None:
     """Be one node, which gets its settings from the center."""
     from fcdlms.launch import manual
 
-    manual.node(connect, number, key, insecure, wait, data_dir, data, desired, plugins)
+    manual.node(
+        connect, number, key, insecure, wait, data_dir, data, desired, plugins, listen, advertise
+    )
 
 
 @click.command()

@@ -1,7 +1,7 @@
 """The coordinator of a run, as a state machine: frames and ticks go in, frames come out.
 
 It admits the nodes and the collector, hands out the plan, and leads the run through its epochs. The
-fusion center is a coordinator whose `topology` is the star.
+fusion center is a coordinator whose `topology` is the star. That of a graph sees no round.
 
     joining ──all nodes ready──▶ assigning ──resume──▶ an epoch ──done──▶ ending ──▶ over
                                                         ▲      │
@@ -16,10 +16,11 @@ itself, and the answer to each repetition is whatever that peer lacks.
 import logging
 from dataclasses import replace
 
-from fcdlms.coordinator.epoch import Epoch, Stage, Topology
+from fcdlms.coordinator.epoch import Epoch, Stage
 from fcdlms.coordinator.events import EventLog
 from fcdlms.coordinator.liveness import SILENT_SECONDS, Liveness
 from fcdlms.coordinator.membership import TAKEOVER_SECONDS, Member, Membership, Refusal
+from fcdlms.coordinator.sequencer import Topology
 from fcdlms.coordinator.shutdown import Shutdown
 from fcdlms.errors import FcdlmsError, InputError, RunError
 from fcdlms.host.interrupts import STOPPED
@@ -32,7 +33,7 @@ from fcdlms.protocol.client import Process
 from fcdlms.protocol.codec import ProtocolError, decode, encode
 from fcdlms.protocol.facts import facts_from_wire, facts_to_wire
 from fcdlms.scenario import Scenario
-from fcdlms.scenario.experiment import compact_document
+from fcdlms.scenario.experiment import combining, compact_document
 from fcdlms.scenario.values import Facts, Plugin
 from fcdlms.scenario.writing import as_document
 
@@ -58,7 +59,7 @@ class Coordinator:
         self._process, self._started = process, now
         self._membership = Membership(scenario, process.probe, now)
         self._events = EventLog(process, self._membership)
-        self._liveness = Liveness(self._membership, self._events, wait)
+        self._liveness = Liveness(self._membership, self._events, wait, scenario)
         self._facts: dict[int, Facts | None] = {}
         self._code: fingerprints.Fingerprints = {}
         if combiner := plugins.fingerprint(scenario.fusion.combiner):
@@ -122,8 +123,10 @@ class Coordinator:
         self._abort("interrupted", STOPPED, now)
 
     def tick(self, now: float) -> None:
-        if self._epoch is not None:
+        if self._epoch is not None and not self._is_rewinding:
             self._epoch.proceed(now)
+            if self._is_rewinding:
+                self._assign()
         gap = now - self._ticked
         if gap < TICK_SECONDS / 2:
             return
@@ -172,7 +175,9 @@ class Coordinator:
             own = node.algorithm if isinstance(node.algorithm, Plugin) else None
             named = {"nodes.data": node.data, "nodes.source": node.source, "nodes.algorithm": own}
             data, source, algorithm = (as_document(value, key) for key, value in named.items())
-            welcome = m.Welcome(member.number, data, source, algorithm, self._identity())
+            graph = self._scenario.graph
+            combiner = as_document(graph.combiner, "graph.combiner") if graph else None
+            welcome = m.Welcome(member.number, data, source, algorithm, self._identity(), combiner)
             self._membership.tell(member, welcome)
         elif not self._hand_out_plan(now):
             self._assign()
@@ -254,7 +259,7 @@ class Coordinator:
     def _missing_nodes(self) -> list[Member]:
         """The nodes that must join before the start. A deadline lets a run resume without some."""
         collector = self._membership.collector.holder
-        goes_on = collector and collector.running and self._scenario.fusion.deadline_ms
+        goes_on = collector and collector.running and combining(self._scenario).deadline_ms
         return [
             member
             for member, node in zip(self._membership.nodes, self._scenario.nodes, strict=True)
@@ -297,16 +302,18 @@ class Coordinator:
                     self._abort("failed", cause, now)
                 else:
                     self._conclude(m.End("failed", cause), now)
-            case m.Alive():
+            case m.Alive() | m.Position():
                 self._membership.reassure(member)
                 if is_node and epoch is not None:
+                    epoch.take(member.number - 1, message, size, now)
                     epoch.poll.remind(member.number - 1, now)
             case m.Ready() if is_node:
                 self._node_is_ready(member, message, now)
             case _ if is_node:
                 if epoch is not None and member.ready:
+                    was_rewinding = self._is_rewinding
                     epoch.take(member.number - 1, message, size, now)
-                    if self._is_rewinding and isinstance(message, m.Forgot):
+                    if self._is_rewinding and not was_rewinding:
                         self._assign()
             case m.Done(status, cause):
                 self._conclude(m.End(status, cause, recorded=True), now)
@@ -331,7 +338,8 @@ class Coordinator:
         self._used_epochs.add(resume.epoch)
         self._events.tell(epoch, now)
         if plan.is_live and resume.restarted and self._stopping is None:
-            self._stopping = "failed", _NOT_REPEATABLE.format("the center or the collector")
+            who = "a process" if plan.graph else "the center or the collector"
+            self._stopping = "failed", _NOT_REPEATABLE.format(who)
         if edit := fingerprints.edited(self._scenario, resume.code or {}, self._code):
             self._stopping = self._stopping or ("failed", edit)
         self._code.update(resume.code or {})

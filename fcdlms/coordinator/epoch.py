@@ -3,17 +3,15 @@
 How a round goes is left to a `Sequencer`, so nothing here depends on the topology.
 """
 
-from collections.abc import Callable
 from enum import Enum, auto
-from typing import Protocol
 
 import numpy as np
 
 from fcdlms.coordinator.collector_stream import CollectorStream
 from fcdlms.coordinator.membership import TAKEOVER_SECONDS, Membership
 from fcdlms.coordinator.poll import SUMMARY, Poll
+from fcdlms.coordinator.sequencer import Holdup, StateLost, Topology
 from fcdlms.coordinator.traffic import Traffic
-from fcdlms.diffusion.batch import Batch
 from fcdlms.errors import RunError
 from fcdlms.plan import Plan
 from fcdlms.plan.checks import wants_least_squares
@@ -23,50 +21,14 @@ from fcdlms.protocol.codec import ProtocolError, array_in, encode
 CHECKPOINT_SECONDS = 2.0
 _CHECKPOINT_BYTES_PER_SECOND = 20e6  # a very large state is saved less often
 _RECORD_SECONDS = 0.2
-
-
-class Progression(Protocol):
-    """How far the rounds have come, and what they have yielded. See `diffusion.round.Rounds`."""
-
-    round: int
-    batch: Batch
-
-    @property
-    def delivery(self) -> list[float]: ...
-
-    def state(self) -> m.Arrays: ...
-
-
-class Sequencer(Protocol):
-    """Leads the nodes through their rounds, by questions that it puts through a `Poll`."""
-
-    due: float  # when `complete` is to be called even if no answer comes
-    has_all_states: bool  # whether `rounds.state()` is complete; not while nodes keep their own
-
-    @property
-    def rounds(self) -> Progression: ...
-
-    @property
-    def waits_for_all(self) -> bool:
-        """Whether the open question has no deadline."""
-
-    def begin(self, now: float, snapshot: bool) -> None:
-        """Put the next question to the nodes. With `snapshot`, ask for their states too."""
-
-    def take(self, j: int, message: m.Message, size: int, now: float) -> bool:
-        """Take a message of node j + 1, and say whether it answers the open question."""
-
-    def complete(self, now: float) -> bool:
-        """Work out what follows from the answers, if all have come or the rest are too late."""
-
-
-Topology = Callable[[Plan, m.Resume, Poll], Sequencer]
+_STOPPING_SECONDS = 1.5
 
 
 class Stage(Enum):
     ROUND = auto()
     PAUSED = auto()  # until the collector catches up
     REWINDING = auto()  # a node has lost its state; until the collector opens another epoch
+    STOPPING = auto()  # gathering the nodes' states for a last checkpoint
     SUMMARY = auto()  # gathering X'X and X'd
     FINISHED = auto()
 
@@ -79,7 +41,7 @@ class Epoch:
     ) -> None:
         self.number, self._plan, self._membership = resume.epoch, plan, membership
         try:
-            self._traffic = Traffic(len(plan.nodes), resume.arrays)
+            self._traffic = Traffic(len(plan.nodes), resume.arrays, is_graph=bool(plan.graph))
             self.poll = Poll(membership, self._traffic)
             self._sequencer = topology(plan, resume, self.poll)
             self._began = now - float(resume.arrays.get("clock.seconds", 0.0))
@@ -94,6 +56,7 @@ class Epoch:
         self._seconds = now - self._began
         self._recorded, self._next_checkpoint = now, now + CHECKPOINT_SECONDS
         self._checkpointed = resume.round
+        self._stop = "", "", now  # status, cause, and the time by which to stop at the latest
 
     @property
     def due(self) -> float:
@@ -104,13 +67,19 @@ class Epoch:
     def waits_for_all(self) -> bool:
         return self.stage is not Stage.ROUND or self._sequencer.waits_for_all
 
+    def holdup(self, now: float) -> Holdup:
+        if self.stage is Stage.ROUND:
+            return self._sequencer.holdup(now)
+        # A summary may take long, and its node says so meanwhile.
+        summing = self.poll.awaited if self.stage is Stage.SUMMARY else ()
+        return Holdup({j: self._membership.nodes[j].heard for j in summing})
+
     def take(self, j: int, message: m.Message, size: int, now: float) -> None:
         """Take an answer of node j + 1. Stale and repeated ones change nothing."""
         if type(message) is m.Forgot:
             is_open = (message.epoch, message.round) == (self.number, self.rounds.round)
             if is_open and self.stage is Stage.ROUND and j in self.poll.awaited:
-                self.stage = Stage.REWINDING
-                self.poll.close()
+                self._rewind()
             return
         if type(message) is not m.NormalEquations:
             is_wanted = self._sequencer.take(j, message, size, now)
@@ -133,14 +102,30 @@ class Epoch:
                     self._next(now)
                 case Stage.SUMMARY:
                     self._end_summary(now)
+                case Stage.STOPPING if now >= self._stop[2] or self._sequencer.complete(now):
+                    self._end_early(*self._stop[:2], now)
+        except StateLost:
+            if self.stage is Stage.STOPPING:
+                self._end_early(*self._stop[:2], now)
+            else:
+                self._rewind()
         except RunError as error:
             self._finish(error.status, str(error), now)
 
     def stop(self, status: str, cause: str, now: float) -> None:
         """End early. A later run goes on from here, or from the nodes' last snapshot."""
-        if self.stage is not Stage.FINISHED:
-            self._checkpoint(now)
-            self._finish(status, cause, now)
+        if self.stage in (Stage.ROUND, Stage.PAUSED) and self._sequencer.ask_for_states(now):
+            self.stage, self._stop = Stage.STOPPING, (status, cause, now + _STOPPING_SECONDS)
+        elif self.stage is not Stage.FINISHED:
+            self._end_early(status, cause, now)
+
+    def _end_early(self, status: str, cause: str, now: float) -> None:
+        self._checkpoint(now)
+        self._finish(status, cause, now)
+
+    def _rewind(self) -> None:
+        self.stage = Stage.REWINDING
+        self.poll.close()
 
     def _next(self, now: float) -> None:
         if self.stream.is_full:
@@ -165,7 +150,7 @@ class Epoch:
 
     def _end_summary(self, now: float) -> None:
         missing = [self._membership.nodes[j] for j in self.poll.awaited]
-        has_deadline = self._plan.scenario.fusion.deadline_ms
+        has_deadline = self._plan.deadline_ms
         if not missing:
             own = [self._normal_equations[j] for j in sorted(self._normal_equations)]
             totals = {name: np.sum([a[name] for a in own], axis=0) for name in ("gram", "cross")}
@@ -193,7 +178,8 @@ class Epoch:
         self.stage = Stage.FINISHED
         self.poll.close()
         self._record(now)
-        self.stream.put(m.Finish, now, status, cause, self._report(), arrays or {})
+        arrays = self._sequencer.last_arrays() | (arrays or {})
+        self.stream.put(m.Finish, now, status, cause, self._report(), arrays)
 
     def _report(self) -> m.Json:
         delivery, traffic = self.rounds.delivery, self._traffic.report()

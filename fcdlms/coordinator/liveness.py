@@ -5,6 +5,8 @@ import logging
 from fcdlms.coordinator.epoch import Epoch, Stage
 from fcdlms.coordinator.events import EventLog
 from fcdlms.coordinator.membership import PING_SECONDS, Member, Membership, name_all
+from fcdlms.coordinator.sequencer import Holdup
+from fcdlms.scenario.experiment import Scenario, center_title, combining
 
 log = logging.getLogger(__name__)
 
@@ -14,12 +16,15 @@ SILENT_SECONDS = 2.5
 class Liveness:
     """Notices silent members. `wait` is how many seconds one may keep the run waiting."""
 
-    def __init__(self, membership: Membership, events: EventLog, wait: float) -> None:
+    def __init__(
+        self, membership: Membership, events: EventLog, wait: float, scenario: Scenario
+    ) -> None:
         self._membership, self._events, self.wait = membership, events, wait
+        self._title, self._has_deadline = center_title(scenario), combining(scenario).deadline_ms
 
     def make_up_for(self, gap: float, epoch: Epoch | None, now: float) -> None:
         """Discount `gap` seconds in which the center itself stood still, so that none is blamed."""
-        self._events.event(epoch, None, "stalled", f"the fusion center stood still for {gap:.1f} s")
+        self._events.event(epoch, None, "stalled", f"{self._title} stood still for {gap:.1f} s")
         for member in self._membership.members:
             member.heard = min(now, member.heard + gap)
         if epoch is not None and epoch.waits_for_all:
@@ -30,37 +35,38 @@ class Liveness:
     ) -> tuple[list[Member], str] | None:
         """Say who is slow. If some are overdue, return them and the reason to give up."""
         self._note_silences(epoch, now)
+        remedy = "Check that each runs and can reach the center, or raise --wait."
         if epoch is None:
             since, what = {member: member.heard for member in joining}, "to join"
         else:
-            since, what = self._awaited(epoch), f"in round {epoch.rounds.round}"
+            holdup = epoch.holdup(now)
+            since, what = self._awaited(epoch, holdup), f"in round {epoch.rounds.round}"
+            if holdup.why and self._has_deadline:  # under which the run goes on, and hides it
+                self._events.complain(f"{holdup.why}.")
+            if holdup.why:
+                what = f"{what}: {holdup.why}"
+                remedy = "Open that way, or give the node another address with --advertise."
         slow = [member for member, then in since.items() if now - then > SILENT_SECONDS]
         status = f"waits up to {self.wait:g} s for {name_all(slow)} {what}" if slow else ""
         if status and status != self._membership.status:
-            log.info("the fusion center %s", status, extra={"notable": True})
+            log.info("%s %s", self._title, status, extra={"notable": True})
         self._membership.status = status
         overdue = [
             member for member, then in since.items() if now - then > max(self.wait, PING_SECONDS)
         ]
         if not overdue:
             return None
-        return overdue, (
-            f"gave up after waiting {self.wait:g} s for {name_all(overdue)} {what}. "
-            "Check that each runs and can reach the center, or raise --wait."
-        )
+        cause = f"gave up after waiting {self.wait:g} s for {name_all(overdue)} {what}. {remedy}"
+        return overdue, cause
 
-    def _awaited(self, epoch: Epoch) -> dict[Member, float]:
+    def _awaited(self, epoch: Epoch, holdup: Holdup) -> dict[Member, float]:
         collector, since = self._membership.collector, {}
         if (
             epoch.stage in (Stage.PAUSED, Stage.REWINDING, Stage.FINISHED)
             or collector.route is None
         ):
             since[collector] = collector.heard
-        for j in sorted(epoch.poll.awaited) if epoch.waits_for_all else ():
-            member = self._membership.nodes[j]
-            # A summary may take long, and its node says so meanwhile.
-            since[member] = member.heard if epoch.stage is Stage.SUMMARY else epoch.poll.opened
-        return since
+        return since | {self._membership.nodes[j]: holdup.since[j] for j in sorted(holdup.since)}
 
     def _note_silences(self, epoch: Epoch | None, now: float) -> None:
         for member in self._membership.members:

@@ -7,6 +7,7 @@ from fcdlms.coordinator.membership import Membership
 from fcdlms.coordinator.traffic import Traffic
 
 OPENING, SUMMARY = -1, -2  # the questions before the first round and after the last
+ON_A_GRAPH = -3  # any question there; its sequencer tells the answers apart
 _FIRST_RETRY_SECONDS = 1.0
 
 
@@ -14,7 +15,7 @@ class Poll:
     """Asks the nodes. Each gets a new question only once it has answered, so no queue grows."""
 
     def __init__(self, membership: Membership, traffic: Traffic) -> None:
-        self._members, self._send, self._traffic = membership.nodes, membership.send, traffic
+        self.members, self._send, self.traffic = membership.nodes, membership.send, traffic
         self._frames: Sequence[bytes] = ()
         self._question = 0
         self._working_on: list[int | None] = [None] * len(membership.nodes)
@@ -32,15 +33,23 @@ class Poll:
             if working_on is None:
                 self.ask(j, now)
 
+    def reopen(self, frames: Sequence[bytes], absent: set[int], now: float) -> None:
+        """Ask a graph's nodes at once, even those that owe an answer which is no longer wanted."""
+        self._question, self._frames, self.opened = ON_A_GRAPH, frames, now
+        self.awaited = set(range(len(frames))) - absent
+        self._retry.clear()
+        for j in range(len(frames)):
+            self.ask(j, now)
+
     def close(self) -> None:
         self.awaited = set()
 
     def ask(self, j: int, now: float) -> None:
         """Send node j the open question, if its answer is still wanted."""
-        member = self._members[j]
+        member = self.members[j]
         if member.ready and j in self.awaited:
             self._working_on[j], self._asked[j] = self._question, now
-            self._traffic.sent[j] += len(self._frames[j])
+            self.traffic.sent[j] += len(self._frames[j])
             self._send(member, self._frames[j])
         else:
             self._working_on[j] = None
@@ -54,14 +63,14 @@ class Poll:
 
     def answered(self, j: int, question: int, size: int, delay: float, now: float) -> bool:
         """Note an answer, and return whether it is the first to the open question."""
-        self._traffic.received[j] += size
+        self.traffic.received[j] += size
         wanted = question == self._question and j in self.awaited
         if wanted:
             self.awaited.remove(j)
         if question == self._working_on[j]:
             self._working_on[j] = None
             if question >= 0:
-                self._traffic.round_trips[j].append(now + delay - self._asked[j])
+                self.traffic.round_trips[j].append(now + delay - self._asked[j])
             if not wanted:
                 self.ask(j, now)
         return wanted

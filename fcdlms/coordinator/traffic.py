@@ -11,9 +11,13 @@ _SHORTEST, _BINS_PER_DECADE, _BINS = 1e-6, 50, 500
 
 
 class Traffic:
-    def __init__(self, nodes: int, state: Arrays) -> None:
+    def __init__(self, nodes: int, state: Arrays, *, is_graph: bool) -> None:
         self.sent: list[float] = state.get("traffic.sent", np.zeros(nodes)).tolist()
         self.received: list[float] = state.get("traffic.received", np.zeros(nodes)).tolist()
+        # Nodes x 2: what each says that it sent to its neighbours, and received from them.
+        self.with_neighbours = state.get(
+            "traffic.neighbours", np.zeros((nodes * is_graph, 2))
+        ).copy()
         self.round_trips: list[list[float]] = [[] for _ in range(nodes)]  # not yet counted
         self._counts = state.get("traffic.counts", np.zeros((nodes, _BINS))).copy()
 
@@ -23,6 +27,7 @@ class Traffic:
             "traffic.sent": np.array(self.sent),
             "traffic.received": np.array(self.received),
             "traffic.counts": self._counts,
+            **({"traffic.neighbours": self.with_neighbours} if len(self.with_neighbours) else {}),
         }
 
     def report(self) -> list[dict[str, Any]]:
@@ -41,6 +46,8 @@ class Traffic:
             report.append(
                 {"bytes_sent": int(received), "bytes_received": int(sent), "round_trip_ms": times}
             )
+        for own, (to, back) in zip(report, self.with_neighbours.tolist(), strict=False):
+            own |= {"bytes_to_neighbours": int(to), "bytes_from_neighbours": int(back)}
         return report
 
     def _count(self) -> None:

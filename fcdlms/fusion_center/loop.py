@@ -1,29 +1,33 @@
-"""The fusion center's process: its socket and its clock."""
+"""The process of the fusion center, or of a graph's coordinator: its socket and its clock."""
 
 import logging
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
 
 from fcdlms.coordinator.core import TICK_SECONDS, Coordinator
+from fcdlms.coordinator.graph.sequencer import GraphSequencer
+from fcdlms.coordinator.sequencer import Topology
 from fcdlms.errors import InputError
 from fcdlms.fusion_center.rounds import StarSequencer
 from fcdlms.host.interrupts import SAVING, Interrupt
+from fcdlms.host.open_files import allow_open_files
 from fcdlms.plan import make_plan
 from fcdlms.plan.checks import check_memory
 from fcdlms.plan.files import read_files
 from fcdlms.plugins.loading import Plugins, plugins_in
 from fcdlms.protocol.addresses import Address
 from fcdlms.protocol.client_loop import this_process
-from fcdlms.protocol.keys import Security
+from fcdlms.protocol.keys import Security, role_and_number
 from fcdlms.protocol.messages import COLLECTOR, NODE
 from fcdlms.protocol.server import Server
 from fcdlms.scenario import Scenario, limits
 from fcdlms.scenario.limits import LEAST_SQUARES_TAPS
 from fcdlms.scenario.reading import DEFAULT_TRIALS
+from fcdlms.signals.streams import BLOCK
 
 log = logging.getLogger(__name__)
 
@@ -38,8 +42,11 @@ class Center:
         if all(node.is_generated for node in scenario.nodes):
             check_memory(make_plan(self._scenario), cluster=False, without_nodes=True)
         plugins.check(use for use in plugins_in(scenario) if not use.role)
+        admitted = security.key.admitted if security.key else {}
         if security.key is not None:
-            _check_keys(set(security.key.admitted.values()), len(scenario.nodes))
+            _check_keys(set(admitted.values()), len(scenario.nodes))
+        numbers = {public: role_and_number(name)[1] for public, name in admitted.items()}
+        self._node_keys = {number: public for public, number in numbers.items() if number}
         allow_connections(len(scenario.nodes))
         self._server = Server(address, security, largest_message(scenario))
         self.address = self._server.address
@@ -57,9 +64,9 @@ class Center:
             "listening on %s, and waiting up to %g s for %d nodes and the collector",
             *(self.address, wait, len(self._scenario.nodes)),
         )
-        star = partial(StarSequencer, self._plugins)
+        topology = topology_of(self._scenario, self._plugins, self._node_keys)
         core = Coordinator(
-            self._scenario, self._plugins, star, this_process(), wait, time.monotonic()
+            self._scenario, self._plugins, topology, this_process(), wait, time.monotonic()
         )
         core.has_own_collector = has_own_collector
         with Interrupt(notice, also=stop_requested) as interrupt, np.errstate(all="ignore"):
@@ -76,6 +83,7 @@ class Center:
         server, out, clock = self._server, core.out, time.monotonic
         links = [node.link for node in self._scenario.nodes]
         timed = self._scenario.fusion.deadline_ms or any(k.delay_ms or k.jitter_ms for k in links)
+        timed = timed and not self._scenario.graph  # whose nodes keep the time themselves
         timeout, wake = int(1000 * TICK_SECONDS), 0.0
         while not core.is_over:
             received = server.receive(timeout)
@@ -100,6 +108,10 @@ class Center:
         self._server.close()
 
 
+def topology_of(scenario: Scenario, plugins: Plugins, node_keys: Mapping[int, str]) -> Topology:
+    return partial(GraphSequencer, node_keys) if scenario.graph else partial(StarSequencer, plugins)
+
+
 def largest_message(scenario: Scenario) -> int:
     """The size of a checkpoint or of a node's answer, whichever is larger, with room to spare."""
     nodes, trials = scenario.nodes, scenario.trials or DEFAULT_TRIALS
@@ -108,6 +120,11 @@ def largest_message(scenario: Scenario) -> int:
     stateful += scenario.fusion.combiner is not None
     gram = 0 if scenario.system else min(scenario.taps, LEAST_SQUARES_TAPS) ** 2
     values = blocks * trials * scenario.taps + len(nodes) * (trials + 1024) + gram
+    if scenario.graph:  # each node's snapshot, with a few values for each edge; or one report
+        vectors = sum(2 + node.link.lag for node in nodes)
+        edges = min(len(nodes) ** 2, limits.EDGES + len(nodes))
+        values += trials * (vectors * scenario.taps + 3 * edges) + BLOCK * (3 * trials + len(nodes))
+        stateful += len(nodes) * (scenario.graph.combiner is not None)
     # A source's facts may list a true system, with complex taps as text.
     listed = 64 * (limits.TAPS + limits.LISTED_VALUES) * any(node.source for node in nodes)
     return 2**18 + listed + (16 if scenario.complex else 8) * values + stateful * limits.STATE_BYTES
@@ -115,21 +132,7 @@ def largest_message(scenario: Scenario) -> int:
 
 def allow_connections(nodes: int) -> None:
     """Raise this process's limit on open files as far as so many nodes need."""
-    try:
-        import resource
-    except ImportError:  # Windows has no such limit
-        return
-    needed = nodes + 64
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if 0 <= hard < needed:
-        raise InputError(
-            f"{nodes} nodes need {needed} open files, and the limit is {hard}. "
-            "Raise it with `ulimit -n`."
-        )
-    if 0 <= soft < 2 * needed:
-        resource.setrlimit(
-            resource.RLIMIT_NOFILE, (min(2 * needed, hard) if hard > 0 else 2 * needed, hard)
-        )
+    allow_open_files(nodes, f"{nodes} nodes")
 
 
 def _check_keys(admitted: set[str], nodes: int) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from fcdlms.algorithms.recorded import MOST_CURVES, PREFIX, Recorded, is_curve_name
 from fcdlms.arithmetic import Signal, State
 from fcdlms.coordinator.poll import OPENING, Poll
+from fcdlms.coordinator.sequencer import Holdup
 from fcdlms.diffusion.links import delay_seconds
 from fcdlms.diffusion.round import Replies, Rounds
 from fcdlms.plan import Plan
@@ -118,6 +119,16 @@ class StarSequencer:
         self._request = self._play.send(replies)
         self.has_all_states = not self._keeps or all(self.rounds.states[j] for j in self._keeps)
         return True
+
+    def holdup(self, now: float) -> Holdup:
+        awaited = self._poll.awaited if self.waits_for_all else ()
+        return Holdup(dict.fromkeys(awaited, self._poll.opened))
+
+    def ask_for_states(self, now: float) -> bool:
+        return False  # a node sends its state only with an update
+
+    def last_arrays(self) -> m.Arrays:
+        return {}
 
 
 def _who_keeps_state(plan: Plan) -> set[int]:

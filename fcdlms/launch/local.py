@@ -27,18 +27,18 @@ from fcdlms.plan.local import LocalSources, plan_locally
 from fcdlms.plan.notices import announce
 from fcdlms.plugins import fingerprints
 from fcdlms.plugins.loading import PluginNames, Plugins, objects_in, plugins_in
+from fcdlms.protocol.addresses import LONGEST_SOCKET_PATH
 from fcdlms.protocol.keys import Security, make_keys
 from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
 from fcdlms.results.claims import CHECKPOINT, RESULTS, holding, locked, never_began
 from fcdlms.results.result import Result, load_result
 from fcdlms.scenario import Scenario, ScenarioLike, as_scenario
-from fcdlms.scenario.experiment import compact_document
+from fcdlms.scenario.experiment import center_title, compact_document
 from fcdlms.scenario.limits import DEFAULT_WAIT
 from fcdlms.scenario.values import Data
 
 log = logging.getLogger(__name__)
 
-_LONGEST_SOCKET_PATH = 100
 _STOP_FILE = "stop"
 
 
@@ -241,6 +241,7 @@ def _specs(
         objects[use.role][use.plugin.kind] = common.objects[use.plugin.kind]
     address, stop = _address(scratch, options), str(scratch / _STOP_FILE)
     common = replace(common, address=address, name=scenario.name, stop_file=stop)
+    common = replace(common, center=center_title(scenario))
     specs = [
         replace(common, role=CENTER, security=center, objects=objects[0], path=str(document)),
         replace(common, role=COLLECTOR, security=collector, objects={}, path=str(folder)),
@@ -258,7 +259,7 @@ def _launch(
 ) -> list[FcdlmsError]:
     """Run the roles to their end and return their errors."""
     stop = scratch / _STOP_FILE
-    log.info("starting %d nodes, the fusion center and the collector", len(specs) - 2)
+    log.info("starting %d nodes, %s and the collector", len(specs) - 2, specs[0])
     with closing(LocalCluster(specs, scratch, fork=options.fork)) as cluster:
         while not cluster.wait(0.1):
             if interrupt.requested and not stop.exists():
@@ -269,7 +270,7 @@ def _launch(
 
 def _address(scratch: Path, options: LaunchOptions) -> str:
     path = scratch / "socket"
-    if not options.tcp and len(os.fsencode(path)) <= _LONGEST_SOCKET_PATH:
+    if not options.tcp and len(os.fsencode(path)) <= LONGEST_SOCKET_PATH:
         return f"ipc://{path}"
     with socket.socket() as probe:  # a restarted center needs the same port, so choose it here
         probe.bind(("127.0.0.1", 0))

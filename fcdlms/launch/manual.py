@@ -32,10 +32,14 @@ def node(
     data: Path | None,
     desired: Path | None,
     plugins: Sequence[str],
+    listen: str | None,
+    advertise: str | None,
 ) -> None:
     """Be a node until the run ends. The arguments are the options of `fcdlms node`."""
     from fcdlms.node import loop
+    from fcdlms.protocol.neighbours import OwnAddress
 
+    own = OwnAddress.parse(listen, advertise)
     if key is not None and key.is_dir():  # one command line for all of a scheduler's ranks
         number = number or loop.number_from_rank()
         if number is None:
@@ -44,7 +48,7 @@ def node(
     security = _security(NODE, key, insecure)
     number = loop.choose_number(number, security)
     data_files = loop.DataFiles(data_dir, data, desired)
-    loop.serve(Address.parse(connect), security, wait, number, data_files, Plugins(plugins))
+    loop.serve(Address.parse(connect), security, wait, number, data_files, Plugins(plugins), own)
 
 
 def collector(

@@ -51,9 +51,12 @@ class RoleSpec:
     name: str = "scenario"
     stop_file: str = ""  # the center stops the run when this appears
     pictures: bool = True
+    center: str = "the fusion center"  # what messages call it
 
     def __str__(self) -> str:
-        return f"node {self.number}" if self.number else f"the {self.role.replace('-', ' ')}"
+        if self.number:
+            return f"node {self.number}"
+        return self.center if self.role == CENTER else f"the {self.role}"
 
 
 class LogToParent(logging.Handler):

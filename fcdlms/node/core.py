@@ -9,6 +9,7 @@ from fcdlms.arithmetic import State
 from fcdlms.diffusion.least_squares import normal_equations
 from fcdlms.diffusion.nodes import Nodes
 from fcdlms.errors import InputError
+from fcdlms.node.peer import GraphPeer, Wires
 from fcdlms.plan.notices import describe_facts
 from fcdlms.plugins.loading import Plugins
 from fcdlms.protocol import messages as m
@@ -43,8 +44,12 @@ class NodeCore(ClientCore):
         number: int | None,
         open_source: Callable[[m.Welcome], Source],
         plugins: Plugins,
+        wires: Wires,
     ) -> None:
         super().__init__(process)
+        self._wires = wires
+        self.peer: GraphPeer | None = None  # on a graph; the loop then lets it work
+        self._started: set[int] = set()  # the epochs of a graph, of which none can start twice
         self._number, self._open_source, self._plugins = number, open_source, plugins
         self._welcome: m.Welcome | None = None
         self._source = Source()
@@ -58,7 +63,7 @@ class NodeCore(ClientCore):
 
     def _status(self) -> m.Message:
         if self._is_set_up:
-            return m.Alive()
+            return self.peer.position() if self.peer and self.peer.has_started else m.Alive()
         return m.Ready(facts_to_wire(self._source.facts), self._code)
 
     def _handle(self, message: m.Message) -> m.Message | None:
@@ -66,6 +71,8 @@ class NodeCore(ClientCore):
         match message:
             case m.Adapt() | m.Advance() if assigned:
                 return self._adapt(assigned, message)
+            case m.Prepare() | m.Start() | m.Collect():
+                return self._on_a_graph(assigned, message) if assigned else self.idle()
             case m.Open(epoch) if assigned:
                 return m.Initial(epoch, {"weights": assigned.node.answer(0, None, [{}]).vectors[0]})
             case m.Summarize(epoch) if assigned and assigned.settings.taps <= LEAST_SQUARES_TAPS:
@@ -95,12 +102,17 @@ class NodeCore(ClientCore):
         log.info("joined as node %d", welcome.id)
         self._source.close()
         self._welcome, self._assignment, self._source = welcome, None, Source()
+        self.peer = None
         self._source = self._open_source(welcome)
         if (facts := self._source.facts) and facts.length:
             log.info("its recording has %s", describe_facts(facts))
 
     def _fingerprint(self, welcome: m.Welcome) -> str:
-        named = (table.get("kind") for table in (welcome.algorithm, welcome.source) if table)
+        named = (
+            table.get("kind")
+            for table in (welcome.algorithm, welcome.source, welcome.combiner)
+            if table
+        )
         try:
             return self._plugins.fingerprint(*(Plugin(str(kind)) for kind in named))
         except InputError:  # it comes again, and is reported, when the class is needed
@@ -110,8 +122,28 @@ class NodeCore(ClientCore):
         if self._assignment is None or self._assignment.document != document:
             settings = NodeSettings.from_dict(number, document)
             node = Nodes([settings], [self._source.feed(settings)], self._plugins)
-            self._assignment = _Assignment(document, settings, node)
+            self._assignment, self.peer = _Assignment(document, settings, node), None
         self._is_set_up = True
+
+    def _on_a_graph(
+        self, assigned: _Assignment, request: m.Prepare | m.Start | m.Collect
+    ) -> m.Message | None:
+        peer = self.peer if self.peer and self.peer.epoch == request.epoch else None
+        match request:
+            case m.Prepare():
+                self.peer = peer or GraphPeer(
+                    request, assigned.settings, assigned.node, self._plugins, self._wires
+                )
+                return m.Listening(request.epoch, self.peer.address)
+            case m.Start() if peer and (peer.has_started or request.epoch not in self._started):
+                if not peer.has_started:
+                    peer.start(request)
+                    self._started.add(request.epoch)
+                return peer.position()
+            case m.Collect() if peer and peer.has_started:
+                peer.collect(request)
+                return None
+        return m.Forgot(request.epoch, request.round)
 
     def _adapt(self, assigned: _Assignment, request: m.Adapt | m.Advance) -> m.Message:
         settings, epoch, n = assigned.settings, request.epoch, request.round

@@ -11,6 +11,7 @@ import numpy as np
 from fcdlms.errors import InputError
 from fcdlms.host.interrupts import Interrupt
 from fcdlms.node.core import NodeCore
+from fcdlms.node.graph_loop import GraphLoop
 from fcdlms.plugins.loading import Plugins
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.addresses import Address
@@ -18,6 +19,7 @@ from fcdlms.protocol.client_loop import conclude, run_client, this_process
 from fcdlms.protocol.codec import encode
 from fcdlms.protocol.connection import Connection
 from fcdlms.protocol.keys import Security
+from fcdlms.protocol.neighbours import Neighbours, OwnAddress
 from fcdlms.scenario.fields import Field
 from fcdlms.scenario.sections import read_node
 from fcdlms.scenario.values import Data
@@ -87,6 +89,7 @@ def serve(
     number: int | None,
     data_files: DataFiles,
     plugins: Plugins,
+    own_address: OwnAddress | None = None,
 ) -> None:
     """Be a node until the run ends."""
 
@@ -98,15 +101,19 @@ def serve(
         data = data_files.find(node.data) if isinstance(node.data, Data) else node.data
         return open_source(data, None, node.source, plugins)
 
-    core = NodeCore(this_process(), number, open_own, plugins)
+    neighbours = Neighbours(own_address or OwnAddress(), address, security)
+    core = NodeCore(this_process(), number, open_own, plugins, neighbours)
     # A node has nothing to save, so a signal may end it even in the middle of a blocking read.
     with (
         closing(Connection(address, security)) as connection,
+        closing(neighbours),
         Interrupt(at_once=True),
         np.errstate(all="ignore"),
     ):
         try:
-            run_client(core, connection, wait)
+            run_client(
+                core, connection, wait, receive=GraphLoop(core, connection, neighbours).receive
+            )
         except KeyboardInterrupt:
             connection.send(encode(m.Bye()))
             raise

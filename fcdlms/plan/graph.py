@@ -86,8 +86,7 @@ class GraphPlan:
         nearly_singular = (1 + 1e-10) * eye_array(self.nodes, format="csc") - self.matrix()
         solve = linalg.splu(nearly_singular).solve
         shares = np.maximum(solve(solve(shares)), 0.0)  # two steps of inverse iteration
-        shares /= shares.sum()
-        return shares
+        return np.asarray(shares / shares.sum(), float)
 
 
 def plan_graph(

@@ -9,6 +9,7 @@ from fcdlms.errors import InputError
 
 DEFAULT_PORT = 5570
 EVERYWHERE = "*"
+LONGEST_SOCKET_PATH = 103  # bytes; Linux allows 107, and macOS this many
 
 
 @dataclass(frozen=True)
@@ -19,15 +20,15 @@ class Address:
     port: int | None
 
     @classmethod
-    def parse(cls, text: str) -> "Address":
+    def parse(cls, text: str, default_port: int = DEFAULT_PORT) -> "Address":
         text = text.strip().strip("'")  # Windows' cmd leaves the quotes on '*'
         if text.startswith("ipc://") and len(text) > 6:
             return cls(text[6:], None)
         rest = text.removeprefix("tcp://")
         found = re.fullmatch(r"(?:\[([\w:.%-]+)\]|([\w.*-]+))(?::(\d{1,5}|\*))?", rest)
         if found is None and _literal(rest) is not None:  # IPv6 without brackets has no port
-            return cls(rest, DEFAULT_PORT)
-        port = found and int((found[3] or str(DEFAULT_PORT)).replace("*", "0"))
+            return cls(rest, default_port)
+        port = found and int((found[3] or str(default_port)).replace("*", "0"))
         if found is None or port is None or port > 65535:
             raise InputError(
                 f'"{text}" is not an address. Write HOST or HOST:PORT with a port up to 65535, '

@@ -15,7 +15,7 @@ from fcdlms.signals.streams import probe
 
 log = logging.getLogger(__name__)
 
-_QUICK = (m.Adapt, m.Record, m.Wait)  # handling any other message may take long
+_QUICK = (m.Adapt, m.Collect, m.Record, m.Wait)  # handling any other message may take long
 _PAUSES_PER_HEARTBEAT = 4
 _FIRST_PATIENCE = 5.0
 _PATIENCE_WHILE_DOWN = 3.0
@@ -34,12 +34,17 @@ def run_client(
     connection: Connection,
     wait: float,
     is_over: Callable[[], bool] = lambda: False,
+    receive: Callable[[], bytes | None] | None = None,
 ) -> None:
-    """Serve the center until the run ends or `is_over()`. Raise after `wait` s of silence."""
+    """Serve the center until the run ends or `is_over()`. Raise after `wait` s of silence.
+
+    `receive` may take the place of the connection's own, to do other work while it waits.
+    """
+    receive = receive or connection.receive
     silence = _Silence(connection, wait)
     connection.send(encode(core.idle()))
     while core.end is None and not is_over():
-        frame = connection.receive()
+        frame = receive()
         if frame is None:
             silence.lasts()
             if not core.joined or silence.pauses % _PAUSES_PER_HEARTBEAT == 0:

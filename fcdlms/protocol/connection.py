@@ -17,9 +17,12 @@ from fcdlms.protocol.options import configure
 PAUSE = 0.25  # the longest that one call waits, in seconds
 
 _send: Callable[..., Any] = RawSocket.send
+_get: Callable[..., Any] = RawSocket.get
 _LARGEST_MESSAGE = 2**36
 _HANDSHAKES_TO_GIVE_UP = 20  # one every 0.1 to 0.2 s; a few may just mean a center that restarts
 _LOCAL_RECONNECT_MS = 20
+_STATE, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)
+_monitors = itertools.count()
 _EVENTS = (
     zmq.Event.CONNECTED
     | zmq.Event.CONNECT_RETRIED
@@ -34,13 +37,17 @@ _EVENTS = (
 class Connection:
     """A DEALER socket. It sets no routing id, so the center sees each connection as new."""
 
-    def __init__(self, address: Address, security: Security) -> None:
+    is_patient = True  # `send` waits a `PAUSE` for a connection, and then drops its frame
+
+    def __init__(
+        self, address: Address, security: Security, shared: "zmq.Context[Any] | None" = None
+    ) -> None:
         if address.host == EVERYWHERE or address.port == 0:
             raise InputError(f"cannot connect to {address}. Give the center's host and port.")
         self.address, self._security = address, security
         self.is_up = False
         self._trouble = ""
-        self._context = zmq.Context()
+        self._context, self._owns_context = shared or zmq.Context(), shared is None
         self._attempts = itertools.count()
         self._ever_up = False
         self._failed_handshakes = 0
@@ -56,10 +63,10 @@ class Connection:
                 f"{self.address} is not this machine, and without a key the traffic would be open "
                 "to anyone. Give --key FILE, or --insecure on a network that you trust."
             )
-        self._socket = dealer = self._context.socket(zmq.DEALER)
+        self.socket = dealer = self._context.socket(zmq.DEALER)
         configure(dealer, _LARGEST_MESSAGE)
-        dealer.immediate = True
-        dealer.rcvtimeo = dealer.sndtimeo = int(PAUSE * 1000)
+        dealer.immediate = self.is_patient
+        dealer.rcvtimeo = dealer.sndtimeo = int(PAUSE * 1000) if self.is_patient else 0
         if self.address.port is None:
             dealer.reconnect_ivl = _LOCAL_RECONNECT_MS
         if key is not None:
@@ -72,8 +79,9 @@ class Connection:
         # ZeroMQ's thread would block on a full queue of events, and with it every later call.
         self._monitor = self._context.socket(zmq.PAIR)
         self._monitor.rcvhwm = 0
-        dealer.monitor(f"inproc://monitor-{attempt}", _EVENTS)
-        self._monitor.connect(f"inproc://monitor-{attempt}")
+        monitor = f"inproc://monitor-{next(_monitors)}"
+        dealer.monitor(monitor, _EVENTS)
+        self._monitor.connect(monitor)
         self.is_up = False
         if target is None:
             self._trouble = f"the name {self.address.host} is unknown"
@@ -92,14 +100,17 @@ class Connection:
 
     def receive(self) -> bytes | None:
         try:
-            return self._socket.recv()
+            return self.socket.recv()
         except zmq.Again:
             return None
+
+    def has_frame(self) -> bool:
+        return bool(_get(self.socket, _STATE) & _READABLE)
 
     def send(self, frame: bytes) -> None:
         """Send a frame, or drop it while there is no connection. The protocol repeats it."""
         try:  # noqa: SIM105, as `suppress` would cost a microsecond in every round
-            _send(self._socket, frame)
+            _send(self.socket, frame)
         except zmq.Again:
             pass
 
@@ -129,7 +140,6 @@ class Connection:
         return self._trouble
 
     def _note(self, event: int) -> None:
-        keyed = self._security.key is not None
         if event == zmq.Event.HANDSHAKE_SUCCEEDED:
             self.is_up = self._ever_up = True
             self._trouble = "it is connected, but silent"
@@ -138,12 +148,17 @@ class Connection:
         elif event in (zmq.Event.DISCONNECTED, zmq.Event.CONNECT_RETRIED):
             self.is_up = False
             self._trouble = "nothing accepts connections there"
-        elif event == zmq.Event.HANDSHAKE_FAILED_AUTH:
+        else:
+            self._handshake_failed(event)
+
+    def _handshake_failed(self, event: int) -> None:
+        keyed = self._security.key is not None
+        if event == zmq.Event.HANDSHAKE_FAILED_AUTH:
             raise InputError(
                 f"the fusion center at {self.address} refused this key: it is not on its list. "
                 "Use a key from the same `fcdlms keys` folder as the center's."
             )
-        elif not self._ever_up:
+        if not self._ever_up:
             self._failed_handshakes += 1
             if event == zmq.Event.HANDSHAKE_FAILED_PROTOCOL:
                 raise InputError(f"{self.address}: {_MISMATCH[keyed]}")
@@ -151,14 +166,15 @@ class Connection:
                 raise InputError(f"{self.address}: {_HANGS_UP[keyed]}")
 
     def _close_sockets(self, linger: int | None) -> None:
-        self._socket.monitor(None, 0)
+        self.socket.monitor(None, 0)
         self._monitor.close(linger=0)
-        self._socket.close(linger=linger)
+        self.socket.close(linger=linger)
 
     def close(self) -> None:
-        if not self._socket.closed:
-            self._close_sockets(linger=None)
-        self._context.term()
+        if not self.socket.closed:
+            self._close_sockets(linger=None if self.is_patient else 0)
+        if self._owns_context:
+            self._context.term()
 
 
 _MISMATCH = {

@@ -7,7 +7,7 @@ from fcdlms.arithmetic import Signal
 
 VERSION = 1
 NODE, COLLECTOR, CENTER = "node", "collector", "fusion-center"
-STATE_PREFIX = "state."
+STATE_PREFIX, SNAPSHOT_PREFIX = "state.", "snapshot."
 
 Arrays = dict[str, Signal]
 Json = dict[str, Any]
@@ -110,6 +110,7 @@ class Welcome(Message):
     source: Json | None = None
     algorithm: Json | None = None  # if it is a plug-in
     center: Json | None = None  # its scenario's name, host, pid, instance and age in seconds
+    combiner: Json | None = None  # on a graph, if it is a plug-in
 
 
 @_message
@@ -163,7 +164,7 @@ class Advance(Message):
 
 @_message
 class Forgot(Message):
-    """A node cannot `Advance`, since it lacks the state from before that round."""
+    """A node cannot do as asked, since it lacks the state from before that round."""
 
     epoch: int
     round: int
@@ -194,6 +195,95 @@ class NormalEquations(Message):
 
     epoch: int
     arrays: Arrays
+
+
+# Between the coordinator of a graph and a node.
+
+
+@_message
+class Prepare(Message):
+    """An epoch will start at this round. `keys` are the neighbours' public keys, by number."""
+
+    epoch: int
+    round: int
+    neighbourhood: Json
+    keys: Json
+
+
+@_message
+class Listening(Message):
+    """Where a node's neighbours can reach it."""
+
+    epoch: int
+    address: str
+
+
+@_message
+class Start(Message):
+    """The addresses of the neighbours that take part, by number, and the node's snapshot."""
+
+    epoch: int
+    round: int
+    addresses: Json
+    arrays: Arrays
+
+
+@_message
+class Position(Message):
+    """`Alive`, from a node that has started. With a `status`, its round has ended the run."""
+
+    epoch: int
+    round: int
+    unreachable: Json  # why, under each such neighbour's number
+    status: str = ""
+    cause: str = ""
+
+
+@_message
+class Collect(Message):
+    """The coordinator asks for the report of the rounds from `round` up to `stop`."""
+
+    epoch: int
+    round: int
+    stop: int
+    snapshot: bool
+
+
+@_message
+class Report(Message):
+    """What a node measured in those rounds, and the bytes that went to and from its neighbours."""
+
+    epoch: int
+    round: int
+    stop: int
+    sent: int
+    received: int
+    arrays: Arrays
+
+
+# Between the neighbours on a graph.
+
+
+@_message
+class Share(Message):
+    """The sender's weights in one round. They count as arriving `delay` seconds late."""
+
+    epoch: int
+    round: int
+    sender: int
+    delay: float
+    arrays: Arrays
+
+
+@_message
+class Reached(Message):
+    """The sender is in this round. It may be `waiting`, and it `lacks` the receiver's weights."""
+
+    epoch: int
+    round: int
+    sender: int
+    waiting: bool
+    lacks: bool
 
 
 # Between the center and the collector.

@@ -1,4 +1,4 @@
-"""The fusion center's socket, and the gate that decides who may connect to it."""
+"""The socket on which a center or a graph's node listens, and the gate that decides who may."""
 
 import contextlib
 import errno
@@ -17,6 +17,7 @@ from fcdlms.errors import InputError, RunError
 from fcdlms.protocol.addresses import EVERYWHERE, Address
 from fcdlms.protocol.keys import Security
 from fcdlms.protocol.options import configure
+from fcdlms.scenario import limits
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 _send: Callable[..., Any] = RawSocket.send
 _MORE, _NO_WAIT, _RCVMORE = int(zmq.SNDMORE), int(zmq.DONTWAIT), int(zmq.RCVMORE)
 _DOMAIN = b"fcdlms"
+_MOST_SOCKETS = 4 * limits.NODES  # a node opens three in this context for each neighbour
 
 
 class Server:
@@ -31,8 +33,9 @@ class Server:
 
     def __init__(self, address: Address, security: Security, largest_message: int) -> None:
         self._keyed = security.key is not None
-        self._context = zmq.Context()
-        self._socket = self._context.socket(zmq.ROUTER)
+        self.context = zmq.Context()
+        self.context.max_sockets = _MOST_SOCKETS
+        self.socket = self.context.socket(zmq.ROUTER)
         self._gate: threading.Thread | None = None
         self._timeout = -1
         try:
@@ -43,7 +46,7 @@ class Server:
             raise
 
     def _prepare(self, security: Security, largest_message: int) -> None:
-        router = self._socket
+        router = self.socket
         configure(router, largest_message)
         router.router_mandatory = True
         router.backlog = 4096
@@ -57,7 +60,7 @@ class Server:
         # Without a handler, ZeroMQ would admit everyone. With these two it admits nobody.
         router.zap_domain = _DOMAIN
         router.zap_enforce_domain = True
-        handler = self._context.socket(zmq.REP)
+        handler = self.context.socket(zmq.REP)
         handler.bind("inproc://zeromq.zap.01")
         self._gate = threading.Thread(target=_guard, args=(handler, security), daemon=True)
         self._gate.start()
@@ -71,11 +74,11 @@ class Server:
                 f"listening on {address} would let anyone on the network join. Give --key FILE "
                 "(see `fcdlms keys`), or --insecure on a network that you trust."
             )
-        self._socket.ipv6 = numeric.is_ipv6 or numeric.host == EVERYWHERE
+        self.socket.ipv6 = numeric.is_ipv6 or numeric.host == EVERYWHERE
         try:
             if numeric.port is None and _is_served(numeric.host):
                 raise zmq.ZMQError(errno.EADDRINUSE)  # ZeroMQ would silently take the path over
-            self._socket.bind(numeric.endpoint)
+            self.socket.bind(numeric.endpoint)
         except zmq.ZMQError as error:
             if error.errno == zmq.EADDRINUSE:
                 raise RunError(
@@ -86,12 +89,12 @@ class Server:
                 f"cannot listen on {address}: {error.strerror}. Give an address of this machine, "
                 "or * for all of them."
             ) from None
-        bound = Address.parse(self._socket.getsockopt_string(zmq.LAST_ENDPOINT))
+        bound = Address.parse(self.socket.getsockopt_string(zmq.LAST_ENDPOINT))
         return Address(numeric.host, bound.port)
 
     def receive(self, milliseconds: int) -> tuple[bytes, bytes, str | None] | None:
         """The next route, frame and key name, or None if nothing comes in time."""
-        router = self._socket
+        router = self.socket
         if milliseconds != self._timeout:
             router.rcvtimeo = self._timeout = milliseconds
         try:
@@ -111,8 +114,8 @@ class Server:
     def send(self, route: bytes, frame: bytes) -> bool:
         """False if the connection is gone. A peer that has stopped reading misses the frame."""
         try:
-            _send(self._socket, route, _MORE | _NO_WAIT)
-            _send(self._socket, frame, _NO_WAIT)
+            _send(self.socket, route, _MORE | _NO_WAIT)
+            _send(self.socket, frame, _NO_WAIT)
         except zmq.Again:
             pass
         except zmq.ZMQError as error:
@@ -122,8 +125,8 @@ class Server:
         return True
 
     def close(self) -> None:
-        self._socket.close()
-        self._context.term()
+        self.socket.close()
+        self.context.term()
         if self._gate is not None:
             self._gate.join()
 

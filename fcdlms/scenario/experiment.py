@@ -280,6 +280,11 @@ def combining(scenario: Scenario) -> Fusion | Graph:
     return scenario.graph or scenario.fusion
 
 
+def center_title(scenario: Scenario) -> str:
+    """What messages call the process that admits the nodes."""
+    return "the coordinator" if scenario.graph else "the fusion center"
+
+
 SharedFile = ResponseFile | CurveFile | GraphFile
 
 

@@ -4,7 +4,18 @@ import functools
 import random
 
 import pytest
-from support.scenarios import FAULTS, PLUGINS, SIGNALS, STATEFUL, assert_identical, small
+from support.scenarios import (
+    FAULTS,
+    GRAPH_FAULTS,
+    GRAPH_STATEFUL,
+    ONE_WAY,
+    PLUGINS,
+    SIGNALS,
+    STATEFUL,
+    assert_identical,
+    small,
+    small_graph,
+)
 from support.virtual_cluster import CENTER, COLLECTOR, VirtualCluster
 
 from fcdlms import simulate
@@ -23,6 +34,25 @@ VARIANTS = [
 @functools.cache
 def case(index):
     scenario = small(VARIANTS[index], iterations=70, trials=2)
+    return scenario, simulate(scenario, plugins=PLUGINS)
+
+
+GRAPH_VARIANTS = [
+    {},
+    {"strategy": "cta", "algorithm": "nlms", "graph.topology": ONE_WAY},
+    {**GRAPH_FAULTS, "strategy": "consensus", "graph.topology": "complete"},
+    {**GRAPH_FAULTS, "graph.weights": "adaptive", "graph.missing": "renormalize"},
+    {**GRAPH_FAULTS, **GRAPH_STATEFUL, "graph.topology": ONE_WAY},
+    {**GRAPH_FAULTS, **SIGNALS, "nodes.algorithm": ["rls", "vss", "apa"], "strategy": "cta"},
+    {"graph.topology": {"edges": [[3, 1]], "directed": True}, "nodes.step_size": 0.02},
+]
+
+
+@functools.cache
+def graph_case(index):
+    # The delay stretches the run over the faults, and shortens the reports between checkpoints.
+    slow = {"nodes.3.link.delay_ms": 60, "iterations": 100, "trials": 2}
+    scenario = small_graph(GRAPH_VARIANTS[index] | slow)
     return scenario, simulate(scenario, plugins=PLUGINS)
 
 
@@ -65,10 +95,35 @@ def test_a_thousand_fault_schedules_change_nothing(first):
             raise
 
 
-def test_the_schedules_do_restart_every_role_and_go_back_to_checkpoints():
+@pytest.mark.parametrize(
+    "seeds",
+    [
+        range(7),
+        *(
+            pytest.param(range(max(n, 7), n + 50), marks=pytest.mark.system)
+            for n in range(0, 500, 50)
+        ),
+    ],
+    ids=str,
+)
+def test_five_hundred_fault_schedules_change_nothing_on_a_graph(seeds):
+    for seed in seeds:
+        scenario, reference = graph_case(seed % len(GRAPH_VARIANTS))
+        cluster = misfortune(seed, scenario)
+        try:
+            result = cluster.run(until=lambda c=cluster: c.store.result)
+            assert_identical(result, reference)
+            assert result.summary["delivery"] == reference.summary["delivery"]
+        except Exception as error:
+            error.add_note(f"schedule {seed}")
+            raise
+
+
+@pytest.mark.parametrize("of", [case, pytest.param(graph_case, marks=pytest.mark.system)])
+def test_the_schedules_do_restart_every_role_and_go_back_to_checkpoints(of):
     restarted, from_checkpoint = set(), 0
     for seed in range(25):
-        cluster = misfortune(seed, case(0)[0])
+        cluster = misfortune(seed, of(0)[0])
         events = cluster.run(until=lambda c=cluster: c.store.result).summary["events"]
         restarts = [event for event in events if event["event"] == "restarted"]
         restarted |= {event["role"] for event in restarts}

@@ -32,6 +32,16 @@ STATEFUL = {
     "fusion.combiner": {"kind": "own_code:Smoothed"},
 }
 
+GRAPH_FAULTS = {
+    "nodes.1.link": {"loss": 0.3, "burst": 4, "noise_variance": 1e-6},
+    "nodes.2.link": {"outages": [[5, 32]]},
+    "nodes.3.link": {"loss": 0.2, "lag": 3},
+}
+
+GRAPH_STATEFUL = {key.replace("fusion", "graph"): value for key, value in STATEFUL.items()}
+
+ONE_WAY = {"edges": [[1, 2], [2, 3], [3, 1]], "directed": True}
+
 SIGNALS = {
     "complex": True,
     "initial_weights": {"kind": "random", "seed": 2},

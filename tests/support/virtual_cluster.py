@@ -3,13 +3,13 @@
 import copy
 import heapq
 import itertools
+import math
 import random
-from functools import partial
 
 from fcdlms.collector.core import CollectorCore, Saved
 from fcdlms.collector.journal import Journal
 from fcdlms.coordinator.core import Coordinator
-from fcdlms.fusion_center.rounds import StarSequencer
+from fcdlms.fusion_center.loop import topology_of
 from fcdlms.node.core import NodeCore
 from fcdlms.plugins.loading import Plugins
 from fcdlms.protocol import messages as m
@@ -47,6 +47,62 @@ class MemoryStore:
         self.result = result
 
 
+class VirtualWires:
+    """A graph node's connections to its neighbours, and the loop that lets it work."""
+
+    def __init__(self, cluster, role, address):
+        self._cluster, self._role, self._address = cluster, role, address
+        self._addresses, self._due, self._busy_until = {}, None, 0.0
+        self.unreachable, self.connection = {}, 0
+
+    def listen(self, keys, largest_message):
+        return self._address
+
+    def connect(self, addresses):
+        self._addresses = addresses
+
+    def send(self, number, frame):
+        cluster, address = self._cluster, self._addresses.get(number)
+        if address is None:
+            return
+        other = cluster.wires[int(address.partition("/")[0])]
+        is_open = (
+            other._role not in cluster.cut_off and (self._role, number) not in cluster.cut_edges
+        )
+        if other._address == address and is_open:
+            cluster.sent.append((self._role, type(decode(frame))))
+            cluster.travel(self._role, 0, other._gets, frame, other.connection)
+
+    def work(self, due=None):
+        cluster, peer = self._cluster, self._peer()
+        if peer is None or due not in (None, self._due):
+            return
+        if due is not None:
+            self._due = None
+        if cluster.now >= self._busy_until:
+            before = peer.position().round
+            peer.work(cluster.now)
+            if peer.position().round > before and not peer.exchange.round_to_rejoin:
+                self._busy_until = cluster.now + cluster.round_seconds.get(self._role, 0.001)
+        while peer.out:
+            cluster.to_center(self._role, peer.out.pop(0))
+        wake = max(peer.wake, self._busy_until, cluster.now + 1e-6)
+        if wake < (self._due or math.inf):
+            self._due = wake
+            cluster.at(wake, self.work, wake)
+
+    def _peer(self):
+        core = self._cluster.cores.get(self._role)
+        is_alive = core and core.end is None and self._cluster.wires[self._role] is self
+        return core.peer if is_alive else None
+
+    def _gets(self, frame, connection):
+        if (peer := self._peer()) and connection == self.connection:
+            peer.hear(frame, None, self._cluster.now)
+            peer.wake = min(peer.wake, self._cluster.now)
+            self.work()
+
+
 class VirtualCluster:
     """Messages take a random time, so they overtake each other. `loss` and `echo` are chances."""
 
@@ -59,6 +115,8 @@ class VirtualCluster:
         self.store = store or MemoryStore()
         self.now = 0.0
         self.cores, self.routes, self.cut_off, self.sent = {}, {}, set(), []
+        self.wires, self.cut_edges = {}, set()  # of a graph's nodes
+        self.round_seconds = {}  # role: how long a round of a graph takes it, if not 1 ms
         self._queue, self._numbers = [], itertools.count(1)
         self._heard, self._tick_due = {}, None
         self.roles = [CENTER, COLLECTOR, *range(1, len(scenario.nodes) + 1)]
@@ -78,8 +136,10 @@ class VirtualCluster:
         process = Process(f"instance-{serial}", "host", serial, hello.get("probe", [1.0]))
         code = Plugins(self.plugins)
         if role == CENTER:
-            star = partial(StarSequencer, code)
-            self.cores[role] = Coordinator(self.scenario, code, star, process, self.wait, self.now)
+            topology = topology_of(self.scenario, code, {})
+            self.cores[role] = Coordinator(
+                self.scenario, code, topology, process, self.wait, self.now
+            )
             self._tick_due = None
             self._flush()
             return
@@ -90,7 +150,9 @@ class VirtualCluster:
             def own_source(welcome):
                 return open_source(None, None, self.scenario.nodes[welcome.id - 1].source, code)
 
-            core = NodeCore(process, role if number == "own" else number, own_source, code)
+            wires = VirtualWires(self, role, f"{role}/{serial}")
+            core = NodeCore(process, role if number == "own" else number, own_source, code, wires)
+            self.wires[role] = wires
         self.cores[role] = core
         self._heard[role] = -1
         self._idle(role, core)
@@ -103,6 +165,8 @@ class VirtualCluster:
         """What is under way is lost, and the next message comes by a new route."""
         for peer in list(self.routes) if role == CENTER else [role]:
             self.routes.pop(peer, None)
+        if role in self.wires:
+            self.wires[role].connection += 1
 
     def run(self, until=None, limit=2000.0):
         until = until or (lambda: CENTER in self.cores and self.cores[CENTER].is_over)
@@ -122,20 +186,20 @@ class VirtualCluster:
             pause = 1.0 if core.joined else 0.25
             if self.now - self._heard[role] >= pause - 1e-9:
                 self._heard[role] = self.now
-                self._to_center(role, core.idle())
+                self.to_center(role, core.idle())
             self.at(self._heard[role] + pause, self._idle, role, core)
 
-    def _travel(self, role, extra, action, *arguments):
+    def travel(self, role, extra, action, *arguments):
         copies = (self.random.random() >= self.loss) + (self.random.random() < self.echo)
         for _ in range(copies if role not in self.cut_off else 0):
             self.at(self.now + extra + self.random.expovariate(1 / 0.015), action, *arguments)
 
-    def _to_center(self, role, message):
+    def to_center(self, role, message):
         if CENTER in self.cores:
             route = self.routes.setdefault(role, b"route-%d" % next(self._numbers))
             self.sent.append((role, type(message)))
             for frame in self.tamper(role, encode(message)):
-                self._travel(role, self.latency.get(role, 0), self._center_gets, role, route, frame)
+                self.travel(role, self.latency.get(role, 0), self._center_gets, role, route, frame)
 
     def _center_gets(self, role, route, frame):
         if self.routes.get(role) == route:
@@ -154,7 +218,7 @@ class VirtualCluster:
         center.out.clear()
         for route, frame in out:
             if route in roles:
-                self._travel(roles[route], 0, self._client_gets, roles[route], route, frame)
+                self.travel(roles[route], 0, self._client_gets, roles[route], route, frame)
             else:
                 center.lost(route, self.now)
         if self._tick_due is None or center.wake < self._tick_due:
@@ -171,4 +235,6 @@ class VirtualCluster:
             return
         self.sent.append((CENTER, type(message)))
         if (reply := self.cores[role].handle(message)) is not None:
-            self._to_center(role, reply)
+            self.to_center(role, reply)
+        if role in self.wires:
+            self.wires[role].work()

@@ -72,10 +72,9 @@ class ReportWriter:
         return response
 
 
-def joined(reports: Sequence[NodeReport], rounds: int) -> NodeReport:
-    """The first `rounds` rounds of each node's own report, as one report of all."""
-    cut = [{name: values[:rounds] for name, values in own.items()} for own in reports]
-    return {name: np.concatenate(column, axis=1) for name, column in _columns(cut).items()}
+def joined(reports: Sequence[NodeReport]) -> NodeReport:
+    """Each node's own report of the same rounds, as one report of all."""
+    return {name: np.concatenate(column, axis=1) for name, column in _columns(reports).items()}
 
 
 def as_batch(graph: GraphPlan, report: Mapping[str, Array]) -> dict[str, Signal]:

@@ -31,8 +31,12 @@ class Snapshots:
 
     def estimates(self) -> Signal:
         """Nodes x trials x taps."""
-        initial = np.tile(self.plan.initial_weights, (self.plan.trials, 1))
-        return np.array([own.get("weights", initial) for own in self.nodes])
+        return np.array([self.estimate(j) for j in range(len(self.nodes))])
+
+    def estimate(self, j: int) -> Signal:
+        if own := self.nodes[j]:
+            return own["weights"]
+        return np.tile(self.plan.initial_weights, (self.plan.trials, 1))
 
     def delivery(self) -> list[float]:
         """For each node, the share of its vectors that counted at those who listen to it."""
