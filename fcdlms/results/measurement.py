@@ -46,7 +46,7 @@ class Measurement:
         self._measure(self._estimate[None], 0, slice(0, 1))
         self._add_to_curves(0, self._deviations[:1], self._biases[:1])
         if plan.graph and self._system:
-            self._at_nodes.add_deviations(0, np.tile(self._deviations[0], (1, len(plan.nodes), 1)))
+            self._add_deviations(0, np.tile(self._deviations[0], (1, len(plan.nodes), 1)))
 
     def add_batch(self, batch: Mapping[str, Signal]) -> None:
         """Take the next rounds, as `Batch.take` or on a graph `reports.as_batch` gives them."""
@@ -87,7 +87,12 @@ class Measurement:
             deviations = by_node.sum(axis=1) / by_node.shape[1]
             self._add_to_curves(first + 1, deviations, batch["biases"])
             self._window_sums.add(first + 1, deviations, batch["biases"])
-            self._at_nodes.add_deviations(first + 1, by_node)
+            self._add_deviations(first + 1, by_node)
+
+    def _add_deviations(self, first: int, by_node: Array) -> None:
+        self._at_nodes.add_deviations(first, by_node)
+        if self._window_sums.nodes:
+            self._window_sums.nodes.add(first, by_node)
 
     @property
     def latest(self) -> float | None:
@@ -129,6 +134,8 @@ class Measurement:
         """Views of the arrays of a checkpoint. Their names and shapes are part of its format."""
         errors, block = self._errors.sums, self.rounds // self._errors.length
         sums = {"estimate": self._estimate, "cells": self._window_sums.table, "open": errors[block]}
+        if self._window_sums.nodes:
+            sums["node_cells"] = self._window_sums.nodes.table
         return sums, {"curves": self._curves.table[: self.rounds + 1], "errors": errors[:block]}
 
     def _measure(self, estimates: Signal, first: int, rows: slice) -> None:

@@ -13,7 +13,9 @@ from fcdlms.arithmetic import Array
 from fcdlms.results.ending import Ending
 from fcdlms.results.verdict.divergence import blew_up, explain_divergence, explain_runaways
 from fcdlms.results.verdict.evidence import Evidence
+from fcdlms.results.verdict.gaps import Gap
 from fcdlms.results.verdict.judging import judge
+from fcdlms.results.verdict.node_gaps import worst_in_each_window
 from fcdlms.results.verdict.windows import change_times, steady_window
 
 MOST_UNMEASURED_ROWS = 100_000  # with more iterations left, the files end early: format 2
@@ -83,8 +85,8 @@ def summarize(
         "input_powers": [signal.mean_power for signal in plan.inputs],
         "error_power_db": [_level(powers[~np.isnan(powers)]) for powers in final_errors.T],
         "least_squares": distance,
-        "gaps_db": [{**asdict(gap), "explained": gap.is_explained} for gap in verdict.gaps],
-        "mean_gaps": [{**asdict(gap), "explained": gap.is_explained} for gap in verdict.mean_gaps],
+        "gaps_db": list(map(_gap, verdict.gaps)),
+        "mean_gaps": list(map(_gap, verdict.mean_gaps)),
         "burst_count": len(verdict.bursts),
         "bursts": [asdict(burst) for burst in verdict.bursts[:LISTED_BURSTS]],
         "delivery": ending.delivery,
@@ -97,6 +99,8 @@ def summarize(
             "platform": f"{platform.system()} {platform.machine()}",
         },
     }
+    if plan.graph:
+        summary["node_gaps_db"] = list(map(_gap, worst_in_each_window(verdict.node_gaps)))
     return {key: _strict(value) for key, value in summary.items()}
 
 
@@ -110,6 +114,10 @@ def node_levels(
     tables = {"measured": measured, "theory": theory}
     levels = {name: _by_node(table, slice(first, last + 1)) for name, table in tables.items()}
     return {"node_msd_db": _strict(levels)}
+
+
+def _gap(gap: Gap) -> dict[str, Any]:
+    return {**asdict(gap), "explained": gap.is_explained}
 
 
 def _by_node(table: Array | None, blocks: slice) -> list[float | None] | None:

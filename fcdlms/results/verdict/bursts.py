@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fcdlms.arithmetic import Array
 from fcdlms.plan import Plan
 from fcdlms.results.verdict.evidence import Evidence
 from fcdlms.results.verdict.scatter import Scatter
@@ -29,9 +30,9 @@ class Burst:
         return f"{self.excess_db:.0f} dB at iteration {self.peak:,} (trial {self.trial:,})"
 
 
-def burst_ratio(plan: Plan) -> float:
+def burst_ratio(plan: Plan, local_weights: Array | None = None) -> float:
     """The ratio of the MSD to the model's from which it is a burst."""
-    return max(math.pow(10, BURST_DB / 10), 1 + Scatter.of(plan).largest_kick)
+    return max(math.pow(10, BURST_DB / 10), 1 + Scatter.of(plan, local_weights).largest_kick)
 
 
 def find_bursts(evidence: Evidence, windows: Windows) -> list[Burst]:
@@ -44,7 +45,7 @@ def find_bursts(evidence: Evidence, windows: Windows) -> list[Burst]:
     with np.errstate(all="ignore"):
         excess = np.minimum(msd / windows.expected[: len(msd)], 1e300)
     spells = np.flatnonzero(np.diff(excess > 2, prepend=False, append=False)).reshape(-1, 2)
-    high = np.flatnonzero(excess > burst_ratio(evidence.plan))
+    high = np.flatnonzero(excess > burst_ratio(evidence.plan, evidence.forecast.local_weights))
     bursts = []
     for first, stop in spells[np.unique(np.searchsorted(spells[:, 1], high, "right"))].tolist():
         peak = first + int(excess[first:stop].argmax())

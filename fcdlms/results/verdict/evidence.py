@@ -1,16 +1,15 @@
 """What the verdict is based on: the measured MSD, and each trial's sums over the windows."""
 
-import bisect
 from dataclasses import dataclass
 
 import numpy as np
 
 from fcdlms.arithmetic import Array
 from fcdlms.plan import Plan
+from fcdlms.results.verdict.cells import TrialGroups, add_to_cells
+from fcdlms.results.verdict.node_sums import NodeSums
 from fcdlms.results.verdict.windows import Windows
 from fcdlms.theory.forecast import Forecast
-
-GROUPS = 256  # more trials than this are judged in groups, which keeps a checkpoint small
 
 
 class WindowSums:
@@ -19,15 +18,18 @@ class WindowSums:
     Iterations are correlated but trials are not, so the spread of these sums over trials gives a
     gap its standard error. `ratios` sums the squared deviation over the expected MSD, and `biases`
     the mean weight error less the model's. Both are cells x groups of trials, and `table` stacks
-    them. Without a model there are no cells.
+    them. Without a model there are no cells. On a graph, `nodes` has the like for each node.
     """
 
     def __init__(self, plan: Plan, forecast: Forecast) -> None:
         self.windows, self._mean = Windows.of(plan, forecast), forecast.mean
-        groups = min(plan.trials, GROUPS)
-        self._group_starts = np.arange(groups) * plan.trials // groups
-        self.group_sizes = np.diff(self._group_starts, append=plan.trials).astype(float)
-        self.table = np.zeros((2, len(self.windows.edges) - 1 if self.windows else 0, groups))
+        self._groups = TrialGroups(plan.trials)
+        self.group_sizes = self._groups.sizes
+        cells = len(self.windows.edges) - 1 if self.windows else 0
+        self.table = np.zeros((2, cells, len(self.group_sizes)))
+        self.nodes = None
+        if self.windows and forecast.node_theory is not None and len(plan.nodes) > 1:
+            self.nodes = NodeSums(plan, self.windows, forecast.node_theory)
         self.ratios, self.biases = self.table
 
     def add(self, first: int, deviations: Array, biases: Array) -> None:
@@ -38,13 +40,8 @@ class WindowSums:
         terms = np.empty((2, *deviations.shape))
         np.divide(deviations, self.windows.expected[span, None], out=terms[0])
         np.subtract(biases, np.nan if self._mean is None else self._mean[span, None], out=terms[1])
-        if deviations.shape[1] > GROUPS:
-            terms = np.add.reduceat(terms, self._group_starts, axis=2) / self.group_sizes
-        for cell in range(bisect.bisect(edges, first) - 1, bisect.bisect_left(edges, span.stop)):
-            part = terms[:, max(0, edges[cell] - first) : edges[cell + 1] - first]
-            # Round after round, so that the sum is the same however the rounds were batched.
-            part[:, 0] += self.table[:, cell]
-            self.table[:, cell] = part.cumsum(axis=1)[:, -1]
+        terms = self._groups.means(terms)
+        add_to_cells(self.table.swapaxes(0, 1), edges, first, terms.swapaxes(0, 1))
 
 
 @dataclass(frozen=True)

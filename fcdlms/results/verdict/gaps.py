@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
@@ -60,16 +61,72 @@ class Gap:
         return f"iterations {self.first:,} to {self.last:,}"
 
 
+@dataclass(frozen=True)
+class Sample:
+    """Measured over predicted MSD in one window: its mean `ratio`, and independent `values` of it.
+
+    The MSD remembers about `memory` iterations. See `_depth` and `_noise_share`.
+    """
+
+    window: str
+    first: int
+    last: int
+    values: Array
+    ratio: float
+    memory: int
+    depth: float
+    noise_share: float
+    is_rounding: bool
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        windows: Windows,
+        spell: Spell,
+        span: tuple[int, int],
+        values: Array,
+        ratio: float,
+        memory: int,
+    ) -> "Sample":
+        depth, share = _depth(windows, spell, *span), _noise_share(windows, spell, *span)
+        ratio = min(max(ratio, 1e-300), 1e300)
+        return cls(name, *span, values, ratio, memory, depth, share, windows.is_rounding(*span))
+
+
+@dataclass(frozen=True)
+class Odds:
+    """The `chance` of a false alarm that one test has on each side, and what follows from it."""
+
+    chance: float
+    skew_factor: float = _SKEW_FACTOR
+    markov_db: float = MARKOV_DB
+
+    @classmethod
+    def of(cls, windows: Windows) -> "Odds":
+        """For the network. The spells of a run share its false alarms."""
+        return cls(CHANCE / len(windows.spells))
+
+    @classmethod
+    def among_nodes(cls, nodes: int, spells: int) -> "Odds":
+        """For one of so many nodes, by Bonferroni's rule."""
+        chance = CHANCE / (nodes * spells)
+        skew_factor = (2 * NormalDist().inv_cdf(chance) ** 2 + 1) / 6
+        return cls(chance, skew_factor, MARKOV_DB + _DB * math.log(nodes))
+
+
 def msd_gaps(evidence: Evidence, windows: Windows) -> list[Gap]:
     """The gap of the MSD in every window that the run has reached."""
-    gaps, scatter = [], Scatter.of(evidence.plan)
+    gaps, scatter = [], Scatter.of(evidence.plan, evidence.forecast.local_weights)
     for spell in windows.spells:
         spans = [(APPROACH, range(i, i + 1)) for i in spell.transient[1:]]
         spans = [(DECAY, spell.transient[:1]), *spans, (STEADY, spell.steady)]
         if len(spell.steady) > 1:
             spans += [(PART, range(i, i + 1)) for i in spell.steady]
         gaps += [
-            _msd_gap(evidence, windows, spell, name, cells, scatter)
+            tested(
+                evidence, _sample(evidence, windows, spell, name, cells), scatter, Odds.of(windows)
+            )
             for name, cells in spans
             if cells and windows.edges[cells.start] <= evidence.rounds
         ]
@@ -80,7 +137,7 @@ def mean_gaps(evidence: Evidence, windows: Windows) -> list[Gap]:
     """The gap of the mean weight error, over each first decay and each steady state."""
     if evidence.forecast.mean is None:
         return []
-    gaps, scatter = [], Scatter.of(evidence.plan)
+    gaps, scatter = [], Scatter.of(evidence.plan, evidence.forecast.local_weights)
     for spell in windows.spells:
         # The mean counts in initial errors, and a change of system can be many of those.
         size = max(1.0, math.sqrt(windows.expected[spell.origin] / windows.expected[0]))
@@ -96,7 +153,8 @@ def mean_gaps(evidence: Evidence, windows: Windows) -> list[Gap]:
             if name == DECAY or evidence.is_exact:  # else the allowance covers what is left of it
                 rounds = last + 1 - max(spell.origin, 1)
                 error = max(error, size * scatter.error(scatter.mean, rounds))
-            reach = max(allowance, _PRECISION * size) + _reach(windows, len(samples)) * error
+            quantile = _quantile(Odds.of(windows).chance, len(samples))
+            reach = max(allowance, _PRECISION * size) + quantile * error
             uncertainty = _quantile(0.025, len(samples)) * error
             gaps.append(Gap(name, first, last, gap, uncertainty, allowance, -reach, reach))
     return gaps
@@ -106,53 +164,53 @@ def _first_and_last(evidence: Evidence, windows: Windows, cells: range) -> tuple
     return windows.edges[cells.start], min(windows.edges[cells.stop] - 1, evidence.rounds)
 
 
-def _msd_gap(
-    evidence: Evidence, windows: Windows, spell: Spell, name: str, cells: range, scatter: Scatter
-) -> Gap:
-    """A t test of measured over predicted MSD in one window, with each trial as a sample."""
+def _sample(evidence: Evidence, windows: Windows, spell: Spell, name: str, cells: range) -> Sample:
     first, last = _first_and_last(evidence, windows, cells)
     sums = evidence.sums.ratios[cells.start : cells.stop]
     samples = sums.sum(axis=0) / (last + 1 - first)
-    ratio = min(max(float(np.average(samples, weights=evidence.sums.group_sizes)), 1e-300), 1e300)
+    ratio = float(np.average(samples, weights=evidence.sums.group_sizes))
     lengths = np.diff(windows.edges[cells.start : cells.stop + 1])
     # The first decay takes some three time constants.
     memory = windows.edges[spell.transient.start + 1] - spell.origin
     complete = last == windows.edges[-1] - 1
     if len(samples) < _FEW_TRIALS and spell.settled and complete and lengths.min() >= 2 * memory:
         samples = (sums / lengths[:, None]).ravel()  # parts this long are as good as other trials
+    return Sample.of(name, windows, spell, (first, last), samples, ratio, memory)
 
-    relative = samples / ratio
+
+def tested(evidence: Evidence, sample: Sample, scatter: Scatter, odds: Odds) -> Gap:
+    """A t test of measured over predicted MSD in one window."""
+    name, first, last, depth = sample.window, sample.first, sample.last, sample.depth
+    relative = sample.values / sample.ratio
     observed = _DB * _standard_error(relative)
     # After the first decay, the MSD in a window also remembers the inputs before it.
-    rounds = last + 1 - first if name == DECAY else last + 1 - first + memory
-    impulsive = (
-        scatter.impulses and scatter.impulses * _noise_share(windows, spell, first, last) ** 2
-    )
+    rounds = last + 1 - first if name == DECAY else last + 1 - first + sample.memory
+    impulsive = scatter.impulses and scatter.impulses * sample.noise_share**2
     error = max(observed, _DB * scatter.error(scatter.msd + impulsive, rounds))
-    depth = _depth(windows, spell, first, last)
     allowance = 0.0 if evidence.is_exact else ALLOWANCE_DB[name] + RATE_ALLOWANCE * depth
     leeway = max(allowance, _PRECISION * (_DB + depth))
-    quantile = _reach(windows, len(samples))
+    quantile = _quantile(odds.chance, len(relative))
     # A sample with a long upper tail mostly misses that tail, and then looks surer than it is.
     # With delay lines, the allowance covers the tail that a decay grows.
     fanned = _DB * scatter.after_decay(depth / _DB) if evidence.is_exact else 0.0
-    lowest = -leeway - (quantile + _SKEW_FACTOR * _skew_of_mean(relative)) * max(error, fanned)
+    lowest = -leeway - (quantile + odds.skew_factor * _skew_of_mean(relative)) * max(error, fanned)
     is_wild = max(observed, fanned, _DB * scatter.error(impulsive, rounds)) > _WILD_ERROR_DB
     # An exact model's limits are all of one kind: rare trials carry its average.
     is_wild |= evidence.is_exact and any(k.msd_below for k in evidence.forecast.near_limits)
-    if windows.is_rounding(first, last) or is_wild:
+    if sample.is_rounding or is_wild:
         lowest = -math.inf
     if evidence.forecast.is_users:  # the filter may reject impulses, and any that it kept do show
         error = max(observed, _DB * scatter.error(scatter.msd, rounds))
     # Where one or two trials carry the average, their spread says nothing of how high it can be.
     is_carried = evidence.is_exact and observed > 2 * _WILD_ERROR_DB
-    highest = leeway + (MARKOV_DB if is_carried else min(quantile * error, MARKOV_DB))
-    uncertainty = _quantile(0.025, len(samples)) * error
-    return Gap(name, first, last, _DB * math.log(ratio), uncertainty, allowance, lowest, highest)
+    highest = leeway + (odds.markov_db if is_carried else min(quantile * error, odds.markov_db))
+    uncertainty, gap = _quantile(0.025, len(relative)) * error, _DB * math.log(sample.ratio)
+    return Gap(name, first, last, gap, uncertainty, allowance, lowest, highest)
 
 
 def _steady_curve(windows: Windows, spell: Spell) -> Array:
-    return windows.expected[windows.edges[spell.steady.start] : windows.edges[spell.steady.stop]]
+    start, stop = windows.edges[spell.steady.start], windows.edges[spell.steady.stop]
+    return windows.expected[start : max(stop, start + 1)]  # in blocks, a short one may be empty
 
 
 def _depth(windows: Windows, spell: Spell, first: int, last: int) -> float:
@@ -172,11 +230,6 @@ def _noise_share(windows: Windows, spell: Spell, first: int, last: int) -> float
     """At most this share of the model's MSD in a window is due to noise, not the transient."""
     level = _steady_curve(windows, spell).max()
     return float(np.minimum(1, level / windows.expected[first : last + 1]).mean())
-
-
-def _reach(windows: Windows, samples: int) -> float:
-    """How many standard errors chance explains. The spells of a run share its false alarms."""
-    return _quantile(CHANCE / len(windows.spells), samples)
 
 
 def _standard_error(samples: Array) -> float:

@@ -1,6 +1,7 @@
 """Whether a run agrees with its model, and why, in plain words. docs/verdict.md has the rule."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -10,6 +11,7 @@ from fcdlms.results.ending import Ending
 from fcdlms.results.verdict.bursts import Burst, find_bursts
 from fcdlms.results.verdict.evidence import Evidence
 from fcdlms.results.verdict.gaps import DECAY, STEADY, Gap, mean_gaps, msd_gaps
+from fcdlms.results.verdict.node_gaps import NodeGap, node_gaps
 from fcdlms.results.verdict.windows import Windows, change_times
 from fcdlms.results.wording import counted
 
@@ -32,6 +34,7 @@ class Verdict:
     gaps: tuple[Gap, ...] = ()
     mean_gaps: tuple[Gap, ...] = ()
     bursts: tuple[Burst, ...] = ()
+    node_gaps: tuple[NodeGap, ...] = ()
 
 
 def judge(evidence: Evidence, ending: Ending) -> Verdict:
@@ -52,15 +55,22 @@ def judge(evidence: Evidence, ending: Ending) -> Verdict:
         return Verdict("disagrees", f"The run diverged, but {model} does not. {blame}".strip())
     with np.errstate(all="ignore"):
         gaps, means = msd_gaps(evidence, windows), mean_gaps(evidence, windows)
-        bursts = find_bursts(evidence, windows)
+        bursts, at_nodes = find_bursts(evidence, windows), node_gaps(evidence)
     # The word and the reason are filled in last.
-    facts = Verdict("", "", tuple(gaps), tuple(means), tuple(bursts))
+    facts = Verdict("", "", tuple(gaps), tuple(means), tuple(bursts), tuple(at_nodes))
+    off = [gap for gap in facts.node_gaps if not gap.is_explained]
     if conflicts := _msd_conflicts(evidence, facts) or _mean_conflict(evidence, facts):
-        word, sentences = "disagrees", conflicts
+        word, sentences = "disagrees", [*conflicts, _node_conflict(evidence, off)]
+    elif off:
+        miss: Miss = "msd_above" if max(off, key=lambda gap: gap.share).gap > 0 else "msd_below"
+        bursts_above = _name_bursts(evidence, facts) if miss == "msd_above" else ""
+        word = "disagrees"
+        sentences = [_node_conflict(evidence, off), bursts_above, _blame(evidence, miss)]
     elif doubt := _doubt(evidence, windows, facts):
         word, sentences = "inconclusive", [doubt, _name_bursts(evidence, facts)]
     else:
         word, sentences = "agrees", [f"The MSD follows {model}: {_quote_gaps(windows, facts)}."]
+        sentences.append(_quote_worst_node(evidence, windows, facts))
     if evidence.rounds and windows.expected[evidence.rounds] <= windows.floor:
         sentences.append(
             f"Below {10 * math.log10(windows.floor):.0f} dB lies the floor of float64, where "
@@ -102,6 +112,20 @@ def _mean_conflict(evidence: Evidence, facts: Verdict) -> list[str]:
     return []
 
 
+def _node_conflict(evidence: Evidence, off: Sequence[NodeGap]) -> str:
+    """The worst of the nodes' gaps that are not explained."""
+    if not off:
+        return ""
+    gap, others = max(off, key=lambda gap: gap.share), len({gap.node for gap in off}) - 1
+    side, reach = ("above", gap.highest) if gap.gap > 0 else ("below", -gap.lowest)
+    more = f" {counted(others, 'other node')} {'is' if others == 1 else 'are'} off too."
+    return (
+        f"The worst node is node {gap.node}: over {_place(evidence, gap)} its MSD is "
+        f"{abs(gap.gap):.2f} dB {side} its model, where {reach:.2f} dB would be explained."
+        f"{more if others else ''}"
+    )
+
+
 def _place(evidence: Evidence, gap: Gap) -> str:
     since = [at for at in change_times(evidence.plan) if at <= gap.first]
     return f"{gap.place} ({gap.window}{f' after the change at {since[-1]:,}' if since else ''})"
@@ -140,6 +164,13 @@ def _doubt(evidence: Evidence, windows: Windows, facts: Verdict) -> str:
             f"{counted(plan.trials, 'trial')} cannot pin the gap to {model} down to "
             f"{RESOLUTION_DB:g} dB: {_quote_gaps(windows, facts)}. Run more trials."
         )
+    if vague := [gap for gap in _final_node_gaps(evidence, facts) if not _is_sharp(gap)]:
+        gap = max(vague, key=lambda gap: abs(gap.gap) + gap.uncertainty)
+        return (
+            f"The network follows {model}: {_quote_gaps(windows, facts)}. But "
+            f"{counted(plan.trials, 'trial')} cannot pin node {gap.node}'s gap down to "
+            f"{RESOLUTION_DB:g} dB: it is {_with_spread(gap)} {_the_end(windows)}. Run more trials."
+        )
     return ""
 
 
@@ -166,6 +197,12 @@ def _deciding_gaps(windows: Windows, facts: Verdict) -> list[Gap]:
     return [gap for gap in main if not windows.is_rounding(gap.first, gap.last)]
 
 
+def _final_node_gaps(evidence: Evidence, facts: Verdict) -> list[NodeGap]:
+    """Each node's last steady state, unless it is down to float64's rounding."""
+    last = evidence.plan.iterations
+    return [gap for gap in facts.node_gaps if gap.last == last and not gap.is_rounding]
+
+
 def _is_sharp(gap: Gap) -> bool:
     return abs(gap.gap) + gap.uncertainty <= max(RESOLUTION_DB, 2 * gap.allowance)
 
@@ -178,17 +215,35 @@ def _quote_gaps(windows: Windows, facts: Verdict) -> str:
     furthest = max(later, key=lambda gap: abs(gap.gap) + gap.uncertainty, default=None)
 
     def phrase(gap: Gap) -> str:
-        spread = f" ± {gap.uncertainty:.2f}" if math.isfinite(gap.uncertainty) else ""
-        place = "in the steady state" if windows.settled else "at the end"
+        place = _the_end(windows)
         if gap is furthest:
             among = f" (the furthest off of {len(later):,})" if len(later) > 1 else ""
             place = f"after the change at {gap.first:,}{among}"
         elif gap.window == DECAY:
             place = "in the first decay"
-        return f"{gap.gap:+.2f}{spread} dB {place}"
+        return f"{_with_spread(gap)} {place}"
 
     *others, last = [phrase(gap) for gap in gaps if gap is furthest or gap not in later]
     return f"the gap is {', '.join(others)} and {last}" if others else f"the gap is {last}"
+
+
+def _quote_worst_node(evidence: Evidence, windows: Windows, facts: Verdict) -> str:
+    if not (gaps := _final_node_gaps(evidence, facts)):
+        return ""
+    gap = max(gaps, key=lambda gap: abs(gap.gap))
+    return (
+        f"So does each node: node {gap.node} is furthest off {_the_end(windows)}, by "
+        f"{_with_spread(gap)}."
+    )
+
+
+def _with_spread(gap: Gap) -> str:
+    spread = f" ± {gap.uncertainty:.2f}" if math.isfinite(gap.uncertainty) else ""
+    return f"{gap.gap:+.2f}{spread} dB"
+
+
+def _the_end(windows: Windows) -> str:
+    return "in the steady state" if windows.settled else "at the end"
 
 
 def _name_bursts(evidence: Evidence, facts: Verdict) -> str:

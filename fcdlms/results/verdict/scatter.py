@@ -5,7 +5,7 @@ few of them.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,30 +35,23 @@ class Scatter:
     fanning: float
 
     @classmethod
-    @np.errstate(all="ignore")
-    def of(cls, plan: Plan) -> "Scatter":
-        rates, nodes = adaptation_rates(plan), plan.nodes
-        kurtoses = np.array([signal.kurtosis for signal in plan.inputs])
-        mean = np.sum((rates / (rates.sum() or 1)) ** 2 * (kurtoses - 1))
-        noisy = _shares(plan, [node.noise_power for node in nodes])
-        msd = mean + np.sum(noisy**2 * (3 * kurtoses - 1))
-        # For LMS, the MSD also depends on the input's fourth power. With kurtosis ψ, that has the
-        # relative variance ψ for three points, and else about ψ².
-        is_raw = [node.filter.has_paper_bound and not node.filter.normalizes for node in nodes]
-        bounded = [node.distribution.kind == "three-point" for node in nodes]
-        raw = np.where(is_raw, rates, 0.0) ** 2 * (kurtoses - 1) / (2 * rates.sum() or 1)
-        msd += np.sum(raw**2 * np.where(bounded, kurtoses, kurtoses**2))
+    def of(cls, plan: Plan, local_weights: Array | None = None) -> "Scatter":
+        """Of the network's MSD. On a graph it is told best with `Forecast.local_weights`."""
+        nodes = _Nodes(plan)
+        star = nodes.scatter(np.array(plan.weights))
+        if local_weights is None:
+            return star
+        # A node's noise counts in every estimate that it reaches, but its part in the mean error
+        # only by its influence. After a long decay, one node may carry the whole average.
+        spread = nodes.scatter(np.sqrt(np.square(local_weights).mean(axis=0)))
+        fanning = max(nodes.scatter(own).fanning for own in local_weights)
+        msd = spread.msd - spread.mean + star.mean
+        return replace(spread, mean=star.mean, msd=msd, fanning=fanning)
 
-        struck = noisy - _shares(plan, [node.noise_variance for node in nodes])
-        struck *= [not node.filter.is_robust for node in nodes]
-        chances = np.array([(n.impulses and n.impulses.probability) or 1.0 for n in nodes])
-        # The fourth moment of an impulse, and the second of the ‖X‖² that it meets.
-        moments = (2 if plan.scenario.complex else 3) * (1 + (kurtoses - 1) / plan.taps)
-        impulses = np.sum(struck**2 * moments * (1 / chances - 1))
-        kick = _LARGEST_KICK * np.max(struck / chances) / plan.trials
-        delivery = np.array([1 - node.link.loss for node in nodes])
-        fanning = 2 * rates**2 @ (delivery * (kurtoses - delivery)) / (rates @ delivery or 1)
-        return cls(plan.trials, *map(float, (mean, msd, impulses, kick, fanning)))
+    @classmethod
+    def of_nodes(cls, plan: Plan, local_weights: Array) -> list["Scatter"]:
+        """Of each node's own MSD, on a graph."""
+        return list(map(_Nodes(plan).scatter, local_weights))
 
     def after_decay(self, nepers: float) -> float:
         """The relative standard error after such a decay, which leaves the trials log-normal."""
@@ -69,9 +62,49 @@ class Scatter:
         return math.sqrt(max(0.0, variance) / (self.trials * rounds))
 
 
-def _shares(plan: Plan, variances: list[float]) -> Array:
-    """The share of the steady-state MSD that so much of each node's noise causes."""
-    powers = np.array([signal.mean_power or math.inf for signal in plan.inputs])
-    gains = adaptation_rates(plan) ** 2 / powers
-    total = gains @ [node.noise_power for node in plan.nodes] + plan.drift_variance
-    return np.asarray(gains * variances / (total or 1))
+class _Nodes:
+    """What the scatter depends on, with an entry for each node."""
+
+    def __init__(self, plan: Plan) -> None:
+        nodes, self._plan = plan.nodes, plan
+        self._steps = adaptation_rates(plan, 1.0)
+        self._kurtoses = np.array([signal.kurtosis for signal in plan.inputs])
+        self._powers = np.array([signal.mean_power or math.inf for signal in plan.inputs])
+        self._noise = np.array([node.noise_power for node in nodes])
+        self._impulses = self._noise - [node.noise_variance for node in nodes]
+        self._impulses *= [not node.filter.is_robust for node in nodes]
+        self._chances = np.array([(n.impulses and n.impulses.probability) or 1.0 for n in nodes])
+        # For LMS, the MSD also depends on the input's fourth power. With kurtosis ψ, that has the
+        # relative variance ψ for three points, and else about ψ².
+        is_raw = [node.filter.has_paper_bound and not node.filter.normalizes for node in nodes]
+        bounded = [node.distribution.kind == "three-point" for node in nodes]
+        self._fourth = np.where(is_raw, np.where(bounded, self._kurtoses, self._kurtoses**2), 0.0)
+        # On a graph a node always has its own step, and losses show in the local weights.
+        self._delivery = np.array([1.0 if plan.graph else 1 - node.link.loss for node in nodes])
+
+    @np.errstate(all="ignore")
+    def scatter(self, weights: Array) -> Scatter:
+        """Of an estimate that gives the nodes' steps these weights. Their sum is 1 on a star."""
+        plan, kurtoses, chances, delivery = (
+            self._plan,
+            self._kurtoses,
+            self._chances,
+            self._delivery,
+        )
+        rates = weights * self._steps
+        rate = (rates.sum() / weights.sum()) or 1
+        mean = np.sum((rates / rate) ** 2 * (kurtoses - 1))
+        # The share of the steady-state MSD that each node's noise causes, for a variance of 1.
+        shares = rates**2 / self._powers
+        shares /= (shares @ self._noise + plan.drift_variance) or 1
+        msd = mean + np.sum((shares * self._noise) ** 2 * (3 * kurtoses - 1))
+        msd += np.sum((rates**2 * (kurtoses - 1) / (2 * rate)) ** 2 * self._fourth)
+
+        struck = shares * self._impulses
+        # The fourth moment of an impulse, and the second of the ‖X‖² that it meets.
+        moments = (2 if plan.scenario.complex else 3) * (1 + (kurtoses - 1) / plan.taps)
+        impulses = np.sum(struck**2 * moments * (1 / chances - 1))
+        kick = _LARGEST_KICK * np.max(struck / chances) / plan.trials
+        arriving = (rates @ delivery / weights.sum()) or 1
+        fanning = 2 * rates**2 @ (delivery * (kurtoses - delivery)) / arriving
+        return Scatter(plan.trials, *map(float, (mean, msd, impulses, kick, fanning)))

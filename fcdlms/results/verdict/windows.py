@@ -41,14 +41,17 @@ def steady_window(rounds: int, plan: Plan | None = None) -> slice:
     return slice(rounds + 1 - length, rounds + 1)
 
 
-def adaptation_rates(plan: Plan) -> Array:
+def adaptation_rates(plan: Plan, weights: Array | float | None = None) -> Array:
     """Each node's weight c times its normalized step λ of the paper's (44).
 
-    That is the share of the weight error that the node takes away in a round.
+    That is the share of the weight error that the node takes away in a round. The `weights` are
+    by default the plan's.
     """
     parts = zip(plan.nodes, plan.inputs, strict=True)
     units = [rules.step_per_lambda(node, signal, plan.taps) for node, signal in parts]
-    rates: Array = np.multiply(plan.weights, plan.step_sizes) / units
+    rates: Array = (
+        np.multiply(plan.weights if weights is None else weights, plan.step_sizes) / units
+    )
     return rates
 
 
@@ -62,7 +65,9 @@ def largest_energy(plan: Plan) -> float:
 
 def rounding_floor(plan: Plan) -> float:
     """The MSD below which float64's rounding counts: 40 dB above where small updates get lost."""
-    rate = min(1.0, max(float(adaptation_rates(plan).sum()), 1 / plan.iterations))
+    # On a graph the slowest node may have nobody to draw it along.
+    rate = float(adaptation_rates(plan, 1.0).min() if plan.graph else adaptation_rates(plan).sum())
+    rate = min(1.0, max(rate, 1 / plan.iterations))
     return max(1e4 * largest_energy(plan) * (math.ulp(1.0) / rate) ** 2, 1e-300)
 
 
@@ -118,8 +123,7 @@ class Windows:
             first = len(edges) - 1
             edges += [edge for edge in _cuts(origin, decay_ends, steady, parts) if edge > edges[-1]]
             middle = edges.index(steady.start, first)
-            earlier = expected[origin : steady.start]
-            settled = decayed.any() and earlier.min() / _NEAR <= end <= earlier.max() * _NEAR
+            settled = decayed.any() and has_settled(expected[origin : steady.start], end)
             if plan.length > plan.taps and plan.drift_variance:  # the tail drifts away for ever
                 settled = settled and end <= before * _NEAR
             cells = range(first, middle), range(middle, len(edges) - 1)
@@ -138,8 +142,16 @@ class Windows:
 
         They do where the model meets the floor, or falls by 120 dB in one iteration.
         """
-        part = self.expected[first - 1 : last + 1]
-        return bool(part[1:].min() <= self.floor or np.any(part[1:] < 1e-12 * part[:-1]))
+        lowest, part = (
+            self.expected[first : last + 1].min(),
+            self.expected[max(first - 1, 0) : last + 1],
+        )
+        return bool(lowest <= self.floor or np.any(part[1:] < 1e-12 * part[:-1]))
+
+
+def has_settled(earlier: Array, level: float) -> bool:
+    """Whether a curve has already been at its final `level` in its `earlier` values."""
+    return bool(earlier.min() / _NEAR <= level <= earlier.max() * _NEAR)
 
 
 def _cuts(origin: int, decay_ends: int, steady: slice, parts: tuple[int, int]) -> list[int]:

@@ -40,6 +40,8 @@ class Forecast:
     `node_emse` has it for each node, as blocks x nodes, averaged over `Plan.block_length` rounds.
     `node_theory` is each node's MSD on a graph, as blocks x nodes. Block b is the mean of the
     iterations from b·`block_length` on, and the last may hold only n = iterations.
+    `local_weights` [k, l] is the weight that node l's steps have in node k's estimate; see
+    `graph.local_stars`.
     `is_users` says that `theory` is the user's own curve.
     """
 
@@ -53,6 +55,7 @@ class Forecast:
     node_emse: Array | None = None
     is_users: bool = False
     node_theory: Array | None = None
+    local_weights: Array | None = None
 
     @property
     def limits(self) -> tuple[str, ...]:

@@ -2,14 +2,18 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from fcdlms.plan import Plan
 from fcdlms.theory.coverage import FIXED_GRAPH
+from fcdlms.theory.graph.local_stars import local_weights, most_loaded_star
 from fcdlms.theory.graph.network import GraphNetwork
 from fcdlms.theory.graph.transient import GraphTransient
 from fcdlms.theory.models.base import Forecast, Model
 from fcdlms.theory.models.coloured import ColouredModel, beyond_gaussian_lms
 from fcdlms.theory.models.graph_size import too_large
 from fcdlms.theory.models.star import infinite_msd, model_name
+from fcdlms.theory.models.star_limits import known_limits
 from fcdlms.theory.recursion.transient import learning_curves
 
 
@@ -33,13 +37,18 @@ class GraphModel(Model):
         transient = self.transient(plan)
         network = transient.graph
         curves = learning_curves(transient, plan)
+        assert curves.node_msd is not None
+        star = most_loaded_star(network, plan.iterations)
+        levels = np.append(curves.msd, np.fmin.reduce(curves.node_msd, axis=None))
         return Forecast(
             theory=curves.msd,
             mean=curves.mean if transient.energy else None,
             model=model_name(plan, network.nodes),
+            near_limits=known_limits(plan, star, levels),
             emse=curves.emse,
             node_emse=curves.node_emse,
             node_theory=curves.node_msd,
+            local_weights=local_weights(network, plan.iterations),
         )
 
 

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from fcdlms.plan import Plan
-from fcdlms.signals.powers import mean_power
 from fcdlms.theory.graph.combining import DENSE_SPEED
+from fcdlms.theory.graph.local_stars import mean_gains
 from fcdlms.theory.graph.network import GraphNetwork
 from fcdlms.theory.recursion.coloured import correlation
 
@@ -82,11 +82,10 @@ def _to_repeat(plan: Plan, network: GraphNetwork) -> float:
     nodes = network.nodes
     if not nodes.period or nodes.tail_drift:
         return math.inf
-    gains = np.array([
-        1 / nodes.taps if kind.normalizes else mean_power(kind.power) for kind in nodes.kinds
-    ])  # fmt: skip
+    gains = mean_gains(nodes)
     if nodes.is_coloured:
-        gains *= [np.linalg.eigvalsh(correlation(k.spectrum, plan.taps))[0] for k in nodes.kinds]
-    slowest = max(float((nodes.steps * gains[nodes.kind_of]).min()), 1e-300)
+        weakest = [np.linalg.eigvalsh(correlation(k.spectrum, plan.taps))[0] for k in nodes.kinds]
+        gains *= np.array(weakest)[nodes.kind_of]
+    slowest = max(float(gains.min()), 1e-300)
     spells = 1 + len(plan.system.changes if plan.system else ())
     return spells * (_NEPERS / slowest + 3 * max(nodes.period, 512))

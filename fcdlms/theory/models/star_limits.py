@@ -25,7 +25,10 @@ _NEAR_THE_BOUND = 0.9  # random networks without another limit fell below the mo
 
 @np.errstate(all="ignore")
 def known_limits(plan: Plan, network: Network, msd: Array) -> tuple[Limit, ...]:
-    """Each limit that the scenario comes near. `msd` is the model's curve."""
+    """Each limit that the scenario comes near. `msd` is the model's curve.
+
+    For a graph, `network` is the star that stands for its most loaded node.
+    """
     steps = min(plan.iterations, network.period or _SAMPLED_STEPS, _SAMPLED_STEPS)
     scalar = Sensitivity.scalar(network.moments(steps), steps, network.taps, with_cross=False)
     load = max(map(peak_load, network.stretches(steps)))
@@ -34,7 +37,7 @@ def known_limits(plan: Plan, network: Network, msd: Array) -> tuple[Limit, ...]:
         return (*_near_the_bound(own_load / _variance_load(network)), *tails)
     coupling = _coupling(network, scalar)
     return (
-        *_large_steps(load),
+        *_large_steps(load, "about " if plan.graph else ""),
         *_near_the_bound(own_load),
         *tails,
         *_few_nodes(network, coupling),
@@ -53,12 +56,12 @@ def noise_tails(plan: Plan) -> Iterator[tuple[int, float]]:
     return ((number, kind.noise_tail_index()) for kind, number in kinds.items())
 
 
-def _large_steps(load: float) -> Iterator[Limit]:
+def _large_steps(load: float, about: str) -> Iterator[Limit]:
     if load > safety.SAFE_LOAD * 1.01:
         bursts = (
-            f"The step sizes reach {load:.3g} times the model's stability bound. Above about "
-            f"{safety.SAFE_LOAD:g} times, delay lines burst and lift the MSD above the model, "
-            "which takes successive input vectors as independent."
+            f"The step sizes reach {about}{load:.3g} times the model's stability bound. Above "
+            f"about {safety.SAFE_LOAD:g} times, delay lines burst and lift the MSD above the "
+            "model, which takes successive input vectors as independent."
         )
         yield Limit(bursts, msd_above=bursts, divergence=bursts)
 
