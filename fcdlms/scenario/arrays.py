@@ -8,6 +8,7 @@ from typing import Any
 
 from fcdlms.scenario import limits
 from fcdlms.scenario.fields import Field
+from fcdlms.scenario.graph_arrays import graph_table
 from fcdlms.scenario.objects import ObjectName
 from fcdlms.scenario.values import Samples
 
@@ -22,8 +23,11 @@ _METHODS = {"algorithm": "adapt", "source": "samples", "combiner": "combine"}
 def plain(value: Any, key: str = "") -> Any:
     """A copy of the value under the dotted `key`, in TOML's types. Samples stay arrays.
 
-    A class or an instance in the place of a plug-in becomes its `ObjectName`.
+    A class or an instance in the place of a plug-in becomes its `ObjectName`, and a graph or its
+    matrix a table of its edges.
     """
+    if (table := graph_table(value, key)) is not None:
+        return table
     if plugin := _PLUGIN_KEY.fullmatch(key):
         method = _METHODS[plugin["place"]]
         if callable(getattr(value, method, None)):

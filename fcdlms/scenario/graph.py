@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from fcdlms.scenario import limits
+from fcdlms.scenario.fields import Field
 from fcdlms.scenario.values import Plugin
 
 
@@ -42,11 +44,16 @@ class EdgeList:
 
 @dataclass(frozen=True)
 class GraphFile:
-    """Edges or weights in a file. `variable` picks one matrix of a file that has several."""
+    """Edges or weights in a file. `variable` picks one matrix of a file that has several.
+
+    The other keys settle what the file leaves open. docs/graph-files.md has their defaults.
+    """
 
     file: str
     variable: str | None = None
-    directed: bool = False  # of a list of edges; a matrix shows it by itself
+    directed: bool | None = None
+    form: str | None = None  # "edges" or "matrix"
+    first_node: int | None = None  # what a list of edges calls node 1: 0 or 1
 
 
 GraphTopology = str | Grid | Geometric | RandomGraph | EdgeList | GraphFile
@@ -86,3 +93,12 @@ class Graph:
     missing: str = "hold"
     deadline_ms: float | None = None
     combiner: Plugin | None = None
+
+
+def check_listed(field: Field, edges: int) -> None:
+    """Refuse more edges than a result's scenario.toml could hold."""
+    if edges > limits.LISTED_EDGES:
+        field.refuse(
+            f"has {edges:,} edges, and the limit on listed ones is {limits.LISTED_EDGES:,}. Use a "
+            "sparser graph, or a topology and weights by name."
+        )

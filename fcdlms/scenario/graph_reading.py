@@ -1,6 +1,7 @@
 """Reading the `[graph]` table, and refusing what has no meaning without a fusion center."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -17,6 +18,7 @@ from fcdlms.scenario.graph import (
     Grid,
     ListedWeights,
     RandomGraph,
+    check_listed,
 )
 from fcdlms.scenario.sections import read_combining
 from fcdlms.scenario.values import Fusion, Node
@@ -56,10 +58,12 @@ def read_topology(field: Field, nodes: int) -> GraphTopology:
         field.refuse("a list may be edges or a matrix. Write { edges = ... } or { matrix = ... }.")
     if field.is_table and not field.has("kind"):
         if field.has("file"):
-            return _file(field.table(*GraphFile.__dataclass_fields__))
+            return _file(field)
+        if inner := _from_python(field):
+            return read_topology(inner, nodes)
         if field.has("matrix"):
             return _adjacency(field.table("matrix").get("matrix"), nodes)
-        field.table("edges", "directed", "kind", "file", "matrix")
+        _check_count(field.table("edges", "directed", "nodes", "kind", "file", "matrix"), nodes)
         return _edges(field, nodes)
     kind, table = _kind(field, *PLAIN_TOPOLOGIES, "grid", "geometric", "random")
     if kind == "grid":
@@ -80,11 +84,15 @@ def read_weights(field: Field, nodes: int) -> GraphWeights:
         field.refuse("on a graph they are a rule, or a matrix. Write { matrix = [[...], ...] }.")
     if field.is_table and not field.has("kind"):
         if field.has("file"):
-            return _file(field.table("file", "variable"))
+            return _file(field)
+        if inner := _from_python(field):
+            return read_weights(inner, nodes)
         if field.has("entries"):
-            listed = ListedWeights(entries=_entries(field.table("entries").get("entries"), nodes))
+            _check_count(field.table("entries", "nodes"), nodes)
+            listed = ListedWeights(entries=_entries(field.get("entries"), nodes))
         else:
-            listed = ListedWeights(_matrix(field.table("matrix", "kind").get("matrix"), nodes))
+            field.table("matrix", "entries", "file", "kind")
+            listed = ListedWeights(_matrix(field.get("matrix"), nodes))
         _check_sums(field, listed, nodes)
         return listed
     kind, table = _kind(field, *WEIGHT_RULES, "adaptive")
@@ -99,12 +107,38 @@ def _kind(field: Field, *kinds: str) -> tuple[str, Field]:
     """The kind that a name or a table gives, and the table."""
     if field.is_table:
         return field.get("kind").choice(*kinds), field
+    if isinstance(field.value, str) and re.search(r"\.[A-Za-z]\w{1,7}$", field.value):
+        field.refuse(f'to read a file, write {{ file = "{field.value[-200:]}" }}.')
     return field.choice(*kinds), replace(field, value={})
 
 
 def _file(field: Field) -> GraphFile:
-    variable = field.get("variable").text() if field.has("variable") else None
-    return GraphFile(field.get("file").path(), variable, field.get("directed", False).flag())
+    field.table(*GraphFile.__dataclass_fields__)
+    return GraphFile(
+        field.get("file").path(),
+        field.get("variable").text() if field.has("variable") else None,
+        field.get("directed").flag() if field.has("directed") else None,
+        field.get("form").choice("edges", "matrix") if field.has("form") else None,
+        field.get("first_node").integer(0, 1) if field.has("first_node") else None,
+    )
+
+
+def _from_python(field: Field) -> Field | None:
+    """The table that `graph_arrays` has made of an object under `matrix`, `edges` or `entries`."""
+    for key in ("matrix", "edges", "entries"):
+        if field.has(key) and field.get(key).is_table:
+            others = {name: value for name, value in field.value.items() if name != key}
+            return replace(field, value={**others, **field.value[key]})
+    return None
+
+
+def _check_count(field: Field, nodes: int) -> None:
+    """A list may state its graph's `nodes`, which it cannot show where the last have no edge."""
+    if (own := field.get("nodes", nodes).integer(0, limits.SEED)) != nodes:
+        field.refuse(
+            f"this graph has {own:,} nodes, but the scenario has {nodes:,}. Make the nodes' "
+            f"`count` {own:,}, or give another graph."
+        )
 
 
 def _edges(field: Field, nodes: int) -> EdgeList:
@@ -120,9 +154,9 @@ def _adjacency(field: Field, nodes: int) -> EdgeList:
     cells = ListedWeights(_matrix(field, nodes)).nonzero()
     edges = {(sender, receiver) for sender, receiver, _ in cells if sender != receiver}
     directed = any((b, a) not in edges for a, b in edges)
-    return EdgeList(
-        tuple(sorted(edge for edge in edges if directed or edge[0] < edge[1])), directed
-    )
+    listed = sorted(edge for edge in edges if directed or edge[0] < edge[1])
+    check_listed(field, len(listed))
+    return EdgeList(tuple(listed), directed)
 
 
 def _entries(field: Field, nodes: int) -> tuple[tuple[int, int, float], ...]:
@@ -136,8 +170,7 @@ def _entries(field: Field, nodes: int) -> tuple[tuple[int, int, float], ...]:
 
 
 def _few(field: Field) -> list[Field]:
-    if isinstance(field.value, list) and len(field.value) > limits.LISTED_EDGES:
-        field.refuse(f"has {len(field.value):,}, and the limit is {limits.LISTED_EDGES:,}.")
+    check_listed(field, len(field.value) if isinstance(field.value, list) else 0)
     return field.items()
 
 
@@ -145,14 +178,19 @@ def _ends(item: Field, nodes: int, length: int, form: str) -> tuple[int, int]:
     if not isinstance(item.value, list) or len(item.value) != length:
         item.expected(form)
     first, second = (end.integer(-limits.SEED, limits.SEED) for end in item.items()[:2])
-    for number in (first, second):
-        if not 1 <= number <= nodes:
-            remedy = "Count them from 1." if number < 1 else "Mend it, or raise the nodes' `count`."
-            item.refuse(
-                f"the edge from {first} to {second} names node {number}, which doesn't exist: "
-                f"the nodes are 1 to {nodes}. {remedy}"
-            )
+    check_edge(item, first, second, range(1, nodes + 1))
     return first, second
+
+
+def check_edge(field: Field, sender: int, receiver: int, nodes: range) -> None:
+    for number in (sender, receiver):
+        if number not in nodes:
+            remedy = "Mend it, or raise the nodes' `count`."
+            field.refuse(
+                f"the edge from {sender} to {receiver} names node {number}, which doesn't exist: "
+                f"the nodes are {nodes[0]} to {nodes[-1]}. "
+                + (f"Count them from {nodes[0]}." if number < nodes[0] else remedy)
+            )
 
 
 def _matrix(field: Field, nodes: int) -> tuple[tuple[float, ...], ...]:
@@ -189,6 +227,8 @@ def _check_sums(field: Field, listed: ListedWeights, nodes: int) -> None:
         remedy = "Divide each column by its sum."
         if all(map(sums_to_one, rows)):
             remedy = "The rows sum to 1 instead, so transpose the matrix."
+        elif not any(sender == receiver for sender, receiver, _ in listed.nonzero()):
+            remedy = "Add each node's weight for itself, or give these edges as graph.topology."
         field.refuse(
             f"column {number} sums to {math.fsum(column):.6g}, but each column must sum to 1: it "
             f"holds the weights that one node gives to all that it hears. {remedy}"

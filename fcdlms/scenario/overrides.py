@@ -3,15 +3,26 @@
 import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields
 from typing import Any
 
 from fcdlms.errors import InputError
 from fcdlms.scenario import limits
+from fcdlms.scenario.graph import AdaptiveWeights, Geometric, GraphFile, Grid, RandomGraph
 
 Override = tuple[str, Any]
 
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _LONG_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{limits.KEY_PARTS}}}")
+# What goes with each kind of a graph's topology or weights, and with each key that stands for one.
+_GRAPH_KEYS = {
+    **{
+        kind.kind: [field.name for field in fields(kind)]
+        for kind in (Grid, Geometric, RandomGraph, AdaptiveWeights)
+    },
+    "file": [field.name for field in fields(GraphFile)],
+    "edges": ["directed"],
+}
 
 
 def check_key_length(text: str) -> None:
@@ -59,5 +70,21 @@ def assign(table: Any, keys: Sequence[str], value: Any) -> Any:
         inner = {"kind": inner}  # for which the name is short
     if key == "kind" and entries.get(key) == "exponential" != value:
         entries.pop("decay", None)  # which the built-in scenarios spell out
+    if key in ("topology", "weights") and len(rest) == 1 and isinstance(inner, Mapping):
+        inner = _without_former_keys(inner, rest[0], value)
     entries[key] = assign(inner, rest, value)
     return entries
+
+
+def _without_former_keys(table: Mapping[str, Any], key: str, value: Any) -> Mapping[str, Any]:
+    """A graph's topology or weights, less the keys that have no place once `key` is set.
+
+    So `graph.topology.kind=ring` or `graph.topology.file=a.csv` leaves no `radius` behind.
+    """
+    if key not in ("kind", "file", "edges", "matrix", "entries"):
+        return table
+    form = str(value).strip().lower() if key == "kind" else key
+    known = {name for names in _GRAPH_KEYS.values() for name in names}
+    former = {*known, "kind", "file", "edges", "matrix", "entries", "nodes"}
+    former -= set(_GRAPH_KEYS.get(form, ()))
+    return {name: item for name, item in table.items() if name not in former}

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from stat import S_ISREG
+from typing import NamedTuple
 
 from fcdlms.errors import InputError
 from fcdlms.host.files import guess_encoding
@@ -44,16 +45,32 @@ _NOT_READ = {
 @contextmanager
 def open_table(path: Path, data: Data) -> Iterator[Table]:
     """The open file. Whatever goes wrong while it is open is reported under its name."""
+    with reading(path) as stack:
+        yield _open(path, data, stack)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[ExitStack]:
+    """A stack for what is opened to read `path`, whose name any error in the block then gets."""
     try:
         with ExitStack() as stack:
-            yield _open(path, data, stack)
+            yield stack
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror or error}.") from None
 
 
-def _open(path: Path, data: Data, stack: ExitStack) -> Table:
+class FileFormat(NamedTuple):
+    """`name` is npz, workbook, mat, octave, npy, sound or text. `head` is how the file starts."""
+
+    name: str
+    head: bytes
+    mat_version: str = ""
+    archive: zipfile.ZipFile | None = None  # of an NPZ file
+
+
+def format_of(path: Path, variable: str | None, stack: ExitStack) -> FileFormat:
     """Tell the format by the first bytes, since names often mislead."""
     if not S_ISREG(path.stat().st_mode):
         raise InputError("it is a folder, pipe or device. Name a file, or use a `source` plug-in.")
@@ -64,50 +81,67 @@ def _open(path: Path, data: Data, stack: ExitStack) -> Table:
     for signature, problem in _NOT_READ.items():
         if re.match(signature, head, re.DOTALL):
             raise InputError(problem)
-    if table := _open_with_variables(path, head, data, stack):
-        return table
-    if data.variable is not None:
+    if found := _with_variables(path, head, stack):
+        return found
+    if variable is not None:
         raise InputError(
             "`variable` picks an array in a .mat or .npz file, or a workbook's sheet. "
             "Leave it out here."
         )
     if head.startswith(b"\x93NUMPY"):
+        return FileFormat("npy", head)
+    return FileFormat("sound" if _is_sound(path, head) else "text", head)
+
+
+def _with_variables(path: Path, head: bytes, stack: ExitStack) -> FileFormat | None:
+    """The format, if it is one that holds named arrays or sheets."""
+    is_workbook = head.startswith(_OLD_OFFICE)
+    if head.startswith(b"PK\x03\x04"):
+        from fcdlms.signals.recordings.npz import unzipping
+
+        with unzipping():
+            archive = stack.enter_context(zipfile.ZipFile(path))
+        is_workbook = not _WORKBOOK_PARTS.isdisjoint(archive.namelist())
+        if not is_workbook:
+            return FileFormat("npz", head, archive=archive)
+    if is_workbook:
+        return FileFormat("workbook", head)
+    if version := _mat_version(path, head):
+        return FileFormat("mat", head, version)
+    if _OCTAVE_TEXT.match(re.sub(r"\r\n?", "\n", _as_text(head))):
+        return FileFormat("octave", head)
+    return None
+
+
+def _open(path: Path, data: Data, stack: ExitStack) -> Table:
+    name, head, mat_version, archive = format_of(path, data.variable, stack)
+    if archive:
+        from fcdlms.signals.recordings.npz import open_npz
+
+        return open_npz(archive, data, stack)
+    if name == "workbook":
+        from fcdlms.signals.recordings.workbook import SheetTable
+
+        return SheetTable(path, data, stack)
+    if name == "mat":
+        from fcdlms.signals.recordings.matlab import open_mat
+
+        return open_mat(path, mat_version, data, stack)
+    if name == "octave":
+        from fcdlms.signals.recordings.matlab import open_octave_text
+
+        return open_octave_text(path, head, data, stack)
+    if name == "npy":
         from fcdlms.signals.recordings.arrays import read_npy, table_of_one
 
         return table_of_one(read_npy(stack.enter_context(path.open("rb"))))
-    if _is_sound(path, head):
+    if name == "sound":
         from fcdlms.signals.recordings.sound import open_sound
 
         return open_sound(path, stack)
     from fcdlms.signals.recordings.text import TextTable
 
     return TextTable(path, head, data, stack)
-
-
-def _open_with_variables(path: Path, head: bytes, data: Data, stack: ExitStack) -> Table | None:
-    """The file, if it is of a format that holds named arrays or sheets."""
-    is_workbook = head.startswith(_OLD_OFFICE)
-    if head.startswith(b"PK\x03\x04"):
-        from fcdlms.signals.recordings.npz import open_npz, unzipping
-
-        with unzipping():
-            archive = stack.enter_context(zipfile.ZipFile(path))
-        is_workbook = not _WORKBOOK_PARTS.isdisjoint(archive.namelist())
-        if not is_workbook:
-            return open_npz(archive, data, stack)
-    if is_workbook:
-        from fcdlms.signals.recordings.workbook import SheetTable
-
-        return SheetTable(path, data, stack)
-    if version := _mat_version(path, head):
-        from fcdlms.signals.recordings.matlab import open_mat
-
-        return open_mat(path, version, data, stack)
-    if _OCTAVE_TEXT.match(re.sub(r"\r\n?", "\n", _as_text(head))):
-        from fcdlms.signals.recordings.matlab import open_octave_text
-
-        return open_octave_text(path, head, data, stack)
-    return None
 
 
 def _mat_version(path: Path, head: bytes) -> str | None:

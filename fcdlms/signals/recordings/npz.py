@@ -25,6 +25,10 @@ from fcdlms.signals.recordings.variables import Variables, choose_table
 
 
 def open_npz(archive: zipfile.ZipFile, data: Data, stack: ExitStack) -> Table:
+    return choose_table(npz_variables(archive, stack), data)
+
+
+def npz_variables(archive: zipfile.ZipFile, stack: ExitStack) -> Variables:
     members = [name for name in archive.namelist() if name.endswith(".npy")]
     if not members:
         raise InputError("it is an archive, and no NPZ file or workbook. Unpack it first.")
@@ -38,7 +42,7 @@ def open_npz(archive: zipfile.ZipFile, data: Data, stack: ExitStack) -> Table:
             variables.unread[name] = "Python object"
         else:
             variables.arrays[name] = array
-    return choose_table(variables, data)
+    return variables
 
 
 @contextmanager

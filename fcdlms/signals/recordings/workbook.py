@@ -17,15 +17,20 @@ from fcdlms.signals.recordings.text import TextTable
 _CONVERTER = "fcdlms.signals.recordings.sheets:convert_sheet"
 
 
+def sheet_as_text(path: Path, wanted: str | None, stack: ExitStack) -> tuple[str, IO[bytes]]:
+    """What messages call the sheet, and a file with a line for each of its rows."""
+    wanted = wanted and wanted[:200]
+    text = convert(
+        _CONVERTER, path, wanted, noun="workbook", library="python_calamine", stack=stack
+    )
+    return f'sheet "{shorten(text.readline().decode().strip())}"', text
+
+
 class SheetTable(TextTable):
     """The sheet that `variable` picks. Messages speak of rows, where those for CSV have lines."""
 
     def __init__(self, path: Path, data: Data, stack: ExitStack) -> None:
-        wanted = data.variable and data.variable[:200]
-        text = convert(
-            _CONVERTER, path, wanted, noun="workbook", library="python_calamine", stack=stack
-        )
-        self._sheet = f'sheet "{shorten(text.readline().decode().strip())}"'
+        self._sheet, text = sheet_as_text(path, data.variable, stack)
         start = text.tell()
         head = text.read(4096)
         text.seek(start)

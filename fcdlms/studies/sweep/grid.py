@@ -14,6 +14,7 @@ from typing import Any
 from fcdlms.errors import InputError
 from fcdlms.plan import Plan, make_plan
 from fcdlms.plan.checks import check_memory, memory_needed
+from fcdlms.plan.files import KnownGraphs, read_files
 from fcdlms.plan.notices import describe_recordings
 from fcdlms.plugins.loading import Plugins, objects_in, plugins_in
 from fcdlms.results.wording import printable
@@ -168,6 +169,7 @@ class PointPlanner:
     def __init__(self, scenario: Scenario, plugins: Plugins, *, cluster: bool) -> None:
         self._scenario, self._plugins, self._cluster = scenario, plugins, cluster
         self._facts: dict[object, Facts | None] = {}
+        self._graphs: KnownGraphs = {}
         self._described: set[str] = set()
 
     def points(self, grid: Sequence[dict[str, Any]], *, by_mean_power: bool = False) -> list[Point]:
@@ -179,7 +181,7 @@ class PointPlanner:
         try:
             scenario = self._scenario.override(values)
             facts = [self._facts_of(node) for node in scenario.nodes]
-            plan = make_plan(scenario, facts, by_mean_power=by_mean_power)
+            plan = make_plan(read_files(scenario, self._graphs), facts, by_mean_power=by_mean_power)
             self._check(plan)
         except InputError as error:
             raise InputError(f"at {describe(shown)}: {error}") from None

@@ -29,23 +29,35 @@ _Value = TypeVar("_Value")
 
 def open_mat(path: Path, version: str, data: Data, stack: ExitStack) -> Table:
     """`variable` may name an array, a struct of arrays, or a part such as `struct.field`."""
-    converter, noun, library = _READERS[version]
-    outermost = re.split(r"[.({]", (data.variable or "")[:LABEL])[0]
-    items = convert(
-        f"{__name__}.{converter}", path, outermost, VALUES, noun=noun, library=library, stack=stack
-    )
-    return _table(read_items(items), data, numbered=False)
+    return _table(mat_variables(path, version, data.variable, stack), data, numbered=False)
 
 
 def open_octave_text(path: Path, head: bytes, data: Data, stack: ExitStack) -> Table:
+    return _table(octave_variables(path, head, stack), data, numbered=True)
+
+
+def mat_variables(
+    path: Path, version: str, variable: str | None, stack: ExitStack, *, sparse: bool = False
+) -> Variables:
+    """All variables, or the one that holds `variable`. `sparse` matrices are read if asked for."""
+    converter, noun, library = _READERS[version]
+    options = re.split(r"[.({]", (variable or "")[:LABEL])[0], VALUES, sparse
+    return read_items(
+        convert(f"{__name__}.{converter}", path, *options, noun=noun, library=library, stack=stack)
+    )
+
+
+def octave_variables(
+    path: Path, head: bytes, stack: ExitStack, *, sparse: bool = False
+) -> Variables:
     encoding = guess_encoding(head)
     items = stack.enter_context(scratch_file())
     # Octave states the length of a string in bytes, and Latin-1 has a letter for each.
     with path.open(encoding=encoding if b"\0" in head else "latin-1", errors="replace") as file:
         if head.startswith(codecs.BOM_UTF8):
             file.read(len(codecs.BOM_UTF8))
-        write_items(OctaveReader(file, VALUES).items(), items)
-    return _table(read_items(items), data, numbered=True)
+        write_items(OctaveReader(file, VALUES).items(), items, sparse)
+    return read_items(items)
 
 
 def _table(variables: Variables, data: Data, numbered: bool) -> Table:

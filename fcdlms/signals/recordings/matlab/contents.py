@@ -5,7 +5,7 @@ That file has a line of JSON for each item, followed for an array by the array i
 
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdlms.errors import InputError
+from fcdlms.scenario import limits
 from fcdlms.signals.recordings.arrays import read_npy
 from fcdlms.signals.recordings.variables import RATE_NAMES, Variables
 
@@ -25,6 +26,7 @@ class Unread:
     """Stands for a variable whose MATLAB class cannot be read."""
 
     kind: str  # such as "table"
+    sparse: Callable[[], Any] | None = None  # loads a sparse matrix, as one of SciPy's
 
 
 Item = tuple[str, NDArray[Any] | str | Unread]
@@ -52,8 +54,20 @@ def too_large(limit: int) -> InputError:
     )
 
 
-def write_items(items: Iterable[Item], file: IO[bytes]) -> None:
+def in_full(sparse: Any) -> NDArray[Any] | Unread:
+    """A sparse matrix of SciPy's as an array, unless it is larger than any graph's."""
+    if max(sparse.shape) > limits.NODES:
+        return Unread(f"sparse, {sparse.shape[0]} x {sparse.shape[1]}")
+    if hasattr(sparse, "check_format"):  # `toarray` trusts the indices
+        sparse.check_format()
+    return np.asarray(sparse.toarray())
+
+
+def write_items(items: Iterable[Item], file: IO[bytes], sparse: bool = False) -> None:
+    """Sparse matrices are no signals, and stay unread unless `sparse` asks for them."""
     for name, value in items:
+        if sparse and isinstance(value, Unread) and value.sparse:
+            value = in_full(value.sparse())
         if isinstance(value, Unread):
             file.write(json.dumps([name, "unread", value.kind]).encode() + b"\n")
         elif isinstance(value, str):

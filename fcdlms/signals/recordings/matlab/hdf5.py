@@ -28,7 +28,7 @@ _NUMBERS = re.compile(r"|double|single|logical|u?int\d+")  # classes; other prog
 _LINK = Unread("link to other data")
 
 
-def convert_hdf5(path: Path, output: IO[bytes], variable: str, limit: int) -> None:
+def convert_hdf5(path: Path, output: IO[bytes], variable: str, limit: int, sparse: bool) -> None:
     while h5py.h5pl.size():  # so that a file cannot have a filter's code loaded
         h5py.h5pl.remove(0)
     with path.open("rb") as file, h5py.File(file, "r") as root:
@@ -36,7 +36,7 @@ def convert_hdf5(path: Path, output: IO[bytes], variable: str, limit: int) -> No
         reader = _Reader(limit)
         for name in names_to_load(dict.fromkeys(names, 0), variable, limit):
             reader.walk(name, _member(root, name), ())
-        write_items(reader.items(), output)
+        write_items(reader.items(), output, sparse)
 
 
 class _Reader:
@@ -62,7 +62,7 @@ class _Reader:
             raise ValueError("a variable holds itself")
         kind, parents = _class_of(node), (*parents, node.id)
         if "MATLAB_sparse" in node.attrs:
-            self._found.append((name, Unread("sparse matrix")))
+            self._found.append((name, Unread("sparse matrix", lambda: _sparse(node))))
         elif "MATLAB_empty" in node.attrs and np.any(node.attrs["MATLAB_empty"]):
             return
         elif isinstance(node, h5py.Group) and kind in ("struct", ""):
@@ -105,6 +105,23 @@ class _Reader:
 def _member(group: Any, name: str) -> Any:
     """A group's member, or None if that is a link, which is then not followed."""
     return group[name] if isinstance(group.get(name, getlink=True), h5py.HardLink) else None
+
+
+def _sparse(group: Any) -> Any:
+    """MATLAB keeps the values, their rows, and where each column starts. Zeros have only `jc`."""
+    from scipy.sparse import csc_array
+
+    def part(name: str) -> Any:
+        if name not in group:
+            return np.empty(0, int)
+        if (member := _member(group, name)) is None or _lies_elsewhere(member):
+            raise ValueError("a part of a sparse matrix lies in another file")
+        return np.ravel(member[()])
+
+    starts, values = part("jc"), part("data")
+    shape = int(group.attrs["MATLAB_sparse"]), len(starts) - 1
+    values = joined(values["real"], values["imag"]) if values.dtype.names else values
+    return csc_array((values, part("ir").astype(int), starts.astype(int)), shape)
 
 
 def _lies_elsewhere(node: Any) -> bool:

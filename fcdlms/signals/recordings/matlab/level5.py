@@ -31,8 +31,8 @@ _DOUBLE, _MATRIX, _COMPRESSED = 9, 14, 15  # types of data element
 _INTEGERS_OF_32_BITS = {5: "i4", 6: "u4"}  # two more
 _IS_COMPLEX = 0x800  # among an array's flags
 # Classes of array. An object of the old kind is a struct with a class name; others are opaque.
-_CELL, _STRUCT, _OBJECT, _CHAR, _OPAQUE = 1, 2, 3, 4, 17
-_UNREAD = {5: "sparse matrix", 16: "function_handle"}
+_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 3, 4, 5, 17
+_UNREAD = {_SPARSE: "sparse matrix", 16: "function_handle"}
 
 
 @dataclass(frozen=True)
@@ -44,22 +44,22 @@ class _Variable:
     unread: str | None  # its class, if it is one that cannot be read
 
 
-def convert_level_4(path: Path, output: IO[bytes], variable: str, limit: int) -> None:
+def convert_level_4(path: Path, output: IO[bytes], variable: str, limit: int, sparse: bool) -> None:
     with path.open("rb") as file:
         sizes = {name: math.prod(shape) for name, shape, _ in scipy.io.whosmat(file)}
         loaded = scipy.io.loadmat(file, variable_names=names_to_load(sizes, variable, limit))
     for name, value in loaded.items():
-        write_items(_items(name, value), output)
+        write_items(_items(name, value), output, sparse)
 
 
-def convert_level_5(path: Path, output: IO[bytes], variable: str, limit: int) -> None:
+def convert_level_5(path: Path, output: IO[bytes], variable: str, limit: int, sparse: bool) -> None:
     with path.open("rb") as file:
         header = file.read(_HEADER)
         listed = dict(_list(file, _byte_order(header)))
         listed.pop("", None)  # where MATLAB keeps the contents of objects
         sizes = {name: entry.size for name, entry in listed.items()}
         for name in names_to_load(sizes, variable, limit):
-            write_items(_load(file, header, name, listed[name]), output)
+            write_items(_load(file, header, name, listed[name]), output, sparse)
 
 
 def _byte_order(header: bytes) -> str:
@@ -105,11 +105,16 @@ def _elements(raw: bytes, order: str) -> Iterator[tuple[int, bytes]]:
 
 
 def _load(file: IO[bytes], header: bytes, name: str, entry: _Variable) -> Iterator[Item]:
+    def as_file() -> bytes:
+        file.seek(entry.start)
+        return header + file.read(entry.stop - entry.start)
+
+    if entry.array_class == _SPARSE:
+        unread = Unread(_UNREAD[_SPARSE], lambda: scipy.io.loadmat(io.BytesIO(as_file()))[name])
+        return iter([(name, unread)])
     if entry.unread or entry.array_class == _CHAR:
         return iter([(name, Unread(entry.unread) if entry.unread else "")])
-    order = _byte_order(header)
-    file.seek(entry.start)
-    alone = header + file.read(entry.stop - entry.start)
+    order, alone = _byte_order(header), as_file()
     try:
         value = scipy.io.loadmat(io.BytesIO(alone))[name]
         if _holds_complex_singles(value):
@@ -154,7 +159,7 @@ def _items(name: str, value: Any) -> Iterator[Item]:
     elif isinstance(value, MatlabFunction):
         yield name, Unread("function_handle")
     elif not isinstance(value, np.ndarray):
-        yield name, Unread("sparse matrix")
+        yield name, Unread("sparse matrix", lambda: value)
     elif value.dtype.kind == "U":
         yield name, "".join(value.flat[:1])
     elif not value.dtype.hasobject:

@@ -46,6 +46,8 @@ class OctaveReader:
             yield name, self._matrix(name, kind)
         elif kind in ("range", "double_range"):
             yield name, self._range(name)
+        elif kind in ("sparse matrix", "sparse bool matrix"):
+            yield name, self._sparse(name, kind)
         elif kind.endswith("string"):
             yield name, self._string()
         elif kind == "cell":
@@ -82,6 +84,20 @@ class OctaveReader:
             raise self._fault(f"ranges hold more than the limit of {self._limit:,} values")
         values: NDArray[Any] = base + step * np.arange(int(max(0, count)))
         return values if states_length else values.clip(min(base, last), max(base, last))
+
+    def _sparse(self, name: str, kind: str) -> Unread:
+        count, shape = self._count("nnz"), self._shape()
+        rows, columns, values = self._numbers(name, 3 * count).reshape(-1, 3).T
+
+        def load() -> Any:
+            from scipy.sparse import coo_array
+
+            for places, side in zip((rows, columns), shape, strict=False):
+                if len(shape) != 2 or not np.all((places >= 1) & (places <= side)):
+                    raise self._fault(f'a value of "{shorten(name)}" lies outside the matrix')
+            return coo_array((values, (rows.astype(int) - 1, columns.astype(int) - 1)), shape)
+
+        return Unread(kind, load)
 
     def _string(self) -> str:
         """Read a char array by its stated lengths, as it may hold any line. Give its first row."""
