@@ -62,11 +62,14 @@ def fixed_point(apply: LinearMap, drive: Array, residual: float = 1e-9) -> Array
     return None
 
 
-def spectral_radius(apply: LinearMap, start: Array, precision: float) -> float:
-    """It is sought until a step moves its logarithm by less than that share. Overflow gives inf."""
+def spectral_radius(apply: LinearMap, start: Array, precision: float, growth: float = 0) -> float:
+    """It is sought until a step moves its logarithm, plus `growth`, by less than that share.
+
+    A map that overflows has an infinite one.
+    """
     radius = np.inf
     for reduction in reductions(apply, start):
         before, radius = radius, float(np.abs(np.linalg.eigvals(reduction.matrix)).max())
-        if not radius or abs(np.log(before / radius)) <= precision * abs(np.log(radius)):
+        if not radius or abs(np.log(before / radius)) <= precision * abs(np.log(radius) + growth):
             break
     return radius

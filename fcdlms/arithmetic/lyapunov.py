@@ -31,11 +31,11 @@ class Lyapunov:
             power[np.abs(power) < 1e-100] = 0.0  # subnormal numbers are slow
         self._mean_decays = bool(norm <= _NEGLIGIBLE)
 
-    def _summed(self, drive: Array) -> Array:
-        """Σ Gⁿ·drive·G'ⁿ."""
+    def summed(self, drive: Array) -> Array:
+        """Σ Gⁿ·drive·G'ⁿ, for one matrix or a stack of them."""
         for power in self._powers:
             drive = drive + power @ drive @ power.T
-        return (drive + drive.T) / 2
+        return (drive + drive.swapaxes(-1, -2)) / 2
 
     def _spread(self, errors: Array) -> Array:
         return self._step(errors) - self._mean @ errors @ self._mean.T
@@ -44,7 +44,7 @@ class Lyapunov:
         """The P with P = step(P) + drive. It is a steady state only if the recursion is stable."""
         if not self._mean_decays:
             return None
-        return fixed_point(lambda p: self._summed(self._spread(p)), self._summed(drive), residual)
+        return fixed_point(lambda p: self.summed(self._spread(p)), self.summed(drive), residual)
 
     def response(self) -> Array | None:
         """The steady state for the drive I; None if the recursion is not stable.

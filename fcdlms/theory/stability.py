@@ -27,13 +27,13 @@ def stability_factor(period: Period) -> float:
         return float(np.clip(scaled.decay, -1e3, 1e3))
 
     quick, full = partial(decay, full=False), partial(decay, full=True)
-    share = _falling_root(quick, 1.0)
+    share = falling_root(quick, 1.0)
     if share and period.is_sketch:
-        share = _nearby_root(full, quick, share) or _falling_root(full, share)
+        share = _nearby_root(full, quick, share) or falling_root(full, share)
     return share / period.load
 
 
-def _falling_root(function: Callable[[float], float], guess: float) -> float:
+def falling_root(function: Callable[[float], float], guess: float, rtol: float = 1e-7) -> float:
     """Where a function turns negative, sought from `guess`; 0 if it is never positive."""
     from scipy.optimize import brentq
 
@@ -42,7 +42,7 @@ def _falling_root(function: Callable[[float], float], guess: float) -> float:
         low, high = low / 2, low
     while function(high) > 0:
         low, high = high, high * 1.5
-    return float(brentq(function, low, high, rtol=1e-7)) if function(low) > 0 else 0.0
+    return float(brentq(function, low, high, rtol=rtol)) if function(low) > 0 else 0.0
 
 
 def _nearby_root(

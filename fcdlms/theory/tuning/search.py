@@ -7,6 +7,7 @@ settings, and repeat. The scalar model gives the starting point, so few rounds a
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -22,6 +23,15 @@ _CLOSE_ENOUGH = 1e-4
 _LONE_CANDIDATES = 10
 
 Improve = Callable[[Network, Sensitivity], Network]
+
+
+class _Scalable(Protocol):
+    def scaled(self, factor: float) -> Any: ...
+
+    def settling_time(self) -> int | None: ...
+
+
+AnyPeriod = TypeVar("AnyPeriod", bound=_Scalable)  # of a star or a graph
 
 
 class Tuner:
@@ -109,18 +119,18 @@ class Tuner:
             best = self._descend(period.network, improve)
             if not _lateness(best, self._patience):
                 return best
-            return self._slowest_in_time(self._made_safe(best.network, may_grow=True))
+            return slowest_in_time(self._made_safe(best.network, may_grow=True), self._patience)
         if not self._scalar.noise_term(start):  # the MSD tends to 0, and only speed counts
             fastest = self._descend(replace(period.network, drift=1.0), improve)
             return self._period(replace(fastest.network, drift=0.0))
-        period = self._slowest_in_time(period)
+        period = slowest_in_time(period, self._patience)
         # At the best step size, drift adds about as much as noise. So a drift of that size makes
         # the search trade noise against speed as the limit on the settling time does.
         for _ in range(0 if improve is _rescale else 2):
             drift = self._scalar.noise_term(period.network) / start.taps
             shaped = self._descend(replace(period.network, drift=drift), improve).network
             limit = self._made_safe(replace(shaped, drift=0.0), may_grow=True)
-            period = self._slowest_in_time(limit)
+            period = slowest_in_time(limit, self._patience)
         return period
 
     def _descend(self, network: Network, improve: Improve) -> Period:
@@ -144,25 +154,26 @@ class Tuner:
                 break
         return best
 
-    def _slowest_in_time(self, fastest: Period) -> Period:
-        """Scale the step sizes down for as long as the MSD still settles in time."""
-        best, low, high = fastest, 0.0, 1.0
-        time = fastest.settling_time()
-        if time is None or time > self._patience:
-            return best
-        for _ in range(12):
-            # The settling time is nearly inversely proportional to the step sizes.
-            guess = high * max(time, 1) / max(self._patience, 1) * 1.005
-            factor = guess if low < guess < high and not low else (low + high) / 2
-            period = fastest.scaled(factor)
-            found = period.settling_time()
-            if found is None or found > self._patience:
-                low = factor
-            else:
-                best, high, time = period, factor, found
-            if high - low < 0.01 * high or time > 0.99 * self._patience:
-                break
+
+def slowest_in_time(fastest: AnyPeriod, patience: int) -> AnyPeriod:
+    """Scale the step sizes down for as long as the MSD still settles in time."""
+    best, low, high = fastest, 0.0, 1.0
+    time = fastest.settling_time()
+    if time is None or time > patience:
         return best
+    for _ in range(12):
+        # The settling time is nearly inversely proportional to the step sizes.
+        guess = high * max(time, 1) / max(patience, 1) * 1.005
+        factor = guess if low < guess < high and not low else (low + high) / 2
+        period = fastest.scaled(factor)
+        found = period.settling_time()
+        if found is None or found > patience:
+            low = factor
+        else:
+            best, high, time = period, factor, found
+        if high - low < 0.01 * high or time > 0.99 * patience:
+            break
+    return best
 
 
 def merit(period: Period, patience: int) -> tuple[int, float, float]:

@@ -1,0 +1,67 @@
+"""The step sizes up to which a graph is stable by its model, and safe with delay lines.
+
+The rules are those of `theory.safety`. The first is that the step sizes use at most SAFE_LOAD of
+the graph's own limit, with every node as in its loudest round.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from fcdlms.arithmetic import Array
+from fcdlms.arithmetic.lyapunov import largest_factor
+from fcdlms.theory.graph.network import GraphNetwork
+from fcdlms.theory.graph.white import WhiteInputs
+from fcdlms.theory.graph_design.averaged import ConstantRound
+from fcdlms.theory.graph_design.cycle import Cycle, scaled
+from fcdlms.theory.graph_design.periodic import VaryingPeriod
+from fcdlms.theory.safety import SAFE_LOAD, outlier_limits
+from fcdlms.theory.stability import falling_root
+
+
+def stability_factor(graph: GraphNetwork, cycle: Cycle) -> float:
+    """By how much all step sizes can be multiplied before the recursion grows over a period."""
+    guess = _constant_limit(graph, cycle.average, 2e-5)
+    if cycle.is_constant or not guess:
+        return guess
+
+    @cache
+    def decay(share: float) -> float:
+        period = VaryingPeriod(graph.with_steps(graph.nodes.steps * guess * share), cycle)
+        return float(np.clip(period.decay, -1e3, 1e3))
+
+    return guess * falling_root(decay, 1.0, 1e-4)
+
+
+def safe_factor(graph: GraphNetwork, cycle: Cycle, precision: float = 2e-5) -> float:
+    """The largest factor on all step sizes that keeps to the rules for white inputs."""
+    share = float(outlier_shares(graph).max())
+    by_load = SAFE_LOAD * _constant_limit(graph, cycle.loudest, precision)
+    return min(by_load, 1 / share if share else math.inf)
+
+
+def is_safe(graph: GraphNetwork, cycle: Cycle, factor: float = 1.0) -> bool:
+    """Whether `factor` is within `safe_factor`, which takes far longer to find."""
+    stressed = ConstantRound(graph, scaled(cycle.loudest, factor / SAFE_LOAD))
+    return bool(factor * outlier_shares(graph).max() <= 1) and stressed.response is not None
+
+
+def outlier_shares(graph: GraphNetwork) -> Array:
+    """In row l and column k: how much node l's step, as node k weighs it, uses of its limit."""
+    nodes = graph.nodes
+    weights = np.eye(len(nodes.steps))  # consensus adds a node's own step in full, and no other
+    if graph.strategy != "consensus":  # the mean weight of a vector that arrives
+        chances = np.where(weights, 1.0, nodes.delivery[:, None])
+        weights = np.divide(graph.combining.mean, chances, out=0 * weights, where=chances > 0)
+    return weights * (nodes.steps / outlier_limits(nodes))[:, None]
+
+
+def _constant_limit(graph: GraphNetwork, inputs: WhiteInputs, precision: float) -> float:
+    gains, variances = inputs.gain[:, 0], inputs.variance[:, 0]
+    lone_shares = graph.nodes.steps * (gains + variances / np.where(gains, gains, 1)) / 2
+
+    def is_stable(factor: float) -> bool:
+        return ConstantRound(graph, scaled(inputs, factor)).response is not None
+
+    return largest_factor(is_stable, 0.99 / lone_shares.max(), precision)
