@@ -32,7 +32,10 @@ def design(
     write: Path | None,
     verify: bool,
 ) -> None:
-    """Give stability bounds, and the best step sizes and weights."""
+    """Give stability bounds, and the best step sizes and weights.
+
+    On a graph, also rank the weight rules, and compare with a center and with no cooperation.
+    """
     from fcdlms.studies.design import advice
 
     if write and write.exists():  # said now, and not after minutes of simulation

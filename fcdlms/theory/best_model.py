@@ -10,9 +10,18 @@ from fcdlms.arithmetic import Array, Signal
 from fcdlms.errors import InputError
 from fcdlms.plan import Plan
 from fcdlms.scenario import ScenarioLike
-from fcdlms.theory.assumptions import finite, plan_for, warn
+from fcdlms.theory.assumptions import finite, plan_for, require, warn
+from fcdlms.theory.graph.local_stars import most_loaded_star
+from fcdlms.theory.graph.network import GraphNetwork
+from fcdlms.theory.graph_design import coverage as graph_coverage
+from fcdlms.theory.graph_design import limits as graph_limits
+from fcdlms.theory.graph_design.cycle import Cycle
+from fcdlms.theory.graph_design.period import GraphPeriod
+from fcdlms.theory.graph_design.periodic import full_period
 from fcdlms.theory.models import best_forecast, star_model
 from fcdlms.theory.models.coloured import period_objections
+from fcdlms.theory.models.graph import GRAPH, GraphModel
+from fcdlms.theory.models.star import StarModel
 from fcdlms.theory.models.star_limits import known_limits
 from fcdlms.theory.recursion.coloured_period import period_of, quick_period
 from fcdlms.theory.recursion.network import Network
@@ -58,7 +67,7 @@ def mean_deviation(scenario: ScenarioLike) -> Signal:
 
     Each step multiplies the error of tap i by 1 − Σ_j E[g_j]·step_j·E[x_ji²/S_j]. Here g_j is the
     weight that node j's update gets, and S is 1 for LMS and ε + X'X for NLMS. Coloured inputs
-    have their covariance matrix in place of E[x²].
+    have their covariance matrix in place of E[x²]. On a graph it is the mean over the nodes.
 
     Parameters
     ----------
@@ -78,7 +87,7 @@ def mean_deviation(scenario: ScenarioLike) -> Signal:
     [-0.775, -0.285]
     """
     plan = plan_for(scenario, [_has_model])
-    return finite(mean_error(star_model(plan).transient(plan), plan))
+    return finite(mean_error(_model(plan).transient(plan), plan))
 
 
 @dataclass(frozen=True)
@@ -108,7 +117,7 @@ class SteadyState:
     settling_time: int | None
 
     @classmethod
-    def of(cls, period: Period) -> "SteadyState | None":
+    def of(cls, period: Period | GraphPeriod) -> "SteadyState | None":
         if period.msd is None:
             return None
         common = period.network.period
@@ -130,6 +139,7 @@ def steady_state(scenario: ScenarioLike) -> SteadyState:
     """The best model's periodic steady state, however long a run would take to reach it.
 
     It is the fixed point of the recursion behind `msd` over one period of the input powers.
+    On a graph it is the mean over the nodes.
 
     Parameters
     ----------
@@ -146,14 +156,19 @@ def steady_state(scenario: ScenarioLike) -> SteadyState:
     >>> print(f"{theory.steady_state('fig3a').average:.3e}")
     1.158e-05
     """
-    plan = plan_for(scenario, [_has_model, period_objections, _steady_tail], [_one_system])
+    plan = plan_for(scenario, [_has_model, _has_period, _steady_tail], [_one_system])
     network = Network.at_the_end(plan)
     with np.errstate(all="ignore"):
-        period = period_of(network)
-        steady = SteadyState.of(period)
+        if plan.graph:
+            graph = GraphNetwork.of(plan, network)
+            steady, adapts = SteadyState.of(full_period(graph, Cycle(graph))), True
+            network = most_loaded_star(graph, plan.iterations)
+        else:
+            period = period_of(network)
+            steady, adapts = SteadyState.of(period), bool(period.load)
     if steady is None:
         unstable = "There is no steady state: the step sizes are past `periodic_bound`."
-        raise InputError(unstable if period.load else NOTHING_ADAPTS)
+        raise InputError(unstable if adapts else NOTHING_ADAPTS)
     warn(limit.sentence for limit in known_limits(plan, network, steady.msd))
     return steady
 
@@ -182,7 +197,11 @@ def periodic_bound(scenario: ScenarioLike) -> Array:
     >>> theory.periodic_bound(scenario).round(4).tolist()
     [0.381, 0.381, 0.381, 0.381]
     """
-    network = Network.at_the_end(plan_for(scenario, [_has_model, period_objections]))
+    plan = plan_for(scenario, [_has_model, _has_period])
+    network = Network.at_the_end(plan)
+    if plan.graph:
+        graph = GraphNetwork.of(plan, network)
+        return network.steps * graph_limits.stability_factor(graph, Cycle(graph))
     return _scaled_steps(network, stability_factor(quick_period(network)))
 
 
@@ -210,12 +229,27 @@ def safe_step_sizes(scenario: ScenarioLike) -> Array:
     >>> theory.safe_step_sizes(scenario).round(4).tolist()
     [0.1524, 0.1524, 0.1524, 0.1524]
     """
-    network = Network.of(plan_for(scenario, [_has_model]))
+    plan = plan_for(scenario, [_has_model])
+    if plan.graph:
+        require(plan, graph_coverage.limit_objections)
+        graph = GraphNetwork.of(plan)
+        return graph_limits.safe_steps(plan, graph, Cycle(graph))
+    network = Network.of(plan)
     return _scaled_steps(network, safe_factor(network, quick_period(network).load))
 
 
+def _model(plan: Plan) -> StarModel | GraphModel:
+    return GRAPH if plan.graph else star_model(plan)
+
+
 def _has_model(plan: Plan) -> Iterator[str]:
-    return star_model(plan).objections(plan)
+    return _model(plan).objections(plan)
+
+
+def _has_period(plan: Plan) -> Iterator[str]:
+    if plan.graph:
+        yield from graph_coverage.limit_objections(plan)
+    yield from (graph_coverage.period_objections if plan.graph else period_objections)(plan)
 
 
 def _steady_tail(plan: Plan) -> Iterator[str]:

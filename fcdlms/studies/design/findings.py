@@ -5,10 +5,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from fcdlms.scenario import Scenario, limits
+from fcdlms.scenario.graph import ListedWeights
 
 SETTLED_BY = 2 / 3  # of a run: its steady state is measured in the last third
+_MATRIX_NODES = 100  # the weights of a larger graph are written as entries
 
 PerNode = tuple[float | None, ...]
+Edges = tuple[tuple[int, int, float], ...]  # sender, receiver and weight; nodes count from 1
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,10 @@ class Limits:
 
 @dataclass(frozen=True)
 class Setting:
-    """Weights and step sizes, and what the best model expects of them."""
+    """Weights and step sizes, and what the best model expects of them.
+
+    On a graph, `weights` are the nodes' influence, and `edges` has the weight on each edge.
+    """
 
     weights: tuple[float, ...]
     step_sizes: tuple[float, ...]
@@ -36,19 +42,63 @@ class Setting:
     settling_time: int | None = None
     decay_db_per_iteration: float | None = None
     measured_db: float | None = None
+    edges: Edges | None = None
+    node_msd_db: PerNode | None = None
+
+    @property
+    def worst_node_db(self) -> float | None:
+        """The highest of `node_msd_db`."""
+        return max((own for own in self.node_msd_db or () if own is not None), default=None)
 
     def applied_to(self, scenario: Scenario) -> Scenario:
         """The scenario with these weights and step sizes, and long enough to settle with them."""
         pairs = zip(scenario.nodes, self.step_sizes, strict=True)
-        weights = "uniform" if len(set(self.weights)) == 1 else self.weights
+        if not scenario.graph:
+            weights = "uniform" if len(set(self.weights)) == 1 else self.weights
+            scenario = replace(scenario, fusion=replace(scenario.fusion, weights=weights))
+        elif self.edges:
+            listed = _listed(self.edges, len(scenario.nodes))
+            scenario = replace(scenario, graph=replace(scenario.graph, weights=listed))
         last = scenario.system.changes[-1].at if scenario.system and scenario.system.changes else 0
         needed = min(last + math.ceil((self.settling_time or 0) / SETTLED_BY), limits.ITERATIONS)
         return replace(
             scenario,
             iterations=scenario.iterations and max(scenario.iterations, needed),
-            fusion=replace(scenario.fusion, weights=weights),
             nodes=tuple(replace(node, step_size=step) for node, step in pairs),
         )
+
+
+def _listed(edges: Edges, nodes: int) -> ListedWeights:
+    if nodes > _MATRIX_NODES:
+        return ListedWeights(entries=tuple(sorted(edges)))
+    matrix = [[0.0] * nodes for _ in range(nodes)]
+    for sender, receiver, weight in edges:
+        matrix[sender - 1][receiver - 1] = weight
+    return ListedWeights(tuple(map(tuple, matrix)))
+
+
+@dataclass(frozen=True)
+class RankedRule:
+    """A rule for a graph's weights. The last three are at its best safe `factor` on the steps."""
+
+    rule: str
+    current_db: float | None  # the steady state at the scenario's own step sizes
+    factor: float | None = None
+    steady_state_db: float | None = None
+    settling_time: int | None = None
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A graph's nodes with a center, and with no cooperation.
+
+    The graph's steady state lies `loss_db` above the first and `gain_db` below the second.
+    """
+
+    center: Setting | None
+    no_cooperation: Setting | None
+    loss_db: float | None
+    gain_db: float | None
 
 
 @dataclass(frozen=True)
@@ -77,6 +127,9 @@ class DesignData:
     probes: tuple[Probe, ...] = ()
     notes: tuple[str, ...] = ()
     tuned_scenario: Scenario | None = field(default=None, compare=False)
+    rules: tuple[RankedRule, ...] = ()
+    versus_current: Comparison | None = None
+    versus_tuned: Comparison | None = None
 
 
 def per_node(values: Iterable[float]) -> PerNode:

@@ -37,6 +37,11 @@ class Design(DesignData):
         What else to know about these figures.
     tuned_scenario : Scenario or None
         The scenario with the tuned setting, ready to run.
+    rules : tuple of RankedRule
+        On a graph, the rules for its weights, the best first.
+    versus_current, versus_tuned : Comparison or None
+        On a graph, the dB that it loses to a center and gains over no cooperation: with the
+        scenario's step sizes in all three, and with each of them tuned.
 
     Examples
     --------

@@ -19,6 +19,8 @@ def describe(design: DesignData) -> str:
         aligned(list(_limits(design)), left=(0, 2)),
         aligned(list(_settings(design)), left=(0,)) if design.tuned else "",
         _paragraph(_gain(design)),
+        aligned(list(_rules(design)), left=(0,)) if design.rules else "",
+        *_comparisons(design),
         aligned(list(_nodes(design)), left=(0,)),
         aligned(list(_probes(design)), left=(1,)) if design.probes else "",
         "\n".join(_paragraph(f"Note: {note}") for note in design.notes),
@@ -28,6 +30,9 @@ def describe(design: DesignData) -> str:
 
 def _limits(design: DesignData) -> Iterator[Row]:
     limits, recommended = design.limits, design.recommended and design.recommended.step_sizes
+    network, mean = "(52), (75)", "(51), (70)"
+    if design.current.edges:
+        network, mean = "as (52), on this graph", "as (51), on this graph"
     yield "Step size", "", ""
     for name, steps, remark in (
         ("in the scenario", design.current.step_sizes, _standing(design.current)),
@@ -35,9 +40,9 @@ def _limits(design: DesignData) -> Iterator[Row]:
         ("safe limit", limits.safe, "delay lines can burst above it"),
         ("practical limit", limits.practical, "the largest that held in simulation"),
         ("model's limit", limits.periodic, "for the actual powers and links; not safe"),
-        ("paper's network bound", limits.paper_network, "(52), (75), at mean power; not safe"),
+        ("paper's network bound", limits.paper_network, f"{network}, at mean power; not safe"),
         ("paper's lone-node bound", limits.paper_lone_node, "(53) with M = 1, (78)"),
-        ("paper's bound for the mean", limits.paper_mean, "(51), (70)"),
+        ("paper's bound for the mean", limits.paper_mean, mean),
     ):
         if steps:
             yield f"  {name}", _span(steps), remark
@@ -56,19 +61,59 @@ def _settings(design: DesignData) -> Iterator[Row]:
         "tuned": design.tuned,
         f"node {design.lone_node} alone": design.lone,
     }
+    return _side_by_side("Prediction", columns)
+
+
+def _side_by_side(title: str, columns: dict[str, Setting | None]) -> Iterator[Row]:
     settings = [setting for setting in columns.values() if setting]
-    yield "Prediction", *columns
+    yield title, *(name for name, setting in columns.items() if setting)
     yield "  step size", *(_span(setting.step_sizes) for setting in settings)
     for name, key, form in (
         ("steady-state MSD, dB", "steady_state_db", ".2f"),
         ("as simulated, dB", "measured_db", ".2f"),
+        ("worst node, dB", "worst_node_db", ".2f"),
         ("ripple, dB", "ripple_db", ".2f"),
         ("iterations to settle", "settling_time", ","),
         ("decay, dB an iteration", "decay_db_per_iteration", ".3g"),
     ):
         values = [getattr(setting, key) for setting in settings]
         if any(value is not None for value in values):
-            yield f"  {name}", *("-" if value is None else format(value, form) for value in values)
+            yield f"  {name}", *(_cell(value, form) for value in values)
+
+
+def _rules(design: DesignData) -> Iterator[Row]:
+    """The steady state of each rule: as the step sizes are, and at their best safe factor."""
+    yield "Weight rule", "dB at these step sizes", "best safe factor", "dB with it", "settles in"
+    for rank, own in enumerate(design.rules, 1):
+        yield (
+            f"  {rank}. {own.rule}",
+            *(_cell(own.current_db, ".2f"), _cell(own.factor, ".3g")),
+            *(_cell(own.steady_state_db, ".2f"), _cell(own.settling_time, ",")),
+        )
+
+
+def _comparisons(design: DesignData) -> Iterator[str]:
+    """A table and a sentence for each comparison of a graph."""
+    same = "With the scenario's step sizes in all three, and equal weights at the center"
+    tuned = "With each of the three tuned by the same rule"
+    for title, terms, graph, versus in (
+        ("Same step sizes", same, design.current, design.versus_current),
+        ("Each tuned", tuned, design.tuned, design.versus_tuned),
+    ):
+        if versus is None:
+            continue
+        columns = {"graph": graph, "center": versus.center, "no cooperation": versus.no_cooperation}
+        yield aligned(list(_side_by_side(title, columns)), left=(0,))
+        gaps = [
+            f"{'gains' if gain > 0 else 'loses'} {abs(gain):.2f} dB {'over' if gain > 0 else 'to'} "
+            + other
+            for gain, other in (
+                (versus.loss_db and -versus.loss_db, "a center"),
+                (versus.gain_db, "no cooperation"),
+            )
+            if gain is not None
+        ]
+        yield _paragraph(f"{terms}, the graph {' and '.join(gaps)}.") if gaps else ""
 
 
 def _gain(design: DesignData) -> str:
@@ -83,14 +128,15 @@ def _gain(design: DesignData) -> str:
 
 def _nodes(design: DesignData) -> Iterator[Row]:
     """A row for each node. Consecutive nodes with equal figures share one."""
+    weight = "influence" if design.current.edges else "weight"
     columns: dict[str, PerNode] = {
-        "weight": design.current.weights,
+        weight: design.current.weights,
         "step size": design.current.step_sizes,
         "paper's bound": design.limits.paper_network,
     }
     if design.recommended and design.tuned:
         columns["recommended"] = design.recommended.step_sizes
-        columns["tuned weight"] = design.tuned.weights
+        columns[f"tuned {weight}"] = design.tuned.weights
         columns["tuned step size"] = design.tuned.step_sizes
     yield "Node", *columns
     rows = ([_span([value]) for value in row] for row in zip(*columns.values(), strict=True))
@@ -104,6 +150,10 @@ def _probes(design: DesignData) -> Iterator[Row]:
     yield "Simulated step size", ""
     for probe in design.probes:
         yield _span([probe.factor * step for step in design.current.step_sizes]), probe.finding
+
+
+def _cell(value: float | None, form: str) -> str:
+    return "-" if value is None else format(value, form)
 
 
 def _span(values: Sequence[float | None]) -> str:

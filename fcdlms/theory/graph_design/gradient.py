@@ -97,7 +97,7 @@ def mean_error_slopes(round_: ConstantRound, rounds: int) -> tuple[float, Slopes
     for _ in range(max(-(-rounds >> doublings), 1)):
         errors.append(powers[-1] @ errors[-1])
     energy = errors[-1] @ errors[-1] + 1e-300
-    nepers = -np.log(energy / len(errors[0])) - 2 * (len(errors) - 1) * log_size
+    nepers = float(-np.log(energy / len(errors[0])) - 2 * (len(errors) - 1) * log_size)
 
     influence, by_power = -2 * errors[-1] / energy, 0 * round_.mean
     for error in errors[-2::-1]:

@@ -11,12 +11,13 @@ import numpy as np
 
 from fcdlms.arithmetic import Array
 from fcdlms.arithmetic.lyapunov import largest_factor
+from fcdlms.plan import Plan
 from fcdlms.theory.graph.network import GraphNetwork
 from fcdlms.theory.graph.white import WhiteInputs
 from fcdlms.theory.graph_design.averaged import ConstantRound
 from fcdlms.theory.graph_design.cycle import Cycle, scaled
 from fcdlms.theory.graph_design.periodic import VaryingPeriod
-from fcdlms.theory.safety import SAFE_LOAD, outlier_limits
+from fcdlms.theory.safety import SAFE_LOAD, graph_colour_share, outlier_limits
 from fcdlms.theory.stability import falling_root
 
 
@@ -32,6 +33,12 @@ def stability_factor(graph: GraphNetwork, cycle: Cycle) -> float:
         return float(np.clip(period.decay, -1e3, 1e3))
 
     return guess * falling_root(decay, 1.0, 1e-4)
+
+
+def safe_steps(plan: Plan, graph: GraphNetwork, cycle: Cycle) -> Array:
+    """The largest safe step sizes in the plan's proportions, for white or coloured inputs."""
+    share = graph_colour_share(graph.nodes, plan)
+    return graph.nodes.steps * min(safe_factor(graph, cycle), 1 / share if share else math.inf)
 
 
 def safe_factor(graph: GraphNetwork, cycle: Cycle, precision: float = 2e-5) -> float:
@@ -57,11 +64,14 @@ def outlier_shares(graph: GraphNetwork) -> Array:
     return weights * (nodes.steps / outlier_limits(nodes))[:, None]
 
 
-def _constant_limit(graph: GraphNetwork, inputs: WhiteInputs, precision: float) -> float:
+def lone_shares(graph: GraphNetwork, inputs: WhiteInputs) -> Array:
+    """Each node's step size as a share of the limit that it would have by itself."""
     gains, variances = inputs.gain[:, 0], inputs.variance[:, 0]
-    lone_shares = graph.nodes.steps * (gains + variances / np.where(gains, gains, 1)) / 2
+    return np.asarray(graph.nodes.steps * (gains + variances / np.where(gains, gains, 1)) / 2)
 
+
+def _constant_limit(graph: GraphNetwork, inputs: WhiteInputs, precision: float) -> float:
     def is_stable(factor: float) -> bool:
         return ConstantRound(graph, scaled(inputs, factor)).response is not None
 
-    return largest_factor(is_stable, 0.99 / lone_shares.max(), precision)
+    return largest_factor(is_stable, 0.99 / lone_shares(graph, inputs).max(), precision)

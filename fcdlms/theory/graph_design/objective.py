@@ -18,11 +18,14 @@ from fcdlms.theory.graph_design.gradient import (
     mean_error_slopes,
     steady_slopes,
 )
-from fcdlms.theory.graph_design.limits import outlier_shares
+from fcdlms.theory.graph_design.limits import lone_shares, outlier_shares
 from fcdlms.theory.safety import SAFE_LOAD
 
 WEIGHT_RANGE = 1000.0  # the largest ratio of two weights that one node gives
-STEP_RANGE = 1000.0  # by how much the search may move a step size
+_STEP_RANGE = 100.0  # by how much one search may lower a step size
+# Under ATC a huge step with a tiny weight gains a little, but only while every link holds. So no
+# step grows past this multiple of the network's mean λ, unless a lone node could safely take it.
+_LARGEST_GAIN = 3.0
 # The barrier at the safe limit has this weight, and stands as far past it. The search then ends
 # about at the limit, if that is what holds the step sizes back.
 _BARRIER = 0.02
@@ -47,9 +50,11 @@ class Objective:
         peaks = np.maximum.reduceat(edges.weights, edges.starts[:-1])[edges.receivers]
         logs = np.log(np.maximum(edges.weights / peaks, 10 / WEIGHT_RANGE))
         self.start: Array = np.append(np.zeros(edges.nodes), logs)
-        span, ones = math.log(STEP_RANGE), np.ones(edges.nodes)
-        self.lowest = np.append(-span * ones, 0 * logs - math.log(WEIGHT_RANGE))
-        self.highest = np.append(span * ones, 0 * logs)
+        gains = start.nodes.steps * cycle.average.gain[:, 0]
+        alone = SAFE_LOAD / lone_shares(start, cycle.loudest)
+        room = np.maximum(alone, _LARGEST_GAIN * (edges.influence() @ gains) / gains)
+        self.lowest = -np.log(np.repeat([_STEP_RANGE, WEIGHT_RANGE], [edges.nodes, len(logs)]))
+        self.highest = np.append(np.log(np.where(gains > 0, np.maximum(room, 1), 1)), 0 * logs)
         self._offset = 0.0
         if horizon and not fastest:
             round_ = ConstantRound(start, cycle.average)

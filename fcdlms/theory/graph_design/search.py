@@ -15,6 +15,7 @@ from fcdlms.theory.graph_design.limits import safe_factor
 from fcdlms.theory.graph_design.objective import Objective
 from fcdlms.theory.tuning.search import slowest_in_time
 
+MOST_TUNED_NODES = 128
 _MOST_STEPS = 80  # of one descent
 
 
@@ -41,13 +42,18 @@ class GraphTuner:
 
     def best_setting(self, start: AveragedPeriod) -> AveragedPeriod:
         """The best weights and step sizes, from a result of `best_scale`. It is never worse."""
-        best = start
+        gains, steps = self._cycle.average.gain[:, 0], start.network.steps
+        equal = np.divide((gains * steps).mean(), gains, out=steps.copy(), where=gains > 0)
+        best = self._better(start, start.graph.with_steps(equal))  # with the same λ at all nodes
         for _ in range(2):  # how late the new setting would be is known only afterwards
             fastest = not best.average or self._lateness(best) > 0
             horizon = max(self._patience, 1) * (fastest or not _can_wait(best))
             found = _descend(Objective(best.graph, self._cycle, horizon, fastest=fastest))
-            best = min(filter(None, (best, self.best_scale(found))), key=self.merit)
+            best = self._better(best, found)
         return best
+
+    def _better(self, best: AveragedPeriod, other: GraphNetwork) -> AveragedPeriod:
+        return min(filter(None, (best, self.best_scale(other))), key=self.merit)
 
     def merit(self, period: AveragedPeriod) -> tuple[int, float, float]:
         """Sorts the better of two tuned settings first."""
