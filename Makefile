@@ -39,6 +39,7 @@ bench:
 	$(MAKE) VENV=.venv-bench .venv-bench/.has-bench
 	.venv-bench/bin/python benchmarks/speed.py
 	.venv-bench/bin/python benchmarks/scaling.py
+	.venv-bench/bin/python benchmarks/graph_speed.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fcdlms needs Python 3.11 or later. Name one with: make PYTHON=python3.12")'

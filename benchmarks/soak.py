@@ -1,4 +1,4 @@
-"""Kill random roles of real runs, and count the runs that still equal the reference.
+"""Kill random roles of real runs on stars and graphs, and count those that equal the reference.
 
 python benchmarks/soak.py [KILLS] [SEED]
 """
@@ -22,6 +22,11 @@ CHANGES = {
     "trials": 10,
     "iterations": 3000,
     "nodes.link": {"loss": 0.2, "burst": 3, "downlink_loss": 0.1, "lag": 2, "delay_ms": 1},
+}
+
+GRAPH_CHANGES = {
+    "graph.topology": "ring",
+    "nodes.link": {"loss": 0.2, "burst": 3, "noise_variance": 1e-8, "lag": 2, "delay_ms": 1},
 }
 
 
@@ -57,6 +62,9 @@ def main(wanted: int = 200, seed: int = 0) -> None:
             "complex": runs % 5 == 2,
         }
         scenario = Scenario.load("fig3a", {**CHANGES, **variant, "seed": runs})
+        if runs % 4 > 1:
+            strategy = ("atc", "cta", "consensus")[runs // 2 % 3]
+            scenario = scenario.override({**GRAPH_CHANGES, "strategy": strategy})
         with tempfile.TemporaryDirectory() as name:
             status, done = soak(scenario, Path(name), chance, min(KILLS_A_RUN, wanted - kills))
             kills, runs = kills + done, runs + 1
@@ -68,9 +76,8 @@ def main(wanted: int = 200, seed: int = 0) -> None:
         same = all(np.array_equal(getattr(result, n), getattr(reference, n)) for n in names)
         identical += same
         seen = [e["role"] for e in result.summary["events"] if e["event"] == "restarted"]
-        print(
-            f"run {runs}: {done} kills, {'identical' if same else 'DIFFERENT'}; {seen}", flush=True
-        )
+        shape, outcome = "graph" if scenario.graph else "star", "identical" if same else "DIFFERENT"
+        print(f"run {runs}, {shape}: {done} kills, {outcome}; {seen}", flush=True)
     print(f"{kills} kills in {runs} runs: {identical} ended identical")
     sys.exit(identical < runs)
 
