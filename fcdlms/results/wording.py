@@ -6,6 +6,8 @@ from typing import Any
 from fcdlms.scenario import Scenario
 from fcdlms.scenario.values import Node, Plugin
 
+_WORDS = {"measured": "measured", "theory": "predicted", "paper": "the paper's model"}
+
 
 def counted(number: int, noun: str) -> str:
     """Such as "1 trial" or "3,072 iterations"."""
@@ -64,7 +66,7 @@ def setup(scenario: Scenario) -> str:
 
 def findings(summary: Mapping[str, Any]) -> list[str]:
     """How the run ended and what it measured, one line each."""
-    lines = [_ending(summary), summary["advice"], _levels(summary), _emse(summary)]
+    lines = [_ending(summary), summary["advice"], _levels(summary), _nodes(summary), _emse(summary)]
     powers = [power for power in summary["error_power_db"] if power is not None]
     if powers and summary["steady_state_db"]["measured"] is None:
         spread = f" to {max(powers):.2f}" if len(powers) > 1 else ""
@@ -89,8 +91,7 @@ def _levels(summary: Mapping[str, Any]) -> str:
         return ""
     if levels.get("paper") == levels.get("theory"):
         levels.pop("paper", None)
-    words = {"measured": "measured", "theory": "predicted", "paper": "the paper's model"}
-    text = ", ".join(f"{words[name]} {level}" for name, level in levels.items())
+    text = ", ".join(f"{_WORDS[name]} {level}" for name, level in levels.items())
     if summary["status"] == "finished" and summary["settled"]:
         return f"Steady-state MSD: {text}."
     first, last = summary["steady_state_iterations"]
@@ -98,10 +99,32 @@ def _levels(summary: Mapping[str, Any]) -> str:
     return f"MSD over iterations {first:,} to {last:,}{note}: {text}."
 
 
+def node_levels_db(summary: Mapping[str, Any]) -> dict[str, list[float | None]]:
+    """Those of "measured" and "theory" for which some node of a graph has an MSD."""
+    levels = summary.get("node_msd_db", {}).items()
+    return {name: own for name, own in levels if any(level is not None for level in own or ())}
+
+
+def _nodes(summary: Mapping[str, Any]) -> str:
+    spans = []
+    for name, levels in node_levels_db(summary).items():
+        known = [(level, node) for node, level in enumerate(levels, 1) if level is not None]
+        low, high = min(known), max(known)
+        if f"{low[0]:.2f}" == f"{high[0]:.2f}":
+            spans.append(f"{_WORDS[name]} {low[0]:.2f} dB at each")
+        else:
+            ends = (
+                f"{level:.2f} dB" + ("" if spans else f" (node {k})") for level, k in (low, high)
+            )
+            spans.append(f"{_WORDS[name]} {' to '.join(ends)}")
+    return f"Nodes' MSD: {', '.join(spans)}." if spans and _levels(summary) else ""
+
+
 def _emse(summary: Mapping[str, Any]) -> str:
     levels = summary.get("emse_db", {})  # which a result of an earlier release lacks
-    words = {"measured": "measured", "theory": "predicted"}
-    known = [f"{words[name]} {level:.2f} dB" for name, level in levels.items() if level is not None]
+    known = [
+        f"{_WORDS[name]} {level:.2f} dB" for name, level in levels.items() if level is not None
+    ]
     return f"EMSE there: {', '.join(known)}." if known and _levels(summary) else ""
 
 

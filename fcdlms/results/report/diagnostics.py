@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 
 from fcdlms.arithmetic import Array, Signal
 from fcdlms.results.data import ResultData
-from fcdlms.results.report import figures, learning_curve
+from fcdlms.results.report import figures, graph_charts, learning_curve
 from fcdlms.results.report.figures import COLOURS, band, curve, decibels
 from fcdlms.results.report.learning_curve import Entries
+from fcdlms.results.wording import node_levels_db
 
 _MARKED_TAPS = 64
 
@@ -27,7 +28,8 @@ class Chart:
         """The chart as SVG, at a size that can still be read on a phone."""
         axes = figures.new_axes(4.6, 2.9, legend_rows=2)
         entries = self.draw(axes, result)
-        place = {"loc": "lower left", "bbox_to_anchor": (-0.12, 1.0), "borderaxespad": 0.1}
+        corner = (-0.12 if axes.axison else 0.0, 1.0)
+        place = {"loc": "lower left", "bbox_to_anchor": corner, "borderaxespad": 0.1}
         columns = 2 if len(entries) <= 4 else 4
         figures.legend(axes, entries, ncols=columns, frameon=False, columnspacing=1.0, **place)
         return figures.render(axes.figure.figure, "svg")
@@ -36,12 +38,19 @@ class Chart:
 LEARNING_CURVE = Chart(
     "Learning curve", lambda axes, result: learning_curve.draw_msd(axes, [result])
 )
+GRAPH = Chart("The graph", graph_charts.draw_graph)
 
 
 def charts(result: ResultData) -> Iterator[Chart]:
     measured = result.summary["rounds"] > 0
     if learning_curve.has_msd(result):
         yield LEARNING_CURVE
+    if result.edges is not None:
+        yield GRAPH
+    if levels := node_levels_db(result.summary):
+        yield Chart("MSD of each node", graph_charts.draw_nodes)
+    if len(levels) == 2:
+        yield Chart("Measured against predicted, for each node", graph_charts.draw_agreement)
     if measured and np.isfinite(result.theory).any():
         yield Chart("Gap to theory", _gap)
     if np.isfinite(result.emse).any() or np.isfinite(result.emse_theory).any():
@@ -107,7 +116,8 @@ def _filter(part: Callable[[Signal], Array], axes: Axes, result: ResultData) -> 
     few = result.scenario.taps <= _MARKED_TAPS
     style = {"marker": "o", "markersize": 3.5, "linestyle": "none"} if few else {"linewidth": 1.4}
     estimate = part(result.estimate.mean(axis=0))
-    entries = [(curve(axes, estimate, color=COLOURS[0], **style), "Estimate")]
+    label = "Mean of the nodes" if result.scenario.graph else "Estimate"
+    entries = [(curve(axes, estimate, color=COLOURS[0], **style), label)]
     for taps, name in ((result.response, "True response"), (result.least_squares, "Least squares")):
         if taps is not None:
             marker = "_" if few else ""

@@ -5,12 +5,15 @@ from html import escape
 from pathlib import Path, PurePath
 from typing import Any
 
+import numpy as np
+
 from fcdlms.results import wording
 from fcdlms.results.data import ResultData
 from fcdlms.results.report import figures, markup
-from fcdlms.results.report.diagnostics import charts
+from fcdlms.results.report.diagnostics import GRAPH, charts
 from fcdlms.results.report.learning_curve import overlay
 from fcdlms.results.report.markup import number
+from fcdlms.scenario.graph import AdaptiveWeights
 from fcdlms.scenario.values import Data, Node
 
 Row = dict[str, str]
@@ -27,9 +30,11 @@ def write_pictures(result: ResultData, folder: Path) -> None:
 
 
 def notebook_view(result: ResultData) -> str:
-    """The HTML that a notebook shows for a result: its description and its learning curve."""
+    """The HTML that a notebook shows for a result: its description, learning curve and graph."""
     lines = "<br>".join(map(escape, result.describe().splitlines()))
     picture = markup.image(figures.render(overlay([result]), "svg"), "Learning curve")
+    if result.edges is not None:
+        picture += markup.image(GRAPH.svg(result), GRAPH.title)
     return f'<div class="tex2jax_ignore mathjax_ignore"><p>{lines}</p>{picture}</div>'
 
 
@@ -44,8 +49,10 @@ def _sections(result: ResultData) -> Iterator[str]:
         limits = [limit for limit in summary["limits"] if limit not in result.reason]
         yield markup.paragraph(" ".join([f"Theory is {summary['model']}.", *limits]), "quiet")
     yield markup.gallery((chart.title, chart.svg(result), "") for chart in charts(result))
-    yield markup.table("Nodes", _nodes(result))
-    links = [_link(node, traffic) for node, traffic in enumerate(summary["traffic"], 1)]
+    is_graph = result.scenario.graph is not None
+    yield markup.table("Nodes", _nodes(result), _graph_note(result) if is_graph else "")
+    link = _graph_link if is_graph else _link
+    links = [link(node, traffic) for node, traffic in enumerate(summary["traffic"], 1)]
     yield markup.table("Links", links, "Bytes are counted from the node's side.")
     yield markup.table(
         "Gap to theory",
@@ -53,9 +60,17 @@ def _sections(result: ResultData) -> Iterator[str]:
         "Measured less theory. Chance and the model's approximations explain a gap in the range.",
         [not gap["explained"] for gap in summary["gaps_db"]],
     )
+    node_gaps = summary.get("node_gaps_db", [])
+    yield markup.table(
+        "The worst node's gap to theory",
+        [{"Node": str(gap["node"]), **_gap(gap)} for gap in node_gaps],
+        "In each window, the node whose gap takes up most of its own range.",
+        [not gap["explained"] for gap in node_gaps],
+    )
     bursts, events = summary["bursts"], summary["events"][:_LISTED_EVENTS]
     yield markup.table("Bursts", list(map(_burst, bursts)), _cut(bursts, summary["burst_count"]))
-    yield markup.table("Events", list(map(_event, events)), _cut(events, len(summary["events"])))
+    rows = [_event(event, is_graph) for event in events]
+    yield markup.table("Events", rows, _cut(events, len(summary["events"])))
     yield markup.paragraph(_provenance(summary), "quiet")
 
 
@@ -63,14 +78,16 @@ def _nodes(result: ResultData) -> list[Row]:
     summary = result.summary
     levels = summary.get("node_emse_db", {})  # which a result of an earlier release lacks
     emse = {"EMSE (dB)": levels.get("measured"), "Predicted EMSE (dB)": levels.get("theory")}
+    on_graph = _graph_columns(result)
     return [
         {
             "Node": str(index + 1),
+            **{title: own[index] for title, own in on_graph.items()},
             "Algorithm": wording.algorithm(node),
             "Input": _input(node),
             "Mean power": number(summary["input_powers"][index], ".3g"),
             "Step size": number(summary["step_sizes"][index], ".4g"),
-            "Weight": number(summary["weights"][index], ".4g"),
+            "Weight": "" if on_graph else number(summary["weights"][index], ".4g"),
             "Noise variance": number(node.noise_variance if _makes_noise(node) else None, ".3g"),
             "Impulses": _impulses(node),
             **{title: number(own[index], ".2f") for title, own in emse.items() if own},
@@ -79,6 +96,35 @@ def _nodes(result: ResultData) -> list[Row]:
         }
         for index, node in enumerate(result.scenario.nodes)
     ]
+
+
+def _graph_columns(result: ResultData) -> dict[str, list[str]]:
+    """What a graph adds to the table of nodes."""
+    if result.edges is None:
+        return {}
+    titles = {"measured": "MSD (dB)", "theory": "Predicted MSD (dB)"}
+    levels = wording.node_levels_db(result.summary).items()
+    columns = {titles[name]: [number(level, ".2f") for level in own] for name, own in levels}
+    _, receivers, weights = result.edges.T
+    others = (result.edges[:, 0] != receivers) & (weights > 0)
+    columns["Hears"] = [f"{count:.0f}" for count in np.bincount(receivers.astype(int) - 1, others)]
+    if _has_fixed_weights(result):
+        columns["Influence"] = [number(share, ".4g") for share in result.summary["weights"]]
+    return columns
+
+
+def _has_fixed_weights(result: ResultData) -> bool:
+    graph = result.scenario.graph
+    return bool(graph and not graph.combiner and not isinstance(graph.weights, AdaptiveWeights))
+
+
+def _graph_note(result: ResultData) -> str:
+    note = "“Hears” counts the other nodes to which a node gives a weight."
+    if _has_fixed_weights(result):
+        note += " “Influence” is its share in what the nodes come to agree on, over perfect links."
+    if result.summary["delivery"]:
+        note += " “Delivered” is the share of its vectors that reached those who listen to it."
+    return note
 
 
 def _input(node: Node) -> str:
@@ -112,6 +158,19 @@ def _link(node: int, traffic: Mapping[str, Any]) -> Row:
     }
 
 
+def _graph_link(node: int, traffic: Mapping[str, Any]) -> Row:
+    keys = {
+        "Bytes to neighbours": "bytes_to_neighbours",
+        "Bytes from neighbours": "bytes_from_neighbours",
+        "Bytes to the coordinator": "bytes_sent",
+        "Bytes from the coordinator": "bytes_received",
+    }
+    return {
+        "Node": str(node),
+        **{title: number(traffic.get(k), ",.0f") for title, k in keys.items()},
+    }
+
+
 def _gap(gap: Mapping[str, Any]) -> Row:
     lowest = "up" if gap["lowest"] is None else f"{gap['lowest']:+.2f}"
     return {
@@ -131,8 +190,10 @@ def _burst(burst: Mapping[str, Any]) -> Row:
     }
 
 
-def _event(event: Mapping[str, Any]) -> Row:
+def _event(event: Mapping[str, Any], is_graph: bool) -> Row:
     text = {key: str(value) for key, value in event.items() if value is not None}
+    if is_graph and text.get("role") == "fusion-center":  # the one name of that process in files
+        text["role"] = "coordinator"
     return {
         "Time": text.get("time", ""),
         "Round": text.get("round", ""),

@@ -9,6 +9,7 @@ import subprocess
 
 import pytest
 from support import FIXTURES
+from support.pages import table
 
 from fcdlms import load_result, simulate
 from fcdlms.algorithms.filters import FILTERS
@@ -28,16 +29,6 @@ def cluster_report(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     write_pictures(result, folder)
     return result, (folder / "report.html").read_text("utf-8")
-
-
-def table(page, heading):
-    """The rows of the table under a heading, as dictionaries."""
-    section = page.partition(f"<h2>{heading}</h2>")[2].partition("</table>")[0]
-    names, *rows = (
-        list(map(html.unescape, re.findall(r"<t[hd][^>]*>(.*?)</t[hd]>", row)))
-        for row in re.findall(r"<tr.*?</tr>", section)
-    )
-    return [dict(zip(names, row, strict=True)) for row in rows]
 
 
 def test_the_report_shows_each_node_link_and_event(cluster_report):
