@@ -21,6 +21,7 @@ _COMMANDS = {
     "design": "design",
     "reproduce": "results",
     "sweep": "sweep",
+    "strategies": "sweep",
     "plot": "results",
     "compare": "results",
     "init": "running",

@@ -1,13 +1,17 @@
-"""The command `sweep`."""
+"""The commands `sweep` and `strategies`."""
 
 import sys
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from fcdlms.cli.options import load_scenario, out_option, plugin_option, set_option
 from fcdlms.host.interrupts import even_if_interrupted
+
+if TYPE_CHECKING:
+    from fcdlms.studies.sweep.result import SweepResult
 
 
 @click.command()
@@ -84,6 +88,42 @@ def sweep(
         result = even_if_interrupted(work)
     click.echo(result.describe())
     click.echo(f"Saved in {result.folder}")
+    _exit(result)
+
+
+@click.command()
+@click.argument("scenario")
+@out_option
+@set_option
+@plugin_option
+@click.option("--cluster", is_flag=True, help="Run each as a cluster, not on the reference.")
+def strategies(
+    scenario: str,
+    out: Path | None,
+    assignments: tuple[str, ...],
+    plugins: tuple[str, ...],
+    cluster: bool,
+) -> None:
+    """Compare ATC, CTA, consensus, no cooperation and a center on a graph.
+
+    Example: fcdlms strategies graph20
+
+    It runs the nodes of SCENARIO in these five ways, and draws each MSD with its theory in
+    strategies.png. Run again with the same --out, it goes on where it stopped.
+    """
+    from fcdlms.results.claims import default_folder
+    from fcdlms.studies.strategies import FIGURE, compare_strategies, describe
+
+    loaded = load_scenario(scenario, assignments)
+    with default_folder(out, f"{loaded.name}-strategies") as folder:
+        work = partial(compare_strategies, loaded, folder, plugins=plugins, cluster=cluster)
+        result = even_if_interrupted(work)
+    click.echo(describe(result))
+    click.echo(f"Saved in {result.folder}: see {FIGURE}.")
+    _exit(result)
+
+
+def _exit(result: "SweepResult") -> None:
     if result.status == "interrupted":
         click.echo(f"To go on, run the same command with --out {result.folder}")
     sys.exit({"failed": 1, "interrupted": 130}.get(result.status, 0))

@@ -1,4 +1,4 @@
-"""A small sweep's learning curves: the MSD above the EMSE, with a colour for each point."""
+"""A small sweep's learning curves, with a colour for each point, and its theory dashed."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,13 +9,23 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from fcdlms.results.report.figures import COLOURS, NotebookFigure, decibels, label_axes
+from fcdlms.arithmetic import Array
+from fcdlms.results.report.figures import COLOURS, NotebookFigure, decibels, label_axes, legend
 from fcdlms.studies.sweep.curves import Curves
 from fcdlms.studies.sweep.grid import shorten, show
 
 _COLOURS = (*COLOURS, "#000000", "#882255", "#332288", "#999933", "#8c510a")
 _HEADROOM = 40.0  # dB above 0, or above the lowest peak; a curve beyond is on its way to diverge
 _LEGEND_WIDTH = 110  # characters
+_MARKS = 8  # on the curve of a strategy
+# The second strategy is CTA, which is drawn wide since consensus often lies on it.
+_STRATEGY_STYLES: Sequence[dict[str, Any]] = (
+    {"color": COLOURS[0], "marker": "o"},
+    {"color": COLOURS[4], "marker": "s", "linewidth": 3.6},
+    {"color": COLOURS[2], "marker": "^"},
+    {"color": COLOURS[3], "marker": "D"},
+    {"color": COLOURS[6], "marker": "v"},
+)
 
 
 def draw_curves(
@@ -43,6 +53,34 @@ def draw_curves(
     return figure
 
 
+def draw_strategies(
+    title: str, rows: Sequence[Mapping[str, Any]], curves: Sequence[Curves | None]
+) -> Figure:
+    """The MSD alone. Curves may coincide, so each has marks of its own, at other iterations."""
+    figure = NotebookFigure(figsize=(7, 4.4), layout="constrained")
+    axes, entries = figure.subplots(), []
+    axes.set_title(shorten(title), parse_math=False)
+    for place, (row, own, style) in enumerate(zip(rows, curves, _STRATEGY_STYLES, strict=True)):
+        if own is None:
+            continue
+        apart = max(len(rows), len(own["msd"]) // _MARKS)
+        marked = apart * (place + 1) // len(rows), apart
+        line = axes.plot(_middles(own), decibels(own["msd"]), markevery=marked, **style)[0]
+        line.set(markersize=7, markeredgecolor="white", markeredgewidth=0.6)
+        axes.plot(_middles(own), decibels(own["msd_theory"]), "k--", linewidth=0.7, zorder=3)
+        level = "" if row["measured_db"] is None else f": {row['measured_db']:.1f} dB"
+        note = level.replace("-", "−") if row["status"] == "finished" else f" ({row['status']})"
+        entries.append((line, row["strategy"] + note))
+    drawn = [own for own in curves if own]
+    if any(np.isfinite(own["msd_theory"]).any() for own in drawn):
+        entries.append((Line2D([], [], color="k", linestyle="--", linewidth=0.7), "Theory"))
+    label_axes(axes, "Iteration", "MSD (dB)")
+    axes.set_xlim(0, None)
+    _leave_out_divergence(axes, [own["msd"] for own in drawn])
+    legend(axes, entries, fontsize="medium")
+    return figure
+
+
 def _label(keys: Sequence[str], row: Mapping[str, Any]) -> str:
     label = ", ".join(
         f"{key.removeprefix('nodes.')} = {shorten(show(row[key]), 60)}" for key in keys
@@ -53,14 +91,23 @@ def _label(keys: Sequence[str], row: Mapping[str, Any]) -> str:
 def _panel(axes: Axes, measure: str, points: Sequence[tuple[Curves, str]]) -> None:
     label_axes(axes, "", f"{measure.upper()}, dB")
     for own, colour in points:
-        starts = own["iteration"]
-        middles = starts + (starts[1] - 1) / 2 if len(starts) > 1 else starts
+        middles = _middles(own)
         axes.plot(middles, decibels(own[measure]), color=colour, linewidth=1)
         if np.isfinite(theory := own[f"{measure}_theory"]).any():
             darker = [0.6 * part for part in to_rgb(colour)]  # to show on top of the measurement
             axes.plot(middles, decibels(theory), "--", color=darker, linewidth=1.2, zorder=3)
+    _leave_out_divergence(axes, [own[measure] for own, _ in points])
+
+
+def _middles(curves: Curves) -> Array:
+    """Of the blocks."""
+    starts = curves["iteration"]
+    return starts + (starts[1] - 1) / 2 if len(starts) > 1 else starts
+
+
+def _leave_out_divergence(axes: Axes, measured: Sequence[Array]) -> None:
     levels = np.concatenate([np.asarray(line.get_ydata()) for line in axes.lines])
-    calmest = min(np.nanmax(decibels(own[measure]), initial=0.0) for own, _ in points)
+    calmest = min(np.nanmax(decibels(own), initial=0.0) for own in measured)
     ceiling = calmest + _HEADROOM
     if np.nanmax(levels, initial=-np.inf) > ceiling:
         axes.set_ylim(np.nanmin(levels, initial=0.0) - 3, ceiling)

@@ -20,6 +20,7 @@ from fcdlms.plugins.loading import Plugins, objects_in, plugins_in
 from fcdlms.results.wording import printable
 from fcdlms.scenario import Scenario
 from fcdlms.scenario.arrays import plain
+from fcdlms.scenario.graph import Graph
 from fcdlms.scenario.objects import ObjectName, object_hash
 from fcdlms.scenario.overrides import parse_value
 from fcdlms.scenario.values import Facts, Node
@@ -43,6 +44,7 @@ class Point:
     digest: str
     memory: int
     has_system: bool
+    step_sizes: tuple[float, ...]
 
 
 def parse_vary(texts: Iterable[str]) -> dict[str, list[Any]]:
@@ -167,14 +169,24 @@ class PointPlanner:
     """Works out and checks the plan of each point before any runs. It reads a recording once."""
 
     def __init__(self, scenario: Scenario, plugins: Plugins, *, cluster: bool) -> None:
-        self._scenario, self._plugins, self._cluster = scenario, plugins, cluster
+        self._scenario, self.plugins, self.cluster = scenario, plugins, cluster
         self._facts: dict[object, Facts | None] = {}
+        self._in_parts: list[Graph] = []
         self._graphs: KnownGraphs = {}
         self._described: set[str] = set()
 
-    def points(self, grid: Sequence[dict[str, Any]], *, by_mean_power: bool = False) -> list[Point]:
-        """The points with these values. `by_mean_power` is as in `make_plan`."""
-        pairs = zip(grid, shown_values(grid), strict=True)
+    def points(
+        self,
+        grid: Sequence[dict[str, Any]],
+        labels: Sequence[dict[str, Any]] = (),
+        *,
+        by_mean_power: bool = False,
+    ) -> list[Point]:
+        """The points with these values, for which `labels` may stand in the rows.
+
+        `by_mean_power` is as in `make_plan`.
+        """
+        pairs = zip(grid, labels or shown_values(grid), strict=True)
         return [self._point(values, shown, by_mean_power) for values, shown in pairs]
 
     def _point(self, values: dict[str, Any], shown: dict[str, Any], by_mean_power: bool) -> Point:
@@ -184,26 +196,38 @@ class PointPlanner:
             plan = make_plan(read_files(scenario, self._graphs), facts, by_mean_power=by_mean_power)
             self._check(plan)
         except InputError as error:
-            raise InputError(f"at {describe(shown)}: {error}") from None
+            raise InputError(f"at {describe(shown)}: {error}" if shown else str(error)) from None
+        self._warn_of_parts(plan, shown)
         for line in describe_recordings(plan):
             if line not in self._described:
                 self._described.add(line)
                 log.info("%s", line)
         scenario = replace(scenario, nodes=plan.nodes)  # with the regularization that was settled
-        memory = memory_needed(plan, cluster=self._cluster)
-        digest = digest_of(plan.digest, scenario, self._plugins)
-        return Point(shown, scenario, digest, memory, plan.response is not None)
+        memory = memory_needed(plan, cluster=self.cluster)
+        digest = digest_of(plan.digest, scenario, self.plugins)
+        return Point(shown, scenario, digest, memory, plan.response is not None, plan.step_sizes)
+
+    def _warn_of_parts(self, plan: Plan, shown: dict[str, Any]) -> None:
+        """Once for each graph, unless it is the one that is meant to have no edges."""
+        if not plan.graph or not (graph := plan.scenario.graph) or graph.topology == "none":
+            return
+        if (parts := plan.graph.parts().max() + 1) > 1 and graph not in self._in_parts:
+            self._in_parts.append(graph)
+            where = f"at {shorten(describe(shown), 200)}: " if shown else ""
+            log.warning(
+                "%sthe graph is in %d parts, which learn nothing from each other.", where, parts
+            )
 
     def _facts_of(self, node: Node) -> Facts | None:
         key = (node.data, node.source)
         if key not in self._facts:
             place = self._scenario.base.joinpath
-            with closing(open_source(node.data, place, node.source, self._plugins)) as source:
+            with closing(open_source(node.data, place, node.source, self.plugins)) as source:
                 self._facts[key] = source.facts
         return self._facts[key]
 
     def _check(self, plan: Plan) -> None:
         if plan.is_live:
             raise InputError("a live source cannot be read again for each point. Record it first.")
-        check_memory(plan, cluster=self._cluster)
-        self._plugins.check(plugins_in(plan.scenario))
+        check_memory(plan, cluster=self.cluster)
+        self.plugins.check(plugins_in(plan.scenario))

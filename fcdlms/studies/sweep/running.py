@@ -6,12 +6,12 @@ import os
 import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import fcdlms
 from fcdlms.errors import InputError, RunError
@@ -28,6 +28,9 @@ from fcdlms.studies.sweep.on_dask import check_scheduler, run_on_dask
 from fcdlms.studies.sweep.result import SweepResult
 from fcdlms.studies.sweep.worker import Outcomes, Task, run_locally
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 log = logging.getLogger(__name__)
 
 _COLUMNS = ("status", "verdict", "measured_db", "theory_db")  # of sweep.csv, after the keys
@@ -35,6 +38,22 @@ _EMSE_COLUMNS = ("emse_db", "emse_theory_db")
 _FINDINGS = (*_COLUMNS, "error_db", *_EMSE_COLUMNS, "cause")
 _WORKER_BYTES = 100 * 2**20
 _CSV_INTERVAL = 2.0  # seconds
+
+
+def _usual_pictures(result: SweepResult) -> Iterator[tuple[str, "Figure"]]:
+    yield "sweep.png", result.plot()
+    if any(result.curves):
+        yield "curves.png", result.plot_curves()
+
+
+@dataclass(frozen=True)
+class Study:
+    """The overrides of each point, the `labels` that may stand for them, and what is drawn."""
+
+    grid: Sequence[dict[str, Any]]
+    labels: Sequence[dict[str, Any]] = ()
+    zipped: bool = False
+    pictures: Callable[[SweepResult], Iterable[tuple[str, "Figure"]]] = _usual_pictures
 
 
 def sweep(
@@ -94,15 +113,29 @@ def sweep(
         raise InputError("--jobs is a number of local processes: 1 or more, and no --scheduler.")
     if scheduler is not None:
         check_scheduler(scheduler)
-    base, code = as_scenario(scenario), Plugins(plugins, installed=True)
-    grid = combinations(vary, zipped=zip)
-    log.info("checking %d points", len(grid))
-    points = _points(PointPlanner(base, code, cluster=cluster), grid, out)
+    planner = PointPlanner(as_scenario(scenario), Plugins(plugins, installed=True), cluster=cluster)
+    study = Study(combinations(vary, zipped=zip), zipped=zip)
+    return run_study(study, planner, out, jobs=jobs, scheduler=scheduler, wait=wait)
+
+
+def run_study(
+    study: Study,
+    planner: PointPlanner,
+    out: str | os.PathLike[str] | None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    wait: float = 30.0,
+) -> SweepResult:
+    """Check every point, and run those that `out` lacks. The options are those of `sweep`."""
+    code, cluster = planner.plugins, planner.cluster
+    log.info("checking %d points", len(study.grid))
+    points = _points(planner, study, out)
     with ExitStack() as stack:
         objects = _packed_objects(points, code, scheduler, stack)
         folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
         sweep_log = stack.enter_context(closing(SweepLog(folder, _identity(points, cluster))))
-        recorder = _Recorder(points, sweep_log, zipped=zip, is_kept=out is not None)
+        recorder = _Recorder(points, sweep_log, study, is_kept=out is not None)
         tasks = _tasks(recorder.remaining(), code, objects, cluster, sweep_log.folder)
         for number, task in tasks.items():
             task["curves"] = len(points) <= curves.MOST_POINTS and points[number - 1].has_system
@@ -118,19 +151,17 @@ def sweep(
     return interrupt.pass_on(recorder.result())
 
 
-def _points(
-    planner: PointPlanner, grid: Sequence[dict[str, Any]], out: str | os.PathLike[str] | None
-) -> list[Point]:
+def _points(planner: PointPlanner, study: Study, out: str | os.PathLike[str] | None) -> list[Point]:
     """The checked points of the grid.
 
     Release 0.1.0 took a recording's default regularization from its mean power. A sweep in `out`
     that began so goes on so.
     """
-    points = planner.points(grid)
+    points = planner.points(study.grid, study.labels)
     begun = None if out is None else stored_digest(Path(out))
     if begun is None or begun == _digest(points):
         return points
-    return planner.points(grid, by_mean_power=True)
+    return planner.points(study.grid, study.labels, by_mean_power=True)
 
 
 def _digest(points: Sequence[Point]) -> str:
@@ -206,10 +237,10 @@ class _Recorder:
     """Logs each point as it ends, shows progress, and writes the tables and pictures."""
 
     def __init__(
-        self, points: Sequence[Point], sweep_log: SweepLog, *, zipped: bool, is_kept: bool
+        self, points: Sequence[Point], sweep_log: SweepLog, study: Study, *, is_kept: bool
     ) -> None:
         self._points = dict(enumerate(points, 1))
-        self._log, self._zipped, self._is_kept = sweep_log, zipped, is_kept
+        self._log, self._study, self._is_kept = sweep_log, study, is_kept
 
     def remaining(self) -> dict[int, Point]:
         """The points to run, by number. Failed ones are tried again: the cause may have passed."""
@@ -253,7 +284,8 @@ class _Recorder:
         columns = [*keys, *_COLUMNS] if all(has_msd) else [*keys, *_COLUMNS, "error_db"]
         columns += _EMSE_COLUMNS if any(has_msd) else ()
         folder = self._log.shown_folder if self._is_kept else None
-        return SweepResult(first.scenario.name, keys, columns, rows, self._zipped, folder, learning)
+        name, zipped = first.scenario.name, self._study.zipped
+        return SweepResult(name, keys, columns, rows, zipped, folder, learning)
 
     def _write(self, *, last: bool) -> None:
         if not self._is_kept:
@@ -267,16 +299,14 @@ class _Recorder:
         from fcdlms.results.report.figures import save_figure
 
         _write_or_beside(folder / "sweep.csv", table)
+        if any(result.curves):
+            columns = ["point", *result.keys, *curves.COLUMNS]
+            rows = list(curves.block_rows(result.keys, result.rows, result.curves))
+            _write_or_beside(folder / "curves.csv", partial(write_csv, columns=columns, rows=rows))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # a letter that the font lacks
-            _write_or_beside(folder / "sweep.png", partial(save_figure, result.plot()))
-            if any(result.curves):
-                columns = ["point", *result.keys, *curves.COLUMNS]
-                rows = list(curves.block_rows(result.keys, result.rows, result.curves))
-                _write_or_beside(
-                    folder / "curves.csv", partial(write_csv, columns=columns, rows=rows)
-                )
-                _write_or_beside(folder / "curves.png", partial(save_figure, result.plot_curves()))
+            for name, figure in self._study.pictures(result):
+                _write_or_beside(folder / name, partial(save_figure, figure))
 
 
 def _write_or_beside(path: Path, write: Callable[[Path], None]) -> None:

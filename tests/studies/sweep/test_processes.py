@@ -134,6 +134,17 @@ def test_dask_gives_the_same_numbers(dask):
 
 
 @pytest.mark.system
+def test_dask_sweeps_a_graph_from_a_file(dask, tmp_path):
+    dask.add_worker()
+    (tmp_path / "a.csv").write_text("source,target\n1,2\n2,3\n")
+    changes = {"nodes.count": 3, "iterations": 50, "graph.topology.file": tmp_path / "a.csv"}
+    scenario, vary = fcdlms.Scenario.load("graph20", changes), {"strategy": ["cta", "consensus"]}
+    remote = fcdlms.sweep(scenario, vary, scheduler=dask.address)
+    assert remote.status == "finished"
+    assert remote.rows == fcdlms.sweep(scenario, vary).rows
+
+
+@pytest.mark.system
 @pytest.mark.parametrize("number", ["SIGINT", "SIGKILL"])
 def test_a_sweep_waits_for_dask_workers_and_frees_them(dask, sweep, tmp_path, number):
     process = sweep("--scheduler", dask.address)
