@@ -1,7 +1,8 @@
 """How often the verdict raises a false alarm, and how often it catches a wrong step size.
 
 Each seed is simulated once and judged three times: against its own model, and against models
-whose step sizes the run exceeds, or falls short of, by 25%. docs/verdict.md has the figures.
+whose step sizes the run exceeds, or falls short of, by 25%. On a graph a fourth model has half of
+node 1's noise. docs/verdict.md has the figures.
 
     python benchmarks/verdict_rates.py [--share 0.1] [--first-seed N] [PART OF A CASE'S NAME]
 """
@@ -30,6 +31,13 @@ FEW |= {"nodes.distribution": "gaussian", "nodes.noise_variance": 1e-3, "system.
 LONE = FEW | EXACT | {"nodes.count": 1}
 COLOUR = {"nodes.spectrum": {"kind": "ar1", "pole": 0.7}}
 FLIPS = {"system.changes": [{"at": 100 * k, "scale": (-1) ** k} for k in (1, 2, 3)]}
+CTA, CONSENSUS = {"strategy": "cta"}, {"strategy": "consensus"}
+NO_EDGES, LOSSY = {"graph.topology": "none"}, {"nodes.link.loss": 0.5}
+RING = {"taps": 8, "iterations": 400, "graph.topology": "ring", "nodes.count": 8}
+RING |= {"nodes.step_size": 0.04}
+TREE = {"edges": [[1, 2], [1, 3], [2, 4], [2, 5], [3, 6]], "directed": True}  # 7 and 8 are alone
+PARTS = RING | {"graph.topology": TREE, "graph.weights": "uniform"}
+MANY = RING | {"nodes.count": 100, "taps": 4, "iterations": 200, "nodes.step_size": 0.08}
 
 
 def impulses(probability):
@@ -97,6 +105,23 @@ CASES = [
         200,
     ),
 ]
+GRAPH_CASES = [
+    ("graph20", {}, 30),
+    ("graph20, CTA", CTA, 20),
+    ("graph20, consensus", CONSENSUS, 20),
+    ("graph20, no edges", NO_EDGES, 20),
+    ("Ring", RING, 80),
+    ("Ring, 10 trials", RING | {"trials": 10}, 80),
+    ("Ring, consensus, half lost", RING | CONSENSUS | LOSSY, 60),
+    ("Directed tree and two lone nodes", PARTS, 60),
+    ("Exact: ring", RING | EXACT, 80),
+    ("Exact: ring, CTA, Laplace", RING | EXACT | CTA | {"nodes.distribution": "laplace"}, 60),
+    ("Exact: ring, consensus, three changes", RING | EXACT | CONSENSUS | FLIPS, 60),
+    ("Exact: ring, impulses 1 in 100", RING | EXACT | impulses(0.01), 60),
+    ("Exact: directed tree and two lone nodes", PARTS | EXACT, 80),
+    ("Exact: 100 nodes, no edges", MANY | EXACT | NO_EDGES, 40),
+]
+CASES += [(f"Graph: {name}", "graph20", changes, seeds) for name, changes, seeds in GRAPH_CASES]
 
 
 class Several:
@@ -113,12 +138,15 @@ class Several:
 
 
 def verdicts(scenario, seeds):
-    """For each of STEP_FACTORS, how often each verdict came."""
+    """For each model, how often each verdict came, and on a graph what found node 1."""
     plan = make_plan(scenario)
     models = [
         replace(plan, step_sizes=tuple(step / factor for step in plan.step_sizes))
         for factor in STEP_FACTORS
     ]
+    if plan.graph:
+        quieter = {"nodes.1.noise_variance": plan.nodes[0].noise_variance / 2}
+        models.append(make_plan(scenario.override(quieter)))
     forecasts = list(map(forecast, models))
     counts = [Counter() for _ in models]
     for seed in seeds:
@@ -126,7 +154,10 @@ def verdicts(scenario, seeds):
         measurements = list(map(Measurement, seeded, forecasts))
         ending = play(seeded[0], Several(measurements))
         for count, measurement in zip(counts, measurements, strict=True):
-            count[measurement.result(ending).verdict] += 1
+            result = measurement.result(ending)
+            count[result.verdict] += 1
+            count["named"] += "The worst node is node 1:" in result.reason
+            count["network"] += not all(gap["explained"] for gap in result.summary["gaps_db"])
     return counts
 
 
@@ -136,9 +167,8 @@ def main():
     parser.add_argument("--share", type=float, default=1.0, help="scale the number of seeds")
     parser.add_argument("--first-seed", type=int, default=20_000)
     options = parser.parse_args()
-    print(
-        "| Case | Seeds | Right step | Step 25% larger | Step 25% smaller |\n|---|---|---|---|---|"
-    )
+    print("| Case | Seeds | Right step | Step 25% larger | Step 25% smaller |", end="")
+    print(" Node 1's noise doubled | By the network; node 1 named |\n" + "|---" * 7 + "|")
     alarms = runs = 0
     for name, scenario, changes, planned in CASES:
         seeds = round(planned * options.share)
@@ -147,6 +177,7 @@ def main():
         first = options.first_seed + runs  # cases that shared seeds would share their luck
         counts = verdicts(Scenario.load(scenario, changes), range(first, first + seeds))
         cells = [f"{n['agrees']} / {n['inconclusive']} / {n['disagrees']}" for n in counts]
+        cells += [f"{n['network']}; {n['named']}" for n in counts[len(STEP_FACTORS) :]]
         print(f"| {name} | {seeds} | {' | '.join(cells)} |", flush=True)
         alarms, runs = alarms + counts[0]["disagrees"], runs + seeds
     if runs:

@@ -115,7 +115,10 @@ def _reason(plan: Plan, feature: str, number: int) -> str:
     if feature == "graph.weights=adaptive":
         return "Adaptive weights depend on the nodes' errors, and the model is for fixed weights."
     if feature == "graph":
-        return "The scenario has a graph, and this is for a network with a fusion center."
+        return (
+            "The scenario has a graph, and this formula is for a network with a fusion center. "
+            "`theory.msd` covers graphs, and `graph = false` gives the same nodes a center."
+        )
     if feature in ("fusion.deadline_ms", "graph.deadline_ms"):
         return "With deadline_ms, real timing decides who takes part, and no model covers that."
     if feature == "nodes.algorithm=plug-in" and isinstance(node.algorithm, Plugin):
