@@ -204,7 +204,8 @@ class Coordinator:
     def _identity(self) -> m.Json:
         me, age = self._process, round(self._ticked - self._started)
         own = {"host": me.host, "pid": me.pid, "instance": me.instance}
-        return {"scenario": self._scenario.name, **own, "age": age}
+        kind = {"graph": True} if self._scenario.graph else {}
+        return {"scenario": self._scenario.name, **own, "age": age, **kind}
 
     def _node_is_ready(self, member: Member, ready: m.Ready, now: float) -> None:
         node, facts = self._scenario.nodes[member.number - 1], facts_from_wire(ready.facts)

@@ -40,6 +40,10 @@ class Exchange:
         self._own_link = self._links.pop(node.number)
         self._deadline = (around.deadline_ms or math.inf) / 1000
         self._reached = dict.fromkeys(around.listeners, prepare.round)
+        self._last_listener = (
+            prepare.round
+        )  # the round that all listeners are known to have reached
+        self._has_outages = any(link.outages for link in self._links.values())
         self._neighbours = {*self._links, *self._reached}
         # By round and sender. None stands for weights whose emulated delay is past the deadline.
         self._inbox: dict[int, dict[int, Signal | None]] = {}
@@ -73,9 +77,12 @@ class Exchange:
         if n % (LEAD // 2) == 0:
             for sender in self._links.keys() - told:
                 self._tell(sender)
-        self._expected = {k for k, link in self._links.items() if not link.is_out(n)}
-        self.awaited = self._expected - self._inbox.setdefault(n, {}).keys()
-        self.awaited.update(k for k, reached in self._reached.items() if reached <= n - LEAD)
+        self._expected = self._links.keys()
+        if self._has_outages:
+            self._expected = {k for k, link in self._links.items() if not link.is_out(n)}
+        self.awaited = set(self._expected).difference(self._inbox.setdefault(n, {}))
+        if self._last_listener <= n - LEAD:
+            self.awaited.update(k for k, reached in self._reached.items() if reached <= n - LEAD)
 
     def take(self, message: m.Share | m.Reached, size: int, now: float) -> None:
         k, n = message.sender, message.round
@@ -132,7 +139,8 @@ class Exchange:
         self._held_until.pop(self._round, None)
         self._round += 1
         self._expected, self.awaited = (), set()
-        needed = max(min(self._reached.values(), default=0), self._round - _BEHIND)
+        self._last_listener = min(self._reached.values(), default=self._round)
+        needed = max(self._last_listener, self._round - _BEHIND)
         while self._frames and self._frames[0][0] < needed:
             self._frames.popleft()
 

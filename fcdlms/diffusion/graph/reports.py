@@ -24,6 +24,8 @@ from fcdlms.signals.system import DriftingSystem
 
 NodeReport = dict[str, Array]
 
+_UNMEASURED_VALUES = 2**14
+
 
 class ReportWriter:
     """Measures some nodes round by round. `shared` is any node's settings, and `initial` W(0)."""
@@ -35,9 +37,12 @@ class ReportWriter:
             error: Signal = np.array(shared.system.response, shared.dtype)
             error[: shared.taps] -= initial
             self._gauge = Gauge(error)
-        self._responses: tuple[int, Signal] = (0, np.empty(0))  # from this iteration on
         self._rows: list[NodeReport] = []
         self._names: dict[str, None] = {}
+        # Weights wait here until there are enough to be worth NumPy's calls.
+        self._unmeasured: list[Signal] = []
+        self._measured: list[tuple[Array, Array]] = []
+        self._iteration = 0  # of the last weights
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -45,31 +50,37 @@ class ReportWriter:
     def add(self, n: int, weights: Signal, replies: Replies | None, in_time: Mask | None) -> None:
         """Take round n, which left these `weights`. `in_time` is its row of `heard`."""
         row = {"errors": replies.error_powers if replies else np.full(len(weights), np.nan)}
-        if self._system is not None:
-            response = self._response(self._system, n + 1)
-            row["deviations"], row["biases"] = self._gauge.measure(response, weights)
-            excess = replies.excess if replies else None
-            row["excess"] = np.full(weights.shape[:2], np.nan) if excess is None else excess
-        if in_time is not None:
-            row["heard"] = in_time
         if replies and replies.recorded:
             self._names = with_names(self._names, replies.recorded)
             row |= {PREFIX + name: values for name, values in replies.recorded.items()}
+        if in_time is not None:
+            row["heard"] = in_time
+        if self._system is not None:
+            excess = replies.excess if replies else None
+            row["excess"] = np.full(weights.shape[:2], np.nan) if excess is None else excess
+            self._unmeasured.append(weights)
+            self._iteration = n + 1
+            if len(self._unmeasured) * weights.size >= _UNMEASURED_VALUES:
+                self._measure()
         self._rows.append(row)
 
     def read(self, *, clear: bool = True) -> NodeReport:
         """The rounds since it was last cleared."""
-        rows, self._rows = self._rows, [] if clear else self._rows
-        return {name: np.array(column, float) for name, column in _columns(rows).items()}
+        self._measure()
+        report = {name: np.array(column, float) for name, column in _columns(self._rows).items()}
+        if self._measured:
+            columns = map(np.concatenate, zip(*self._measured, strict=True))
+            report["deviations"], report["biases"] = columns
+        if clear:
+            self._rows, self._measured = [], []
+        return report
 
-    def _response(self, system: DriftingSystem, n: int) -> Signal:
-        first, responses = self._responses
-        if not 0 <= n - first < len(responses):
-            first = n - n % system.stretch
-            responses = system.between(first, first + system.stretch)
-            self._responses = first, responses
-        response: Signal = responses[n - first]
-        return response
+    def _measure(self) -> None:
+        if (waiting := self._unmeasured) and self._system is not None:
+            stop, self._unmeasured = self._iteration + 1, []
+            responses = self._system.between(stop - len(waiting), stop)[:, None]
+            weights = np.array(waiting) if len(waiting) > 1 else waiting[0][None]
+            self._measured.append(self._gauge.measure(responses, weights))
 
 
 def joined(reports: Sequence[NodeReport]) -> NodeReport:
