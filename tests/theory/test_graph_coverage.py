@@ -86,7 +86,7 @@ def test_the_papers_formulas_refuse_a_graph_and_its_column_is_empty():
             "does not settle",
         ),
         (
-            {"graph": "complete", "count": 170, "link": {"loss": 0.1}},
+            {"graph": "complete", "count": 170, "iterations": 9, "link": {"loss": 0.1}},
             {"graph.missing": "renormalize"},
             "4,913,000",
         ),
@@ -120,4 +120,4 @@ def test_the_limits_are_those_of_the_node_that_is_most_on_its_own():
 
     four = [[j, k] for k in range(1, 5) for j in range(1, k)]
     assert "stability bound" not in limits(four + [[j, 5] for j in range(1, 5)])
-    assert "about 0.63 times the model's stability bound" in limits(four)  # 0.07·(16 + 2)/2
+    assert "roughly 0.63 times the model's stability bound" in limits(four)  # 0.07·(16 + 2)/2

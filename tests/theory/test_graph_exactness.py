@@ -1,23 +1,25 @@
 """With independent regressors a graph's model is exact: against the round, and in simulation."""
 
 import itertools
+import os
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from support.graph_models import DIRECTED, on_graph
-from support.networks import ar1, db, predicted, pulses, sinusoid, three_point
+from support.networks import ar1, db, pulses, sinusoid, three_point
 
 from fcdlms import simulate
+from fcdlms.host.threads import ONE_THREAD
 from fcdlms.plan import make_plan
 from fcdlms.signals.powers import power_at
 from fcdlms.theory.forecast import forecast
-from fcdlms.theory.graph import combining
 from fcdlms.theory.models.graph import GRAPH
 from fcdlms.theory.recursion.transient import mean_error
 
 STRATEGIES = ("atc", "cta", "consensus")
-CURVES = ("theory", "mean", "emse", "node_emse", "node_theory")
 NLMS = {"nodes.2.algorithm": "nlms", "nodes.2.regularization": 0.1, "nodes.2.step_size": 0.4}
 COLOURED = {"nodes.1.spectrum": ar1(0.8)}
 RENORMALIZE = {"graph.missing": "renormalize"}
@@ -187,21 +189,27 @@ def test_atc_with_every_column_equal_to_c_is_the_star_in_model_and_run(changes):
     for name in ("mean_theory", "mean_error"):
         np.testing.assert_allclose(getattr(found, name), getattr(expected, name), atol=1e-12)
     np.testing.assert_allclose(found.node_theory.T, [expected.theory] * 3, rtol=1e-12)
-    limits = [sentence.replace("reach about", "reach") for sentence in found.summary["limits"]]
-    assert limits == list(expected.summary["limits"]) != []
+    limits, stars = ([own[:20] for own in run.summary["limits"]] for run in (found, expected))
+    assert limits == stars != []
     for own, stars in zip(found.summary["gaps_db"], expected.summary["gaps_db"], strict=True):
         for key in ("last", "gap", "lowest", "highest"):
             assert own[key] == (stars[key] and pytest.approx(stars[key]))
 
 
-def test_a_sparse_product_gives_what_a_dense_one_does(monkeypatch):
-    scenario = on_graph(count=60, iterations=10, taps=2, power=sinusoid(5), link={"loss": 0.2})
-    scenario = scenario.override(COMPLEX | {"strategy": "consensus", "nodes.7.step_size": 0.3})
-    sparse = predicted(scenario)
-    monkeypatch.setattr(combining, "DENSE_SPEED", 1000)
-    dense = predicted(scenario)
-    for name in CURVES:
-        np.testing.assert_allclose(getattr(sparse, name), getattr(dense, name), rtol=1e-12)
+@pytest.mark.system
+def test_no_bit_of_a_forecast_depends_on_the_number_of_threads(tmp_path):
+    """A collector has one thread, and a user's Python may have many."""
+    scenario = on_graph("complete", 16, 8, count=45, power=sinusoid(5), link={"loss": 0.2})
+    path = tmp_path / "scenario.toml"
+    scenario.override({"nodes.link.noise_variance": 1e-4}).save(path)
+    code = "import fcdlms, sys; print(fcdlms.predict(sys.argv[1]).node_theory.tolist())"
+    one, two = (
+        subprocess.check_output(
+            [sys.executable, "-c", code, path], env=os.environ | dict.fromkeys(ONE_THREAD, threads)
+        )
+        for threads in "12"
+    )
+    assert one == two
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,8 @@ weights g random. Each receiver draws its own, so with Ā = E[g] and b for Ā wi
 
     P ← Ā'·P·Ā + diag_k( Σ_lm Cov[g_lk, g_mk]·P[l, m] )
         + b'·diag(σ_l²)·b + diag_k( Σ_{l≠k} Var[g_lk]·σ_l² )
+
+Products are sparse even for a dense graph, since BLAS's rounding would depend on its threads.
 """
 
 from typing import Any
@@ -14,9 +16,6 @@ import numpy as np
 from fcdlms.arithmetic import Array, Indices, Signal
 from fcdlms.plan.graph import GraphPlan
 from fcdlms.theory.recursion.arrivals import Arrivals
-
-DENSE_SPEED = 8  # an entry of a dense matrix is multiplied about so many times faster
-_ALWAYS_DENSE = 48  # nodes; up to here a sparse product saves less than its call costs
 
 
 class Combining:
@@ -29,6 +28,8 @@ class Combining:
     def __init__(
         self, graph: GraphPlan, delivery: Array, link_noise: Array, renormalize: bool
     ) -> None:
+        from scipy.sparse import csr_array
+
         nodes = graph.nodes
         others, variances = np.zeros((nodes, nodes)), np.zeros((nodes, nodes))
         entries = []
@@ -45,20 +46,16 @@ class Combining:
                 covariance = np.diag(variances[heard, k])
                 if renormalize:
                     pairs = arrivals.pairs[:, counts]
-                    between = pairs.T @ pairs - np.outer(mean, mean)
+                    between = np.einsum("tl,tm->lm", pairs, pairs) - np.outer(mean, mean)
                     covariance += between - np.diag(np.diag(between))
                 entries.append(_with_own_weight(k, heard, covariance))
         self.mean: Array = others + np.diag(1 - others.sum(axis=0))
         self.covariance = _sparse(entries, nodes) if entries else None
         self.noise: Array | None = None
         if link_noise[others.any(axis=1)].any():
-            scaled = link_noise[:, None] * others
-            self.noise = others.T @ scaled + np.diag(np.einsum("l,lk->k", link_noise, variances))
-        self._mixer: Any = np.ascontiguousarray(self.mean.T)
-        if nodes > _ALWAYS_DENSE and DENSE_SPEED * np.count_nonzero(self.mean) < nodes**2:
-            from scipy.sparse import csr_array
-
-            self._mixer = csr_array(self._mixer)
+            shared = csr_array(others.T) @ (link_noise[:, None] * others)
+            self.noise = shared + np.diag(np.einsum("l,lk->k", link_noise, variances))
+        self._mixer = csr_array(self.mean.T)
 
     def mix(self, values: Signal) -> Signal:
         """Ā'·values, along the first axis, as a new array."""

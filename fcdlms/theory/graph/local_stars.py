@@ -45,7 +45,7 @@ def local_weights(network: GraphNetwork, iterations: int) -> Array:
         totals += span * reached.sum(axis=1) ** 2
         later, age = np.where(np.abs(later) < 1e-100, 0, later), 2 * age  # denormals are slow
         later = later @ later
-    return np.asarray(np.sqrt(squares / totals[:, None]))
+    return np.asarray(np.sqrt(squares / totals[:, None]).round(9))  # clear of BLAS's rounding
 
 
 def most_loaded_star(network: GraphNetwork, iterations: int) -> Network:

@@ -10,7 +10,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from fcdlms.plan import Plan
-from fcdlms.theory.graph.combining import DENSE_SPEED
 from fcdlms.theory.graph.local_stars import mean_gains
 from fcdlms.theory.graph.network import GraphNetwork
 from fcdlms.theory.recursion.coloured import correlation
@@ -53,7 +52,7 @@ def too_large(plan: Plan) -> Iterator[str]:
 def work(network: GraphNetwork) -> int:
     """Of one round of the recursion."""
     nodes, count = network.nodes, network.graph.nodes
-    edges = min(int(np.count_nonzero(network.graph.weights)), count**2 // DENSE_SPEED)
+    edges = int(np.count_nonzero(network.graph.weights))
     passes = _PASSES + (len(nodes.error) // 2 if nodes.is_coloured else 0)
     each = count * (2 * edges + passes * count) + _lossy_pairs(network)
     integrated = sum(kind.is_integrated for kind in nodes.kinds) * (nodes.period != 1)

@@ -37,7 +37,7 @@ def known_limits(plan: Plan, network: Network, msd: Array) -> tuple[Limit, ...]:
         return (*_near_the_bound(own_load / _variance_load(network)), *tails)
     coupling = _coupling(network, scalar)
     return (
-        *_large_steps(load, "about " if plan.graph else ""),
+        *_large_steps(load, is_rough=plan.graph is not None),
         *_near_the_bound(own_load),
         *tails,
         *_few_nodes(network, coupling),
@@ -56,12 +56,13 @@ def noise_tails(plan: Plan) -> Iterator[tuple[int, float]]:
     return ((number, kind.noise_tail_index()) for kind, number in kinds.items())
 
 
-def _large_steps(load: float, about: str) -> Iterator[Limit]:
+def _large_steps(load: float, is_rough: bool) -> Iterator[Limit]:
     if load > safety.SAFE_LOAD * 1.01:
+        share = f"very roughly {load:.2g}" if is_rough else f"{load:.3g}"
         bursts = (
-            f"The step sizes reach {about}{load:.3g} times the model's stability bound. Above "
-            f"about {safety.SAFE_LOAD:g} times, delay lines burst and lift the MSD above the "
-            "model, which takes successive input vectors as independent."
+            f"The step sizes reach {share} times the model's stability bound. Above about "
+            f"{safety.SAFE_LOAD:g} times, delay lines burst and lift the MSD above the model, "
+            "which takes successive input vectors as independent."
         )
         yield Limit(bursts, msd_above=bursts, divergence=bursts)
 
