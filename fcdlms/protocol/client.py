@@ -11,6 +11,8 @@ from fcdlms.scenario.features import added_features
 
 log = logging.getLogger(__name__)
 
+FUSION_CENTER = "the fusion center"
+
 
 @dataclass(frozen=True)
 class Process:
@@ -33,6 +35,7 @@ class ClientCore(ABC):
         self._process = process
         self._told = ""
         self._center: object = None  # the instance of the last one that was joined
+        self.center_title = FUSION_CENTER  # what messages call that one
         self.joined = False
         self.error: FcdlmsError | None = None
         self.end: m.End | None = None
@@ -58,14 +61,14 @@ class ClientCore(ABC):
         match message:
             case m.Wait(reason):
                 if reason and reason != self._told:
-                    log.info("the fusion center %s", reason)
+                    log.info("%s %s", self.center_title, reason)
                 self._told = reason
             case m.Rejoin():
                 self.joined = False
                 return self.idle()
             case m.Refuse(reason):
                 self.end = m.End("refused")
-                raise InputError(f"the fusion center refused this process: {reason}")
+                raise InputError(f"{self.center_title} refused this process: {reason}")
             case m.End():
                 self.end = message
                 return m.Bye()
@@ -79,12 +82,13 @@ class ClientCore(ABC):
         if center is None or center.get("instance") == self._center:
             return
         self._center = center.get("instance")
+        self.center_title = "the coordinator" if center.get("graph") else FUSION_CENTER
         name, host, pid, age = (
             str(center.get(k))[:255] for k in ("scenario", "host", "pid", "age")
         )
         log.info(
-            "joined the fusion center of the scenario %s, on %s as process %s, started %s s ago",
-            *(name, host, pid, age),
+            "joined %s of the scenario %s, on %s as process %s, started %s s ago",
+            *(self.center_title, name, host, pid, age),
         )
 
     def _greeting(self, role: str) -> m.Hello:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from fcdlms.errors import RunError
 from fcdlms.protocol import messages as m
-from fcdlms.protocol.client import ClientCore, Process
+from fcdlms.protocol.client import FUSION_CENTER, ClientCore, Process
 from fcdlms.protocol.codec import ProtocolError, decode, encode
 from fcdlms.protocol.connection import PAUSE, Connection
 from fcdlms.signals.streams import probe
@@ -16,7 +16,7 @@ from fcdlms.signals.streams import probe
 log = logging.getLogger(__name__)
 
 _QUICK = (m.Adapt, m.Collect, m.Record, m.Wait)  # handling any other message may take long
-_PAUSES_PER_HEARTBEAT = 4
+_HEARTBEAT_SECONDS = 3.5 * PAUSE  # so an idle client speaks after each fourth pause
 _FIRST_PATIENCE = 5.0
 _PATIENCE_WHILE_DOWN = 3.0
 
@@ -43,25 +43,31 @@ def run_client(
     receive = receive or connection.receive
     silence = _Silence(connection, wait)
     connection.send(encode(core.idle()))
+    clock = time.monotonic
+    spoke = clock()
     while core.end is None and not is_over():
-        frame = receive()
+        frame, reply = receive(), None
         if frame is None:
-            silence.lasts()
-            if not core.joined or silence.pauses % _PAUSES_PER_HEARTBEAT == 0:
-                connection.send(encode(core.idle()))
-            continue
-        try:
-            message = decode(frame)
-        except ProtocolError:
-            continue
-        silence.pauses = 0
-        if type(message) in _QUICK:
-            reply = core.handle(message)
+            silence.lasts(core.center_title if core.joined else FUSION_CENTER)
+            if not core.joined:
+                reply = core.idle()
         else:
-            with connection.repeating(encode(m.Alive())):
+            try:
+                message = decode(frame)
+            except ProtocolError:
+                continue
+            silence.pauses = 0
+            if type(message) in _QUICK:
                 reply = core.handle(message)
+            else:
+                with connection.repeating(encode(m.Alive())):
+                    reply = core.handle(message)
+        # Hearing from the center puts off no heartbeat: a graph's node may have nothing to answer.
+        if reply is None and clock() - spoke > _HEARTBEAT_SECONDS:
+            reply = core.idle()
         if reply is not None:
             connection.send(encode(reply))
+            spoke = clock()
 
 
 class _Silence:
@@ -72,7 +78,7 @@ class _Silence:
         self._patience = _FIRST_PATIENCE
         self.pauses = 0
 
-    def lasts(self) -> None:
+    def lasts(self, center: str) -> None:
         now = time.monotonic()
         if not self.pauses:
             self._seconds = self._replaced = 0.0
@@ -85,14 +91,14 @@ class _Silence:
         trouble = connection.diagnose()
         if self._seconds > max(self._wait, 2.0):
             raise CenterLost(
-                f"no word from the fusion center at {connection.address} for {self._wait:g} s: "
+                f"no word from {center} at {connection.address} for {self._wait:g} s: "
                 f"{trouble}. Check the address and that it runs, or raise --wait."
             )
         if self._seconds > 2.0 and trouble not in self._said:
             self._said.add(trouble)
             log.info(
-                "waiting up to %g s for the fusion center at %s: %s",
-                *(self._wait, connection.address, trouble),
+                "waiting up to %g s for %s at %s: %s",
+                *(self._wait, center, connection.address, trouble),
             )
         patience = self._patience if connection.is_up else _PATIENCE_WHILE_DOWN
         if self._seconds - self._replaced > patience:
