@@ -25,7 +25,7 @@ Document = dict[str, Any]
 
 
 class Bundle:
-    """A scenario with its response file read in, and with its plug-ins found and checked."""
+    """A scenario with its response and graph files read in, and its plug-ins found and checked."""
 
     def __init__(self, scenario: Scenario, plugins: Sequence[str], wait: float) -> None:
         self._wait = wait

@@ -18,6 +18,9 @@ from fcdlms.scenario import Scenario
 from fcdlms.scenario.values import Data
 
 CONFIG_BYTES = 2**20  # the API server's limit for one ConfigMap or Secret
+NEIGHBOUR_PORT = (
+    DEFAULT_PORT + 1
+)  # the same for all of a graph's pods, so that a policy can name it
 
 _KEY = "/run/fcdlms/role.key"
 _INDEX = "metadata.annotations['batch.kubernetes.io/job-completion-index']"
@@ -145,6 +148,9 @@ class _Manifests:
     def _node(self) -> Document:
         modules = self._bundle.modules(range(1, len(self._nodes) + 1))
         pod = self._role([NODE, "--connect", self._name(CENTER)], modules)
+        if self._bundle.scenario.graph:  # each gives out its pod's address, which needs no DNS
+            pod.container["args"] += ["--listen", f"*:{NEIGHBOUR_PORT}"]
+            pod.container["ports"] = [{"name": "neighbours", "containerPort": NEIGHBOUR_PORT}]
         if self._data_claim is not None:
             pod.container["args"] += ["--data-dir", "/data"]
             pod.mount("data", _claim(self._data_claim, readOnly=True), "/data")

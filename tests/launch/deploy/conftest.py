@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from support.scenarios import STATEFUL, small
+from support.scenarios import GRAPH_STATEFUL, STATEFUL, small, small_graph
 
 from fcdlms.cli import cli
 
@@ -41,4 +41,17 @@ def odd_scenario(tmp_path):
     }
     path = folder / f"{ODD}.toml"
     path.write_text(small({**STATEFUL, **files}).to_toml(), encoding="utf-8")
+    return path
+
+
+@pytest.fixture
+def graph_scenario(tmp_path):
+    """A graph with its edges and weights in files, and a plug-in as its nodes' combiner."""
+    folder = tmp_path / "graph"
+    folder.mkdir()
+    (folder / "edges.csv").write_text("1,2\n2,3\n")
+    np.savetxt(folder / "weights.txt", [[0.7, 0.2, 0], [0.3, 0.5, 0.4], [0, 0.3, 0.6]])
+    files = {"graph.topology": {"file": "edges.csv"}, "graph.weights": {"file": "weights.txt"}}
+    path = folder / "graph.toml"
+    path.write_text(small_graph({**GRAPH_STATEFUL, **files}).to_toml(), encoding="utf-8")
     return path

@@ -14,7 +14,7 @@ import pytest
 from support import ROOT
 from support.hosts import Program, need, output_of
 from support.processes import wait_for
-from support.scenarios import FAULTS, PLUGINS, SIGNALS, small
+from support.scenarios import FAULTS, GRAPH_FAULTS, PLUGINS, SIGNALS, small
 
 import fcdlms
 
@@ -172,6 +172,22 @@ def test_a_wheel_deploys_recordings_and_plugins_with_odd_names(
 
 def test_containers_that_are_killed_rejoin_and_change_nothing(slow_run):
     project, scenario = slow_run
+    assert_matches(kill_each_role(project), fcdlms.simulate(scenario))
+
+
+def test_a_graphs_containers_find_each_other_again(tmp_path, deploy, graph_scenario, open_project):
+    slow = {**GRAPH_FAULTS, "nodes.1.link.delay_ms": 10, "iterations": 2000}
+    path = graph_scenario.with_stem("slow")
+    fcdlms.Scenario.load(graph_scenario, slow).save(path)
+    deploy("compose", path, "--plugin", *PLUGINS, "--out", tmp_path / "out")
+    project = open_project(tmp_path / "out" / "compose.yaml")
+    project.up().says("of 2,000", seconds=400)
+    disturbed = kill_each_role(project, Path(PLUGINS[0]))
+    assert_matches(disturbed, fcdlms.simulate(path, plugins=PLUGINS))
+
+
+def kill_each_role(project, plugin=None):
+    """The result, once it has proved to be bit for bit that of the reference in the same image."""
 
     def starts():
         log = project.compose("logs")
@@ -187,14 +203,17 @@ def test_containers_that_are_killed_rejoin_and_change_nothing(slow_run):
     ]
     assert restarted == [("node", 2), ("fusion-center", None), ("collector", None)]
     assert list(disturbed.folder.parent.iterdir()) == [disturbed.folder]
-    assert_matches(disturbed, fcdlms.simulate(scenario))
 
-    # Bit for bit, against the reference in the same image.
     image, folder = project.containers()["node-1"]["Image"], f"{disturbed.folder}:/result:ro"
     check = "python -m fcdlms simulate /result/scenario.toml --out /tmp/reference"
+    mounts = ["-v", folder]
+    if plugin:
+        check += f" --plugin /{plugin.name}"
+        mounts += "-v", f"{plugin}:/{plugin.name}:ro"
     check += " && python -m fcdlms compare /result /tmp/reference"
-    run = ["docker", "run", "--rm", "--network", "none", "-v", folder, "--entrypoint", "sh", image]
+    run = ["docker", "run", "--rm", "--network", "none", *mounts, "--entrypoint", "sh", image]
     assert "identical" in output_of(*run, "-c", check)
+    return disturbed
 
 
 def kill(container):

@@ -1,9 +1,11 @@
 """What the generators write and refuse."""
 
 import os
+import shutil
 import stat
 import tomllib
 from importlib import metadata
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -84,6 +86,29 @@ def test_each_role_gets_only_its_own_files(tmp_path, deploy, odd_scenario):
     odd_scenario.with_name("response.txt").unlink()
     (written,) = out.glob("*.toml")
     assert plan_locally(fcdlms.Scenario.load(written), [code]).digest == original.digest
+
+
+def test_a_graphs_files_are_read_in_and_its_combiner_goes_to_the_nodes(
+    tmp_path, deploy, graph_scenario
+):
+    out = tmp_path / "out"
+    deploy("compose", graph_scenario, "--plugin", *PLUGINS, "--out", out)
+    with_code = [name for name, own in services(out).items() if "--plugin" in own["command"]]
+    assert with_code == ["node-1", "node-2", "node-3"]
+    original = plan_locally(fcdlms.Scenario.load(graph_scenario), PLUGINS)
+    shutil.rmtree(graph_scenario.parent)
+    written = fcdlms.Scenario.load(out / "graph.toml")
+    assert plan_locally(written, [out / "plugins" / "own_code.py"]).digest == original.digest
+
+
+@pytest.mark.parametrize(("scenario", "ports"), [("fig3a", []), ("graph20", [5571])])
+def test_only_the_pods_of_a_graph_listen_and_on_one_port(tmp_path, deploy, scenario, ports):
+    deploy("kubernetes", scenario, "--out", tmp_path)
+    *_, nodes = yaml.safe_load_all((tmp_path / "run.yaml").read_bytes())
+    (container,) = nodes["spec"]["template"]["spec"]["containers"]
+    assert [port["containerPort"] for port in container.get("ports", [])] == ports
+    listens = [value for option, value in pairwise(container["args"]) if option == "--listen"]
+    assert listens == [f"*:{port}" for port in ports]
 
 
 @both

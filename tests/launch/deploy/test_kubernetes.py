@@ -108,29 +108,32 @@ def test_the_keys_of_the_most_nodes_fit_their_secrets(tmp_path, deploy, kubectl)
     )
 
 
-def test_the_pods_commands_and_files_give_the_reference(tmp_path, deploy, kubectl, odd_scenario):
-    out = tmp_path / "manifests"
-    deploy("kubernetes", odd_scenario, "--plugin", *PLUGINS, "--data-claim", "data", "--out", out)
+@pytest.mark.parametrize("name", ["odd_scenario", "graph_scenario"])
+def test_the_pods_commands_and_files_give_the_reference(request, tmp_path, deploy, kubectl, name):
+    out, scenario = tmp_path / "manifests", request.getfixturevalue(name)
+    deploy("kubernetes", scenario, "--plugin", *PLUGINS, "--data-claim", "data", "--out", out)
     kubectl("create", "-f", "volume.yaml", "-f", "keys.yaml", "-f", "run.yaml", cwd=out)
     (service,), (claim,) = stored(kubectl, "services"), stored(kubectl, "persistentvolumeclaims")
-    claims = {"data": odd_scenario.parent, claim: tmp_path / "results"}
+    claims = {"data": scenario.parent, claim: tmp_path / "results"}
     claims[claim].mkdir()
 
-    with Network(tmp_path, ["pods"]) as network:
-        with (tmp_path / "hosts").open("a") as hosts:
-            hosts.write(f"{network.ipv4('pods')} {service}\n")
+    on_hosts = {f"pod-{n}": pod for n, pod in enumerate(pods(kubectl, 5))}
+    with Network(tmp_path, list(on_hosts)) as network:
         roles = []
-        for pod in pods(kubectl, 5):
+        for host, pod in on_hosts.items():
             root = tmp_path / pod["metadata"]["name"]
             mount_volumes(kubectl, pod, root, claims)
             (container,) = pod["spec"]["containers"]
             words = [f"{root}{word}" if word[0] == "/" else word for word in container["args"]]
             (root / "srv").mkdir(exist_ok=True)
-            roles.append(network.start("pods", *FCDLMS, *words, cwd=root / "srv"))
+            if words[0] == "fusion-center":
+                with (tmp_path / "hosts").open("a") as hosts:
+                    hosts.write(f"{network.ipv4(host)} {service}\n")
+            roles.append(network.start(host, *FCDLMS, *words, cwd=root / "srv"))
         for role in roles:
             role.ends()
     (folder,) = claims[claim].iterdir()
-    assert_identical(fcdlms.load_result(folder), fcdlms.simulate(odd_scenario, plugins=PLUGINS))
+    assert_identical(fcdlms.load_result(folder), fcdlms.simulate(scenario, plugins=PLUGINS))
 
 
 def mount_volumes(kubectl, pod, root, claims):
