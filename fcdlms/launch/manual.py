@@ -47,6 +47,7 @@ def node(
         key = key / f"{NODE}-{number}.key"
     security = _security(NODE, key, insecure)
     number = loop.choose_number(number, security)
+    own.check(security)
     data_files = loop.DataFiles(data_dir, data, desired)
     loop.serve(Address.parse(connect), security, wait, number, data_files, Plugins(plugins), own)
 

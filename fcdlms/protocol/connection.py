@@ -56,7 +56,7 @@ class Connection:
     def _open(self) -> None:
         attempt = next(self._attempts)
         numeric = self.address.resolve()
-        target = numeric[attempt % len(numeric)] if numeric else None
+        self._target = target = numeric[attempt % len(numeric)] if numeric else None
         key = self._security.key
         if target and not (target.is_local or key or self._security.insecure):
             raise InputError(
@@ -67,6 +67,7 @@ class Connection:
         configure(dealer, _LARGEST_MESSAGE)
         dealer.immediate = self.is_patient
         dealer.rcvtimeo = dealer.sndtimeo = int(PAUSE * 1000) if self.is_patient else 0
+        self._prepare(dealer)
         if self.address.port is None:
             dealer.reconnect_ivl = _LOCAL_RECONNECT_MS
         if key is not None:
@@ -92,6 +93,9 @@ class Connection:
             dealer.connect(target.endpoint)
         except zmq.ZMQError as error:
             raise InputError(f"cannot connect to {self.address}: {error.strerror}.") from None
+
+    def _prepare(self, dealer: "zmq.Socket[bytes]") -> None:
+        """A subclass's own settings for each new socket."""
 
     def replace(self) -> None:
         """Open a new socket: ZeroMQ notices neither a vanished host nor a name that has moved."""

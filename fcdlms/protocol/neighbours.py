@@ -1,8 +1,10 @@
 """A graph node's sockets: one that listens for all its neighbours, and one to each of them."""
 
+import logging
 import math
 import os
 import socket
+from collections import Counter
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -10,17 +12,22 @@ from dataclasses import dataclass, replace
 import zmq
 from zmq.utils import z85
 
-from fcdlms.errors import InputError, RunError
+from fcdlms.errors import FcdlmsError, InputError, RunError
 from fcdlms.host.open_files import allow_open_files
 from fcdlms.protocol.addresses import EVERYWHERE, LONGEST_SOCKET_PATH, Address
+from fcdlms.protocol.codec import ProtocolError
 from fcdlms.protocol.connection import Connection
 from fcdlms.protocol.keys import Security, role_and_number
 from fcdlms.protocol.messages import NODE
 from fcdlms.protocol.server import Server
 
+log = logging.getLogger(__name__)
+
 _CHECK_SECONDS = 1.0
 _DOWN_SECONDS = 3.0  # after which a connection that hasn't come up is made anew
 _FIRST_PATIENCE = 5.0  # likewise for one to a neighbour that is awaited and silent; it then doubles
+_UNACKNOWLEDGED_MS = 5000  # after which TCP gives a connection up, where the system can
+_STRANGER = "something else answers there"
 _FILES_PER_NEIGHBOUR = 6  # two connections, and a socket with its monitor's two
 
 
@@ -33,23 +40,45 @@ class OwnAddress:
 
     @classmethod
     def parse(cls, listen: str | None, advertise: str | None) -> "OwnAddress":
-        own = cls(
-            *(None if text is None else Address.parse(text, 0) for text in (listen, advertise))
-        )
-        if own.advertise and own.advertise.from_inside() != own.advertise:
+        """From the options of `fcdlms node`."""
+        bound, given = _option("--listen", listen), _option("--advertise", advertise)
+        if given and given.from_inside() != given:
             raise InputError(
                 f"--advertise {advertise}: neighbours cannot connect to that. Give a name or an "
                 "address of this machine."
             )
-        return own
+        if given and bound and given.port is not None:
+            if bound.port is None and given.port == 0:
+                raise InputError(f"--advertise {advertise} needs a port, since --listen has none.")
+            if bound.port == 0:
+                bound = replace(bound, port=given.port)
+        return cls(bound, given)
 
-    def to_bind(self, coordinator: Address) -> Address:
-        """By default, the node's own end of its way to the coordinator."""
-        if self.listen is not None:
+    def check(self, security: Security) -> None:
+        """Try out what was asked for. Later a mistake would end the run for everyone."""
+        if (address := self._asked_for(security)) is not None:
+            try:
+                Server(address, security, 0).close()
+            except FcdlmsError as error:
+                raise type(error)(
+                    f"{'--listen' if self.listen else '--advertise'}: {error}"
+                ) from None
+
+    def _asked_for(self, security: Security) -> Address | None:
+        given = self.advertise
+        if self.listen is not None or given is None:
             return self.listen
-        if (given := self.advertise) is not None:
+        # Debian gives a machine's own name a loopback address, which others don't see.
+        if (security.key or security.insecure) and given.host != "localhost":
+            is_local = given.is_local
+        else:
             is_local = all(own.is_local for own in given.resolve() or [given])
-            return given if is_local else Address(EVERYWHERE, given.port)
+        return given if is_local else Address(EVERYWHERE, given.port)
+
+    def to_bind(self, coordinator: Address, security: Security) -> Address:
+        """By default, the node's own end of its way to the coordinator."""
+        if (address := self._asked_for(security)) is not None:
+            return address
         if coordinator.port is not None:
             return Address(_own_host(coordinator), 0)
         path = f"{coordinator.host}.{os.urandom(3).hex()}"
@@ -63,14 +92,35 @@ class OwnAddress:
         return replace(bound, host=_own_host(coordinator)) if is_vague else bound
 
 
-def _own_host(other: Address) -> str:
-    """The address from which this machine reaches another. Finding it sends nothing."""
-    for target in other.resolve() if other.port else ():
-        family = socket.AF_INET6 if target.is_ipv6 else socket.AF_INET
-        with suppress(OSError), socket.socket(family, socket.SOCK_DGRAM) as probe:
-            probe.connect((target.host, target.port))
-            return str(probe.getsockname()[0])
-    return "127.0.0.1"
+def _option(name: str, text: str | None) -> Address | None:
+    if text is None:
+        return None
+    if (port := text.removeprefix(":")).isdecimal():  # a resolver would take it for an address
+        host = "'*'" if name == "--listen" else "HOST"
+        raise InputError(f"{name} {text}: that is only a port. Write {host}:{port}.")
+    try:
+        return Address.parse(text, 0)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _own_host(coordinator: Address) -> str:
+    if coordinator.port is None:
+        return "127.0.0.1"
+    if own := next(filter(None, map(_source_for, coordinator.resolve())), None):
+        return own
+    # A container's name goes with it. A coordinator that is still there will repeat its request.
+    log.warning("cannot find the way to %s now, and so has no address to give out.", coordinator)
+    raise ProtocolError("there is no address to give out")
+
+
+def _source_for(target: Address) -> str | None:
+    """This machine's end of its route to a numeric address, if it has one. It sends nothing."""
+    family = socket.AF_INET6 if target.is_ipv6 else socket.AF_INET
+    with suppress(OSError), socket.socket(family, socket.SOCK_DGRAM) as probe:
+        probe.connect((target.host, target.port))
+        return str(probe.getsockname()[0])
+    return None
 
 
 class _ToNeighbour(Connection):
@@ -79,9 +129,24 @@ class _ToNeighbour(Connection):
     is_patient = False
     since, patience = math.inf, _FIRST_PATIENCE
 
+    def _prepare(self, dealer: "zmq.Socket[bytes]") -> None:
+        # If only this direction is cut, the neighbour is still heard, and only TCP can tell.
+        dealer.tcp_maxrt = _UNACKNOWLEDGED_MS
+        self._refusal = ""
+
+    def diagnose(self) -> str:
+        """Why the neighbour cannot be reached; empty if it can."""
+        trouble = super().diagnose()
+        if self.is_up:
+            self._refusal = ""
+            return _STRANGER if self.has_frame() else ""  # a node never answers on this socket
+        if (target := self._target) and target.port and not _source_for(target):
+            return "there is no route to it"
+        return self._refusal or trouble
+
     def _handshake_failed(self, event: int) -> None:
         is_refused = event == zmq.Event.HANDSHAKE_FAILED_AUTH
-        self._trouble = "it refuses this node" if is_refused else "something else answers there"
+        self._refusal = "it refuses this node" if is_refused else _STRANGER
 
 
 class Neighbours:
@@ -93,6 +158,8 @@ class Neighbours:
         self._terms: tuple[dict[int, str], int] = ({}, 0)
         self._connections: dict[int, _ToNeighbour] = {}
         self._checked = -math.inf
+        self._given_out = ""
+        self._doubled: set[int] = set()  # neighbours whose address is also another node's
         self.unreachable: dict[int, str] = {}
 
     def listen(self, keys: dict[int, str], largest_message: int) -> str:
@@ -102,14 +169,21 @@ class Neighbours:
             if security.key is not None:
                 admitted = {_checked(public): f"{NODE}-{k}" for k, public in keys.items()}
                 security = replace(security, key=replace(security.key, admitted=admitted))
-            self._server = Server(self._own.to_bind(self._coordinator), security, largest_message)
+            address = self._own.to_bind(self._coordinator, security)
+            self._server = Server(address, security, largest_message)
             self._terms = keys, largest_message
-        return str(self._own.to_give_out(self._server.address, self._coordinator))
+        bound = self._server.address
+        if (given := str(self._own.to_give_out(bound, self._coordinator))) != self._given_out:
+            self._given_out = given
+            log.info("listening on %s; its neighbours are told %s", bound, given)
+        return given
 
     def connect(self, addresses: dict[int, str]) -> None:
         assert self._server is not None
         self._disconnect()
         allow_open_files(_FILES_PER_NEIGHBOUR * len(addresses), f"{len(addresses)} neighbours")
+        uses = Counter([self._given_out, *addresses.values()])
+        self._doubled = {k for k, text in addresses.items() if uses[text] > 1}
         for k, text in addresses.items():
             security = self._security
             if security.key is not None:
@@ -146,10 +220,12 @@ class Neighbours:
         self._checked, self.unreachable = now, {}
         for k, connection in self._connections.items():
             trouble = connection.diagnose()
+            if not trouble and k in self._doubled and self._security.key is None:
+                trouble = "two nodes give out that address"  # only a key could tell them apart
             if connection.is_up and (k not in awaited or heard[k] > connection.since):
                 connection.since = now
             connection.since = min(connection.since, now)
-            if not connection.is_up and now > connection.since:
+            if trouble and (connection.is_up or now > connection.since):
                 self.unreachable[k] = f"{connection.address}: {trouble}"
             if now - connection.since > (
                 connection.patience if connection.is_up else _DOWN_SECONDS

@@ -1,4 +1,4 @@
-"""Separate hosts on one machine: network namespaces on a bridge that leads nowhere else."""
+"""Separate hosts on one machine: network namespaces, on a bridge or wired pair by pair."""
 
 import os
 import re
@@ -110,9 +110,17 @@ class Network:
         return f"2001:db8::{self.names.index(name) + 1}"
 
     def _build(self):
+        lines = ["127.0.0.1 localhost", *self._add_hosts()]
+        (self.folder / "hosts").write_text("\n".join(lines) + "\n")
+        (self.folder / "nsswitch.conf").write_text("hosts: files\n")
+        self.enter.write_text(_ENTER.format(prefix=self._prefix, folder=self.folder))
+        self.enter.chmod(0o755)
+
+    def _add_hosts(self):
+        """All on one bridge, which leads nowhere else. Gives the lines of /etc/hosts."""
         switch = self._namespace("switch")
         _ip(switch, "link add switch up type bridge mcast_snooping 0")
-        lines = ["127.0.0.1 localhost"]
+        lines = []
         for name in self.names:
             host = self._namespace(name)
             _ip(switch, f"link add {name} type veth peer name eth0 netns {host}")
@@ -122,10 +130,7 @@ class Network:
             _ip(host, "link set eth0 up")
             _ip(host, "link set lo up")
             lines += f"{self.ipv4(name)} {name}", f"{self.ipv6(name)} {name} {name}.v6"
-        (self.folder / "hosts").write_text("\n".join(lines) + "\n")
-        (self.folder / "nsswitch.conf").write_text("hosts: files\n")
-        self.enter.write_text(_ENTER.format(prefix=self._prefix, folder=self.folder))
-        self.enter.chmod(0o755)
+        return lines
 
     def _namespace(self, name):
         full = f"{self._prefix}-{name}"
@@ -145,6 +150,44 @@ class Network:
         program = Program([self.enter, host, *command], log, **{"cwd": self.folder, **options})
         self._undo.callback(program.kill)
         return program
+
+
+class WiredNetwork(Network):
+    """Hosts without a bridge. Each has routes only to those that it is wired to, and forwards none.
+
+    Each also has `side` addresses, as on a second network card, and NAME.side is their name.
+    """
+
+    def side(self, name):
+        number = self.names.index(name) + 1
+        return f"198.51.100.{number}", f"2001:db8:1::{number}"
+
+    def _add_hosts(self):
+        lines = []
+        for name in self.names:
+            _ip(self._namespace(name), "link set lo up")
+            lines.append(f"{self.ipv4(name)} {name}")
+            lines += (f"{address} {name}.side" for address in self.side(name))
+        return lines
+
+    def wire(self, one, other, *, side=False):
+        """Lay a cable between two hosts. At each end it is named after the host at the other."""
+        ends = {name: f"{self._prefix}-{name}" for name in (one, other)}
+        _ip(ends[one], f"link add {other} type veth peer name {one} netns {ends[other]}")
+        for here, there in ((one, other), (other, one)):
+            _ip(ends[here], f"link set {there} up")
+            addresses = (self.side(name) if side else [self.ipv4(name)] for name in (here, there))
+            for own, far in zip(*addresses, strict=True):
+                _ip(ends[here], f"address add {own} dev {there}" + " nodad" * (":" in own))
+                _ip(ends[here], f"route add {far} dev {there} src {own}")
+
+    def has_route(self, one, other):
+        """To any address of the other."""
+        ask = ["ip", "-netns", f"{self._prefix}-{one}", "route", "get"]
+        return any(
+            subprocess.run([*ask, address], capture_output=True).returncode == 0
+            for address in (self.ipv4(other), *self.side(other))
+        )
 
 
 def _end_processes_in(namespace):

@@ -1,16 +1,15 @@
 """Keyed clusters whose roles each have a host of their own."""
 
-import json
 import os
 import signal
 
 import pytest
-from support.hosts import FCDLMS, PATH_WITH_FCDLMS, Network, need, recipe
+from support.hosts import Network, need, recipe
+from support.keyed_cluster import Cluster, mpi_environment
 from support.processes import pids, wait_for
 from support.scenarios import FAULTS, assert_identical, small
 
 import fcdlms
-from fcdlms.protocol.keys import write_keys
 
 pytestmark = pytest.mark.system
 
@@ -18,41 +17,6 @@ CENTER, COLLECTOR, NODES = "fusion-center", "collector", ["node-1", "node-2", "n
 ROLES = [CENTER, COLLECTOR, *NODES]
 WAITING = "waiting up to"
 SLOW = small({**FAULTS, "nodes.1.link.delay_ms": 10}, iterations=1000)  # lasts ten seconds
-
-
-class Cluster:
-    """Each host is named after its role."""
-
-    def __init__(self, network):
-        self.network, self.roles = network, {}
-        write_keys(network.folder / "keys", len(NODES))
-
-    def plan(self, scenario):
-        self.scenario = scenario
-        scenario.save(self.network.folder / "run.toml")
-
-    def start(self, name, address=CENTER, *more):
-        command = {
-            CENTER: [CENTER, "run.toml", "--bind", address],
-            COLLECTOR: [COLLECTOR, "--connect", address, "--out", "out"],
-        }.get(name, ["node", "--connect", address])
-        key = ["--key", f"keys/{name}.key"]
-        self.roles[name] = self.network.start(name, *FCDLMS, *command, *key, *more)
-        return self.roles[name]
-
-    def finish(self):
-        """The summary, once all have ended well and the result has proved to be the reference's."""
-        for role in self.roles.values():
-            role.ends()
-        result = fcdlms.load_result(self.network.folder / "out")
-        assert_identical(result, fcdlms.simulate(self.scenario))
-        return result.summary
-
-    def processes(self):
-        return json.loads((self.network.folder / "out" / "processes.json").read_text())
-
-    def hosts(self):
-        return [process["host"] for process in self.processes()]
 
 
 @pytest.fixture
@@ -161,21 +125,6 @@ def test_a_cut_connection_changes_nothing(running, place):
     running.roles[CENTER].says("is disconnected")
     heal(running, host)
     assert {"disconnected", "reconnected"} <= set(events(running.finish(), *place))
-
-
-def mpi_environment(network):
-    need("mpirun")
-    # In place of ssh, which also takes a host and a line for its shell.
-    agent = network.folder / "remote"
-    agent.write_text(f'#!/bin/sh\nhost=$1\nshift\nexec "{network.enter}" "$host" sh -c "$*"\n')
-    agent.chmod(0o755)
-    return {
-        **os.environ,
-        "PATH": PATH_WITH_FCDLMS,
-        "OMPI_MCA_plm_rsh_agent": str(agent),
-        "OMPI_ALLOW_RUN_AS_ROOT": "1",
-        "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-    }
 
 
 def test_mpirun_numbers_the_nodes_by_rank_and_can_be_started_again(cluster):
