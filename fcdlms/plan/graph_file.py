@@ -54,7 +54,8 @@ def read_graph_file(
     reading = _GraphReader(Field(None, key, f" ({where})"), file, nodes).read(table)
     found = "weights"
     if isinstance(edges := reading.graph, EdgeList):
-        found = f"{len(edges.edges):,} {'directed' if edges.directed else 'two-way'} edge(s)"
+        count, kind = len(edges.edges), "directed" if edges.directed else "two-way"
+        found = f"{count:,} {kind} edge{'s' * (count != 1)}"
     log.info("%s reads %s: %s, as %s", key, where, found, reading.form)
     for warning in reading.warnings:
         log.warning("%s: %s", where, warning)
@@ -141,6 +142,11 @@ class _GraphReader:
             )
         if any(map(is_number, table.column_names)) and not table.row_names:
             self._field.refuse("its first row is neither an edge nor a header. Mend or remove it.")
+        if not self._file.form and _may_start_with_index(table, self._nodes):
+            self._field.refuse(
+                "its first column may be the rows' numbers, or the senders. Remove the numbers, "
+                'or if the third column holds weights, add form = "edges" beside `file`.'
+            )
         if not self._are_weights and np.isnan(table.values[:, columns[2:]]).all():
             columns = columns[:2]  # the third holds notes
         self._check_numbers(table, columns)
@@ -268,6 +274,15 @@ def _square(table: LabelledMatrix, nodes: int) -> LabelledMatrix | None:
         row_names=[f"{n:.0f}" for n in left] if columns else table.row_names[rows:],
         lines=table.lines[rows:],
     )
+
+
+def _may_start_with_index(table: LabelledMatrix, nodes: int) -> bool:
+    """Whether three columns without names may be a row's number and two nodes, as from pandas."""
+    if table.values.shape[1] != 3 or table.row_names or _named_columns(table):
+        return False
+    first, last = table.values[:, 0], table.values[:, 2]
+    counts = first[0] in (0, 1) and bool(np.all(np.diff(first) == 1))
+    return counts and _are_whole(last) and last.min() < last.max() <= nodes and last.max() > 1
 
 
 def _labels(names: Sequence[str]) -> list[int | str]:

@@ -168,7 +168,7 @@ def test_of_several_variables_one_is_named_unless_only_one_fits(tmp_path, caplog
     path, places = tmp_path / "a.mat", np.random.default_rng(0).random((4, 2))
     save_7(path, {"xy": places, "E": np.array(KITE.edges), "N": 4})
     assert read(path) == KITE
-    assert f'reads {path}, variable "E": 4 two-way edge(s), as a list' in caplog.text
+    assert f'reads {path}, variable "E": 4 two-way edges, as a list' in caplog.text
     save_7(path, {"xy": places, "Adj": ADJACENCY, "A": A})
     assert "Adj (4 x 4), A (4 x 4). Pick one with `variable`" in refusal(path)
     assert "no array that fits" in refusal(path, nodes=9)
@@ -248,6 +248,8 @@ def test_weights_as_people_type_and_round_them(path):
         ("topology", "1,2x\n2,4\n", "line 1): column 2 is empty, or holds no finite number"),
         ("topology", "x1,2\n2,4\n", "neither an edge nor a header"),
         ("topology", "source,target\n1,2\n3,\n", "line 3): column 2 is empty"),
+        ("topology", "0,0,1\n1,1,2\n2,2,3\n", "its first column may be the rows' numbers"),
+        ("topology", "0,\n,,1\n1,0,1\n1,1,0\n", "line 2 has 3"),
         ("topology", "A,B\nB,C\n", "as numbers and not as names"),
         ("topology", "source,target\n", "no rows of numbers"),
         ("topology", "", "empty"),
@@ -273,11 +275,13 @@ def test_a_file_that_is_no_such_graph_is_refused(path, key, text, message):
 def test_a_missing_file_a_folder_and_a_long_text_are_refused(path, monkeypatch):
     assert "graph.topology: " in refusal(path)
     assert "it is a folder" in refusal(path.parent)
+    assert "limit of 250,000 lines" in refusal(path, text="1,2\n" * 250_001)
     monkeypatch.setattr(matrices, "TEXT_BYTES", 9)
     assert "larger than the limit" in refusal(path, text=KITES["bare"])
 
 
-@settings(max_examples=60)
+@pytest.mark.system
+@settings(max_examples=1000)
 @given(st.text("0123 ,;\t\n\n.-#\"'{}/xe", max_size=30), st.sampled_from(["topology", "weights"]))
 def test_any_text_is_read_or_refused(tmp_path_factory, text, key):
     path = tmp_path_factory.getbasetemp() / "any-graph.csv"
@@ -288,6 +292,7 @@ def test_any_text_is_read_or_refused(tmp_path_factory, text, key):
     assert isinstance(graph, EdgeList if key == "topology" else ListedWeights)
 
 
+@pytest.mark.system
 def test_a_result_holds_its_graph_and_its_edges_can_be_read_again(tmp_path, path, no_pictures):
     np.savetxt(path, A)
     first = simulate(scenario_of(path, "weights"), tmp_path / "first")
@@ -298,6 +303,7 @@ def test_a_result_holds_its_graph_and_its_edges_can_be_read_again(tmp_path, path
     assert read(tmp_path / "first" / "edges.csv") == KITE
 
 
+@pytest.mark.system
 def test_the_weights_of_many_nodes_are_kept_as_entries(tmp_path):
     np.save(tmp_path / "a.npy", (np.eye(101) + np.roll(np.eye(101), 1, axis=1)) / 2)
     entries = read(tmp_path / "a.npy", "weights", 101).entries

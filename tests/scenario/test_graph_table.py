@@ -133,7 +133,7 @@ def test_setting_the_weights_and_taking_the_graph_away_or_adding_one():
         ({"graph.topology.edges": [[0, 1]]}, "Count them from 1"),
         ({"graph.topology.edges": [[1, 2, 3]]}, "must be two nodes"),
         ({"graph.topology.edges": [[1, 1.5]]}, "must be a whole number"),
-        ({"graph.topology.edges": [[1, 2]] * (limits.LISTED_EDGES + 1)}, "the limit"),
+        ({"graph.topology.edges": [0] * (limits.LISTED_EDGES + 1)}, "the limit"),
         ({"graph.topology.matrix": [[0, 1], [1, 0]]}, "has 2 rows for 3 nodes"),
         ({"graph.topology": {"file": "a", "form": "list"}}, "form: unknown value"),
         ({"graph.topology": {"file": "a", "edges": []}}, "edges: unknown key"),

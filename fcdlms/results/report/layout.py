@@ -49,7 +49,7 @@ def _part_by_part(edges: Indices, nodes: int) -> Array:
         side = math.sqrt(len(members))
         own = _by_distances(joined[members][:, members]) if side > 1 else np.zeros((1, 2))
         own -= own.min(axis=0)
-        own *= (1.5 * side - 1) / (own.max() or 1)
+        own *= np.clip(own.max(), 1.5 * side - 1, 2.5 * side - 2) / (own.max() or 1)
         wide, tall = own.max(axis=0) + 1
         if left and left + wide > math.sqrt(_WIDTH_OVER_HEIGHT * area):
             left, top, height = 0.0, top - height, 0.0

@@ -73,6 +73,7 @@ RECORDED = {"input": np.sin(np.arange(150.0)), "desired": np.cos(np.arange(150.0
 UNKNOWN = {"nodes": [{"count": 3, "step_size": 0.1, "data": RECORDED}], "system": None}
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(
     ("make", "changes", "count", "scale"),
     [

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from fcdlms.errors import InputError
 from fcdlms.signals.recordings.numbers import is_number, to_float
 from fcdlms.signals.recordings.text.lines import Line, is_comment, split, trimmed, uncommented
 
+LINES = 250_000  # enough for the most edges, both ways and with a blank line after each
 _DELIMITERS = (";", "\t", "|", ",", None)  # where two do equally well, the earlier is meant
 _SAMPLED_LINES, _SAMPLED_LETTERS = 9, 2000  # from which the delimiter is told
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -38,6 +40,8 @@ class LabelledMatrix:
 
 
 def parse_matrix(text: str) -> LabelledMatrix:
+    if text.count("\n") > LINES:
+        raise InputError(f"it has more than the limit of {LINES:,} lines. Is it a graph's file?")
     every = [line for line in enumerate(text.split("\n"), 1) if line[1].strip(_BLANK)]
     lines = [line for line in every if not is_comment(line[1].lstrip('"'))]
     delimiter = _delimiter(lines)
@@ -107,9 +111,7 @@ def _is_numbered_header(rows: list[list[str]]) -> bool:
     first, second = rows
     if len(first) == len(second) - 1 > 2:  # without a corner. A short edge would have two cells
         return True
-    corner, below = next(
-        pair for pair in zip([*first, ""], [*second, "?"], strict=False) if pair[1]
-    )
+    corner, below = next(pair for pair in zip_longest(first, second, fillvalue="") if pair[1])
     labels = [cell for cell in first if cell]  # which a row with a damaged first cell doesn't have
     are_labels = len(set(labels)) == len(labels) and not re.search(
         r"\d[.,]\d*[1-9]", " ".join(labels)
