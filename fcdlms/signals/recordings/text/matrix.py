@@ -111,7 +111,7 @@ def _is_numbered_header(rows: list[list[str]]) -> bool:
     first, second = rows
     if len(first) == len(second) - 1 > 2:  # without a corner. A short edge would have two cells
         return True
-    corner, below = next(pair for pair in zip_longest(first, second, fillvalue="") if pair[1])
+    corner, below = next(pair for pair in zip_longest(first, second, fillvalue="") if any(pair))
     labels = [cell for cell in first if cell]  # which a row with a damaged first cell doesn't have
     are_labels = len(set(labels)) == len(labels) and not re.search(
         r"\d[.,]\d*[1-9]", " ".join(labels)
