@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fcdlms.plan import Plan
-from fcdlms.plan.graph_bound import NEVER_STABLE, GraphBound
+from fcdlms.plan.graph_bound import GraphBound
 from fcdlms.scenario import Scenario, limits
 from fcdlms.studies.design import star
 from fcdlms.studies.design.comparison import above, as_star, compared, without_edges
@@ -69,58 +69,58 @@ def _paper_bounds(plan: Plan) -> Limits:
 def _tuned(
     bare: Design, scenario: Scenario, plan: Plan, current: GraphPeriod, stages: Stages
 ) -> Design:
-    graph, tuner = current.graph, GraphTuner(current.cycle, patience_of(plan))
+    tuner = GraphTuner(current.cycle, patience_of(plan))
     stages.begin("finding the best common factor on the step sizes")
-    scaled = tuner.best_scale(graph)
+    scaled = tuner.best_scale(current.graph)
     stages.begin("ranking the weight rules")
-    rules, best_by_rule, notes = rank_rules(plan, current, tuner)
+    rules, best_by_rule = rank_rules(plan, current, tuner)
+    stages.begin("tuning the nodes without cooperation")
+    alone = without_edges(current.graph)
+    all_adapt = all(signal.mean_power for signal in plan.inputs)
+    best_alone = tuner.best_scale(alone) if all_adapt else None
+    is_searched = len(plan.nodes) <= MOST_TUNED_NODES
+    if best_alone and is_searched:
+        best_alone = tuner.best_setting(best_alone)
     stages.begin("finding the best weights and step sizes")
     best = min(filter(None, (scaled, best_by_rule)), key=tuner.merit)
-    if is_tuned := len(plan.nodes) <= MOST_TUNED_NODES:
+    if is_searched:
         best = tuner.best_setting(best)
-    else:
-        notes.append(
-            f"Past {MOST_TUNED_NODES} nodes the search for single weights and step sizes is "
-            "skipped. Tuned here means the best weight rule, with its best common factor."
-        )
+        if best_alone:  # with noisy links it can be best not to listen
+            deaf = best.graph.with_weights(best.graph.graph.own_edges.astype(float))
+            best = tuner.better(best, deaf.with_steps(best_alone.network.steps))
+
     stages.begin("predicting the MSD of the best settings")
     tuned = printed(best, weights_too=True)
     setting = graph_setting(tuned)
-    written = setting
-    if len(setting.edges or ()) > limits.LISTED_EDGES:  # too many for a file, and not tuned
-        assert scenario.graph is not None
-        rule = rules[0].rule if best is best_by_rule else scenario.graph.weights
-        scenario = replace(scenario, graph=replace(scenario.graph, weights=rule))
-        written = replace(setting, edges=None)
-    tuned_scenario = replace(written.applied_to(scenario), name=f"{scenario.name}-tuned")
+    rule = rules[0].rule if best is best_by_rule else None
+    tuned_scenario = _written(setting, scenario, rule)
     recommended = graph_setting(printed(scaled)) if scaled else None
+    tuned_alone = graph_setting(printed(best_alone)) if best_alone else None
     stages.begin("predicting the MSD of the scenario")
-    current_setting = graph_setting(current)
-
-    stages.begin("tuning the nodes without cooperation")
-    apart, best_apart = None, None
-    if all(signal.mean_power for signal in plan.inputs):
-        alone = without_edges(graph)
-        apart = graph_setting(full_period(alone, current.cycle))
-        if found := tuner.best_scale(alone):
-            best_apart = graph_setting(printed(tuner.best_setting(found) if is_tuned else found))
+    given = graph_setting(current)
+    given_alone = graph_setting(full_period(alone, current.cycle)) if all_adapt else None
     with_center = as_star(plan)
-    center = star.advise(with_center.scenario, with_center, stages)
-    return replace(
+    center = star.advise(with_center.scenario, with_center, stages, bisect=False)
+    found = replace(
         bare,
-        current=current_setting,
+        current=given,
         recommended=recommended,
         tuned=setting,
         lone=center.lone,
         lone_node=center.lone_node,
         gain_db=above(center.lone, setting),
-        notes=(
-            *([] if scaled else [NEVER_STABLE]),
-            *notes,
-            *graph_notes(plan, tuned, tuned_scenario),
-        ),
         tuned_scenario=tuned_scenario,
         rules=rules,
-        versus_current=compared(current_setting, center.tuned and center.current, apart),
-        versus_tuned=compared(setting, center.tuned, best_apart),
+        versus_current=compared(given, center.current if center.tuned else None, given_alone),
+        versus_tuned=compared(setting, center.tuned, tuned_alone),
     )
+    return replace(found, notes=tuple(graph_notes(plan, tuned, found)))
+
+
+def _written(setting: Setting, scenario: Scenario, rule: str | None) -> Scenario:
+    """The tuned scenario. Weights too many for a file are those of `rule`, or as they were."""
+    assert scenario.graph is not None
+    if len(setting.edges or ()) > limits.LISTED_EDGES:
+        graph = replace(scenario.graph, weights=rule or scenario.graph.weights)
+        scenario, setting = replace(scenario, graph=graph), replace(setting, edges=None)
+    return replace(setting.applied_to(scenario), name=f"{scenario.name}-tuned")

@@ -5,14 +5,17 @@ from collections.abc import Iterator
 
 from fcdlms.arithmetic import Array
 from fcdlms.plan import Plan
+from fcdlms.plan.graph_bound import NEVER_STABLE
 from fcdlms.results.verdict.windows import change_times
 from fcdlms.scenario import Scenario
+from fcdlms.scenario.graph_reading import WEIGHT_RULES
 from fcdlms.studies.design.figures import patience_of
-from fcdlms.studies.design.findings import SETTLED_BY, decibels
+from fcdlms.studies.design.findings import SETTLED_BY, DesignData, decibels
 from fcdlms.theory import safety
 from fcdlms.theory.graph.local_stars import most_loaded_star
 from fcdlms.theory.graph_design.limits import outlier_shares
 from fcdlms.theory.graph_design.period import GraphPeriod
+from fcdlms.theory.graph_design.search import MOST_TUNED_NODES
 from fcdlms.theory.models.star_limits import known_limits
 from fcdlms.theory.recursion.network import Network
 from fcdlms.theory.recursion.periodic import Period
@@ -33,23 +36,53 @@ def star_notes(plan: Plan, current: Period, best: Period, tuned: Scenario) -> It
     yield from _on_known_limits(plan, best.network, best.msd)
 
 
-def graph_notes(plan: Plan, best: GraphPeriod, tuned: Scenario) -> Iterator[str]:
-    has_link_noise = best.graph.combining.noise is not None
+def graph_notes(plan: Plan, best: GraphPeriod, design: DesignData) -> Iterator[str]:
+    assert design.tuned_scenario is not None
+    if design.recommended is None:
+        yield NEVER_STABLE
+    if len(plan.nodes) > MOST_TUNED_NODES:
+        yield (
+            f"Past {MOST_TUNED_NODES} nodes the search for single weights and step sizes is "
+            "skipped. The tuned graph has the best weight rule, and it and the nodes without "
+            "cooperation have only the best common factor on the step sizes."
+        )
+    ranked = {own.rule for own in design.rules}
+    if left_out := ", ".join(rule for rule in WEIGHT_RULES if rule not in ranked):
+        yield f"Not ranked, since some node has no noise or no input power: {left_out}."
+    has_link_noise = bool(best.network.link_noise.any())
     yield from _on_the_optimum(plan, best, has_floor=bool(best.network.drift) or has_link_noise)
     if has_link_noise and not best.network.drift:
         yield (
             "Without drift, nodes that listen less and adapt more slowly get ever less noise. So "
-            "the graph's settings are the best that settle in time, or else the fastest that are "
-            "safe. A center's need not settle in time."
+            "the graph's settings are the best that settle in the first two thirds of the run, "
+            "or else the fastest that are safe. A center's need not settle in time."
         )
+    yield from _on_the_comparison(plan, design)
     yield from _on_signals(plan, best)
     if outlier_shares(best.graph).max() > 0.95:
         yield _OUTLIERS
-    yield from _on_iterations(plan, tuned)
-    if plan.graph and (parts := plan.graph.parts().max()) and not plan.graph.own_edges.all():
-        yield f"The graph is in {parts + 1} parts, but the center in the comparison hears all."
+    yield from _on_iterations(plan, design.tuned_scenario)
     yield from _on_the_period(best.network, best.cycle.length)
     yield from _on_known_limits(plan, most_loaded_star(best.graph, plan.iterations), best.msd)
+
+
+def _on_the_comparison(plan: Plan, design: DesignData) -> Iterator[str]:
+    assert plan.graph is not None
+    assert design.versus_tuned is not None
+    if (parts := plan.graph.parts().max()) and not plan.graph.own_edges.all():
+        yield f"The graph is in {parts + 1} parts, but the center in the comparison hears all."
+    if any(node.link.loss or node.link.noise_variance for node in plan.nodes):
+        yield (
+            "The center hears the nodes over the same faulty links. A node of a graph always has "
+            "its own update, so the graph can do better than the center."
+        )
+    versus = design.versus_tuned
+    times = [own.settling_time or 0 for own in (design.tuned, versus.no_cooperation) if own]
+    if not plan.drift_variance and max(times) > 1.05 * patience_of(plan):
+        yield (
+            "Not every tuned setting can settle in time, so the comparison is at unequal speeds. "
+            "Raise `iterations` to compare like with like."
+        )
 
 
 def _on_the_optimum(plan: Plan, best: Period | GraphPeriod, *, has_floor: bool) -> Iterator[str]:

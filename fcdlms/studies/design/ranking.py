@@ -20,8 +20,8 @@ from fcdlms.theory.graph_design.search import GraphTuner
 
 def rank_rules(
     plan: Plan, current: GraphPeriod, tuner: GraphTuner
-) -> tuple[tuple[RankedRule, ...], AveragedPeriod, list[str]]:
-    """The rules with the best first, that rule's best setting, and a note on any left out."""
+) -> tuple[tuple[RankedRule, ...], AveragedPeriod]:
+    """The rules with the best first, and that rule's best setting."""
     found = []
     for rule, edges in _by_each_rule(plan):
         graph = current.graph.with_weights(edges.weights)
@@ -38,10 +38,7 @@ def rank_rules(
         lateness, _, slowness = tuner.merit(best)
         found.append(((lateness, full.average, slowness), ranked, best))
     found.sort(key=lambda entry: entry[0])
-    ranking = tuple(ranked for _, ranked, _ in found)
-    left_out = [rule for rule in WEIGHT_RULES if rule not in {own.rule for own in ranking}]
-    note = f"Not ranked, since some node has no noise or no input power: {', '.join(left_out)}."
-    return ranking, found[0][2], [note] if left_out else []
+    return tuple(ranked for _, ranked, _ in found), found[0][2]
 
 
 def _by_each_rule(plan: Plan) -> Iterator[tuple[str, GraphPlan]]:

@@ -36,7 +36,8 @@ log = logging.getLogger(__name__)
 STAGES = 8  # how often `advise` begins one
 
 
-def advise(scenario: Scenario, plan: Plan, stages: Stages) -> Design:
+def advise(scenario: Scenario, plan: Plan, stages: Stages, *, bisect: bool = True) -> Design:
+    """`bisect` is that of the `Tuner`."""
     stages.begin("working out the model's coefficients")
     require(plan, known_features)
     symbols = Symbols(plan)
@@ -56,7 +57,7 @@ def advise(scenario: Scenario, plan: Plan, stages: Stages) -> Design:
 
     log.info("searching for the best step sizes and weights")
     patience = patience_of(plan)
-    tuner = Tuner(network, current.pieces, patience, sketch=current.is_sketch)
+    tuner = Tuner(network, current.pieces, patience, sketch=current.is_sketch, bisect=bisect)
     stages.begin("finding the best common factor on the step sizes")
     scaled, recommended = _found_and_printed(tuner.best_scale())
     stages.begin("finding the best weights and step sizes")

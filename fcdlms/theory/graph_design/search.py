@@ -44,15 +44,16 @@ class GraphTuner:
         """The best weights and step sizes, from a result of `best_scale`. It is never worse."""
         gains, steps = self._cycle.average.gain[:, 0], start.network.steps
         equal = np.divide((gains * steps).mean(), gains, out=steps.copy(), where=gains > 0)
-        best = self._better(start, start.graph.with_steps(equal))  # with the same λ at all nodes
+        best = self.better(start, start.graph.with_steps(equal))  # with the same λ at all nodes
         for _ in range(2):  # how late the new setting would be is known only afterwards
             fastest = not best.average or self._lateness(best) > 0
             horizon = max(self._patience, 1) * (fastest or not _can_wait(best))
             found = _descend(Objective(best.graph, self._cycle, horizon, fastest=fastest))
-            best = self._better(best, found)
+            best = self.better(best, found)
         return best
 
-    def _better(self, best: AveragedPeriod, other: GraphNetwork) -> AveragedPeriod:
+    def better(self, best: AveragedPeriod, other: GraphNetwork) -> AveragedPeriod:
+        """`best`, unless `other` does better at its own best common factor."""
         return min(filter(None, (best, self.best_scale(other))), key=self.merit)
 
     def merit(self, period: AveragedPeriod) -> tuple[int, float, float]:

@@ -41,11 +41,14 @@ class Tuner:
     then taken to be the one with the least MSD among those that settle within `patience` steps.
     Nor can a setting wait longer where the tail of a longer system drifts away meanwhile.
     With `sketch`, the search uses and returns the quick approximation that `Period` describes.
+    `bisect` is as in `slowest_in_time`, and gives the numbers of release 0.1.0.
     """
 
-    def __init__(self, network: Network, pieces: Pieces, patience: int, *, sketch: bool) -> None:
+    def __init__(
+        self, network: Network, pieces: Pieces, patience: int, *, sketch: bool, bisect: bool = True
+    ) -> None:
         self._network, self._pieces, self._patience = network, pieces, patience
-        self._sketch = sketch
+        self._sketch, self._bisect = sketch, bisect
         moments = map(pieces.moments, pieces.all)
         self._scalar = Sensitivity.scalar(moments, pieces.length, network.taps)
         self._useful = (network.arrivals.mean > 0) & (self._scalar.gain[network.kind_of] > 0)
@@ -101,7 +104,7 @@ class Tuner:
     def _alone(self, node: int) -> "Tuner":
         network = self._network.alone(node)
         pieces = self._pieces if network.kinds == self._pieces.kinds else Pieces(network)
-        return Tuner(network, pieces, self._patience, sketch=self._sketch)
+        return Tuner(network, pieces, self._patience, sketch=self._sketch, bisect=self._bisect)
 
     def _period(self, network: Network) -> Period:
         return period_of(network, self._pieces, sketch=self._sketch)
@@ -119,19 +122,22 @@ class Tuner:
             best = self._descend(period.network, improve)
             if not _lateness(best, self._patience):
                 return best
-            return slowest_in_time(self._made_safe(best.network, may_grow=True), self._patience)
+            return self._in_time(self._made_safe(best.network, may_grow=True))
         if not self._scalar.noise_term(start):  # the MSD tends to 0, and only speed counts
             fastest = self._descend(replace(period.network, drift=1.0), improve)
             return self._period(replace(fastest.network, drift=0.0))
-        period = slowest_in_time(period, self._patience)
+        period = self._in_time(period)
         # At the best step size, drift adds about as much as noise. So a drift of that size makes
         # the search trade noise against speed as the limit on the settling time does.
         for _ in range(0 if improve is _rescale else 2):
             drift = self._scalar.noise_term(period.network) / start.taps
             shaped = self._descend(replace(period.network, drift=drift), improve).network
             limit = self._made_safe(replace(shaped, drift=0.0), may_grow=True)
-            period = slowest_in_time(limit, self._patience)
+            period = self._in_time(limit)
         return period
+
+    def _in_time(self, fastest: Period) -> Period:
+        return slowest_in_time(fastest, self._patience, bisect=self._bisect)
 
     def _descend(self, network: Network, improve: Improve) -> Period:
         """Improve until the MSD stops falling: by the scalar model, then by the full one."""
@@ -155,16 +161,20 @@ class Tuner:
         return best
 
 
-def slowest_in_time(fastest: AnyPeriod, patience: int) -> AnyPeriod:
-    """Scale the step sizes down for as long as the MSD still settles in time."""
+def slowest_in_time(fastest: AnyPeriod, patience: int, *, bisect: bool = False) -> AnyPeriod:
+    """Scale the step sizes down for as long as the MSD still settles in time.
+
+    With `bisect`, guessing ends at the first setting that is late. That may stop short of the best.
+    """
     best, low, high = fastest, 0.0, 1.0
-    time = fastest.settling_time()
+    factor, time = 1.0, fastest.settling_time()
     if time is None or time > patience:
         return best
+    found: int | None = time
     for _ in range(12):
         # The settling time is nearly inversely proportional to the step sizes.
-        guess = high * max(time, 1) / max(patience, 1) * 1.005
-        factor = guess if low < guess < high and not low else (low + high) / 2
+        guess = factor * max(found or 0, 1) / max(patience, 1) * 1.005
+        factor = guess if low < guess < high and not (low and bisect) else (low + high) / 2
         period = fastest.scaled(factor)
         found = period.settling_time()
         if found is None or found > patience:
