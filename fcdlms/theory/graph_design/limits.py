@@ -1,11 +1,12 @@
 """The step sizes up to which a graph is stable by its model, and safe with delay lines.
 
 The rules are those of `theory.safety`. The first is that the step sizes use at most SAFE_LOAD of
-the graph's own limit, with every node as in its loudest round.
+the graph's own limit, with every node as in its loudest round. A graph adds one, `own_shares`.
+benchmarks/graph_design.py checks them by simulation.
 """
 
 import math
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -19,6 +20,9 @@ from fcdlms.theory.graph_design.cycle import Cycle, scaled
 from fcdlms.theory.graph_design.periodic import VaryingPeriod
 from fcdlms.theory.safety import SAFE_LOAD, graph_colour_share, outlier_limits
 from fcdlms.theory.stability import falling_root
+
+# Of the limit in `own_shares`. On twenty nodes with 16 taps, bursts began at about twice this.
+SAFE_OWN_LOAD = 0.55
 
 
 def stability_factor(graph: GraphNetwork, cycle: Cycle) -> float:
@@ -43,15 +47,32 @@ def safe_steps(plan: Plan, graph: GraphNetwork, cycle: Cycle) -> Array:
 
 def safe_factor(graph: GraphNetwork, cycle: Cycle, precision: float = 2e-5) -> float:
     """The largest factor on all step sizes that keeps to the rules for white inputs."""
-    share = float(outlier_shares(graph).max())
-    by_load = SAFE_LOAD * _constant_limit(graph, cycle.loudest, precision)
-    return min(by_load, 1 / share if share else math.inf)
+    share = _local_share(graph, cycle)
+    if share and _is_stable(graph, cycle.loudest, 1 / (share * SAFE_LOAD)):
+        return 1 / share
+    return SAFE_LOAD * _constant_limit(graph, cycle.loudest, precision)
 
 
 def is_safe(graph: GraphNetwork, cycle: Cycle, factor: float = 1.0) -> bool:
     """Whether `factor` is within `safe_factor`, which takes far longer to find."""
-    stressed = ConstantRound(graph, scaled(cycle.loudest, factor / SAFE_LOAD))
-    return bool(factor * outlier_shares(graph).max() <= 1) and stressed.response is not None
+    share = factor * _local_share(graph, cycle)
+    return share <= 1 and _is_stable(graph, cycle.loudest, factor / SAFE_LOAD)
+
+
+def _local_share(graph: GraphNetwork, cycle: Cycle) -> float:
+    return float(max(outlier_shares(graph).max(), own_shares(graph, cycle).max()))
+
+
+def own_shares(graph: GraphNetwork, cycle: Cycle) -> Array:
+    """How much each node's step uses of what the loop through its own weight a allows.
+
+    At times a delay line keeps X pointing one way for many rounds. Along it, each round multiplies
+    the node's error by a·(1 − μ·X'X), or under consensus by a − μ·X'X. That passes −1 where
+    μ·X'X is 1 + 1/a, or 1 + a. A lone node's limit, at 2, is scaled to that.
+    """
+    own = np.maximum(graph.combining.mean.diagonal(), 0.0)
+    reach = 2 * (1 if graph.strategy == "consensus" else own) / (1 + own)
+    return np.asarray(reach * lone_shares(graph, cycle.loudest) / SAFE_OWN_LOAD)
 
 
 def outlier_shares(graph: GraphNetwork) -> Array:
@@ -71,7 +92,9 @@ def lone_shares(graph: GraphNetwork, inputs: WhiteInputs) -> Array:
 
 
 def _constant_limit(graph: GraphNetwork, inputs: WhiteInputs, precision: float) -> float:
-    def is_stable(factor: float) -> bool:
-        return ConstantRound(graph, scaled(inputs, factor)).response is not None
+    guess = 0.99 / lone_shares(graph, inputs).max()
+    return largest_factor(partial(_is_stable, graph, inputs), guess, precision)
 
-    return largest_factor(is_stable, 0.99 / lone_shares(graph, inputs).max(), precision)
+
+def _is_stable(graph: GraphNetwork, inputs: WhiteInputs, factor: float) -> bool:
+    return ConstantRound(graph, scaled(inputs, factor)).response is not None

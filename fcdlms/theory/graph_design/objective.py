@@ -18,7 +18,7 @@ from fcdlms.theory.graph_design.gradient import (
     mean_error_slopes,
     steady_slopes,
 )
-from fcdlms.theory.graph_design.limits import lone_shares, outlier_shares
+from fcdlms.theory.graph_design.limits import lone_shares, outlier_shares, own_shares
 from fcdlms.theory.safety import SAFE_LOAD
 
 WEIGHT_RANGE = 1000.0  # the largest ratio of two weights that one node gives
@@ -29,7 +29,7 @@ _LARGEST_GAIN = 3.0
 # The barrier at the safe limit has this weight, and stands as far past it. The search then ends
 # about at the limit, if that is what holds the step sizes back.
 _BARRIER = 0.02
-_SHARPNESS = 40  # of the soft maximum of the outlier shares
+_SHARPNESS = 40  # of the soft maximum of the shares in `_penalty`
 
 Term = tuple[float, Slopes]  # its weight in the gradient, and its slopes
 
@@ -78,8 +78,8 @@ class Objective:
         found = self._error(ConstantRound(graph, self._cycle.average))
         if barrier is None or found is None:
             return None
-        (error, terms), (penalty, outliers) = found, _outlier_penalty(graph)
-        terms += [(_BARRIER, barrier), (1.0, outliers)]
+        (error, terms), (penalty, local) = found, _penalty(graph, self._cycle)
+        terms += [(_BARRIER, barrier), (1.0, local)]
         by_steps = np.sum([share * slopes.log_steps for share, slopes in terms], axis=0)
         value = error + _BARRIER * math.log(response.trace()) + penalty
         return value, np.append(by_steps, by_log_weights(graph, terms))
@@ -102,15 +102,17 @@ class Objective:
         return value, [(share, steady), (share - 1, speed)]
 
 
-def _outlier_penalty(graph: GraphNetwork) -> tuple[float, Slopes]:
-    """About 0 while all outlier shares are below 1, and 4·log of the largest from there on."""
-    shares = outlier_shares(graph)
+def _penalty(graph: GraphNetwork, cycle: Cycle) -> tuple[float, Slopes]:
+    """About 0 while all outlier and own shares are below 1, and then 4·log of the largest."""
+    shares = np.vstack([outlier_shares(graph), own_shares(graph, cycle)])
     top = max(float(shares.max()), 1.0)
     powers = (shares / top) ** _SHARPNESS
     total = powers.sum() + top**-_SHARPNESS
-    by_logs, weights = 4 * powers / total, graph.combining.mean
-    matters = (by_logs > 0) & (graph.strategy != "consensus")
-    by_weights = np.divide(by_logs, weights, out=0 * weights, where=matters)
-    return 4 * (math.log(top) + math.log(total) / _SHARPNESS), Slopes(
-        by_logs.sum(axis=1), by_weights
-    )
+    by_outliers, by_own = 4 * powers[:-1] / total, 4 * powers[-1] / total  # in their logarithms
+    weights = graph.combining.mean
+    by_weights = np.diag(-by_own / (1 + weights.diagonal()))
+    if graph.strategy != "consensus":
+        by_logs = by_outliers + np.diag(by_own)
+        by_weights += np.divide(by_logs, weights, out=0 * weights, where=by_logs > 0)
+    value = 4 * (math.log(top) + math.log(total) / _SHARPNESS)
+    return value, Slopes(by_outliers.sum(axis=1) + by_own, by_weights)
