@@ -13,6 +13,8 @@ from fcdlms.arithmetic import Mask, Signal
 from fcdlms.diffusion.graph.whole import WholeGraph
 from fcdlms.diffusion.least_squares import normal_equations
 from fcdlms.diffusion.nodes import Nodes
+from fcdlms.diffusion.round import Tally
+from fcdlms.diffusion.star_nodes import StarNodes
 from fcdlms.diffusion.whole_star import WholeStar
 from fcdlms.errors import InputError, RunError
 from fcdlms.host.interrupts import SAVING, STOPPED, BrokenOff, Interrupt, interruptible
@@ -128,12 +130,12 @@ class WholeNetwork(Protocol):
         """Whether enough rounds wait to be measured."""
 
     def step(self, in_time: Mask | None) -> None:
-        """Go on by at most one round. `in_time` is that round's row of a `Replay`."""
+        """Go on to the next exchange at most. `in_time` is that round's row of a `Replay`."""
 
     def take_batch(self) -> dict[str, Signal]: ...
 
-    def outcome(self, *, is_sound: bool) -> tuple[list[float], Signal | None]:
-        """The `delivery` and `node_estimates` of an `Ending`. It is sound unless a round failed."""
+    def outcome(self, *, is_sound: bool) -> tuple[Tally, Signal | None]:
+        """The tally and the `node_estimates` of an `Ending`. It is sound unless a round failed."""
 
 
 class Simulation:
@@ -147,7 +149,7 @@ class Simulation:
         self._network: WholeNetwork = (
             WholeGraph(plan, nodes, self._settings, plugins)
             if plan.graph
-            else WholeStar(plan, nodes, plugins)
+            else WholeStar(plan, StarNodes(nodes, self._settings), plugins)
         )
 
     @np.errstate(all="ignore")
@@ -177,11 +179,12 @@ class Simulation:
         finally:
             self._measure(measurement, progress)
             progress.close()
-        delivery, estimates = network.outcome(is_sound=ending.status not in ("diverged", "failed"))
+        tally, estimates = network.outcome(is_sound=ending.status not in ("diverged", "failed"))
         ending = replace(
             ending,
             seconds=time.perf_counter() - started,
-            delivery=delivery,
+            delivery=tally.delivery,
+            clipped=tally.clipped,
             node_estimates=estimates,
             in_time=None if in_time is None else in_time[: network.round],
         )

@@ -106,6 +106,7 @@ class _Run:
                 run=journal.run,
                 seconds=self.report.get("seconds", 0.0),
                 delivery=self.report.get("delivery", ()),
+                clipped=self.report.get("clipped", ()),
                 traffic=self.report.get("traffic", ()),
                 events=journal.public_events(),
                 processes=journal.public_processes(),

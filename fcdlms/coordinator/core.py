@@ -176,7 +176,8 @@ class Coordinator:
             named = {"nodes.data": node.data, "nodes.source": node.source, "nodes.algorithm": own}
             data, source, algorithm = (as_document(value, key) for key, value in named.items())
             graph = self._scenario.graph
-            combiner = as_document(graph.combiner, "graph.combiner") if graph else None
+            mine = graph.combiner if graph and isinstance(graph.combiner, Plugin) else None
+            combiner = as_document(mine, "graph.combiner")
             welcome = m.Welcome(member.number, data, source, algorithm, self._identity(), combiner)
             self._membership.tell(member, welcome)
         elif not self._hand_out_plan(now):

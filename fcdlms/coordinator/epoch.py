@@ -182,5 +182,5 @@ class Epoch:
         self.stream.put(m.Finish, now, status, cause, self._report(), arrays)
 
     def _report(self) -> m.Json:
-        delivery, traffic = self.rounds.delivery, self._traffic.report()
-        return {"seconds": self._seconds, "delivery": delivery, "traffic": traffic}
+        tally, traffic = self.rounds.tally._asdict(), self._traffic.report()
+        return {"seconds": self._seconds, **tally, "traffic": traffic}

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from fcdlms.coordinator.poll import Poll
+from fcdlms.diffusion.round import Tally
 from fcdlms.plan import Plan
 from fcdlms.protocol import messages as m
 
@@ -37,7 +38,7 @@ class Progression(Protocol):
     def batch(self) -> Unrecorded: ...
 
     @property
-    def delivery(self) -> list[float]: ...
+    def tally(self) -> Tally: ...
 
     def state(self) -> m.Arrays: ...
 

@@ -4,16 +4,17 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fcdlms.algorithms.combiners.average import Average, average
-from fcdlms.algorithms.combiners.base import Combiner
+from fcdlms.algorithms.combiners.average import average
 from fcdlms.algorithms.recorded import Recorded
 from fcdlms.arithmetic import Mask, Signal, State
 from fcdlms.arithmetic.products import squared_norm
 from fcdlms.diffusion.links import DIVERGENCE, Links
+from fcdlms.diffusion.radio import Packet
 from fcdlms.errors import RunError
 from fcdlms.plan import Plan
-from fcdlms.plugins.adapters import PluginCombiner
+from fcdlms.plugins.adapters import make_combiner
 from fcdlms.plugins.loading import Plugins
+from fcdlms.scenario.values import Plugin
 
 
 class Diverged(RunError):
@@ -29,20 +30,23 @@ class Star:
     """
 
     def __init__(self, plan: Plan, plugins: Plugins) -> None:
-        fusion, links = plan.scenario.fusion, [node.link for node in plan.nodes]
-        self._weights = np.array(plan.weights)
-        self._combiner: Combiner = Average(fusion.missing)
-        if fusion.combiner is not None:
-            senders = tuple(range(1, len(links) + 1))
-            self._combiner = PluginCombiner(fusion.combiner, plugins, plan.dtype, 0, senders)
+        fusion, nodes, self._rule = plan.scenario.fusion, plan.nodes, plan.scenario.exchange
+        self._weights, senders = np.array(plan.weights), tuple(range(1, len(nodes) + 1))
+        self._combiner = make_combiner(
+            fusion.combiner, fusion.missing, plugins, plan.dtype, 0, senders
+        )
         self._combiner_state: State = {}
-        self.estimate = np.tile(plan.initial_weights, (plan.trials, 1))
+        self.estimate = self._starts = np.tile(plan.initial_weights, (plan.trials, 1))
         self._links = None
-        if any(link.alters_weights for link in links):
-            self._links = Links(links, self.estimate, plan.scenario.seed)
+        if any(node.link.alters_weights or node.failure for node in nodes):
+            self._links = Links(nodes, self._rule, self.estimate, plan.scenario.seed)
         # An average of all updates shows any NaN among them, so they need no check of their own.
-        self._is_plain = self._links is None and fusion.combiner is None
-        self._missed = np.zeros(len(links))
+        self._is_plain = not (self._links or fusion.combiner or self._rule.compresses)
+        # A built-in filter that has adapted alone for some rounds may have overflowed meanwhile.
+        self._may_overflow = [
+            self._rule.every > 1 and not isinstance(node.algorithm, Plugin) for node in nodes
+        ]
+        self._missed, self.clipped = np.zeros((2, len(nodes)))
 
     def open(self, vectors: Signal) -> None:
         """Combine what the nodes open with, by (2). No fault touches this exchange.
@@ -56,28 +60,50 @@ class Star:
 
     def starts(self, n: int) -> Signal:
         """What the nodes adapt from in round n: the estimate, as far as their links deliver it."""
-        return self._links.starts(n, self.estimate) if self._links else self.estimate
+        self._starts = self._links.starts(n, self.estimate) if self._links else self.estimate
+        return self._starts
 
-    def exchange(self, n: int, updates: Signal, present: Mask | None) -> Mask | None:
+    def exchange(
+        self, n: int, updates: Signal, packets: Sequence[Packet | None], present: Mask | None
+    ) -> Mask | None:
         """Carry the `present` nodes' updates to the center, and say which arrive (None: all).
 
-        `updates` is changed to what the center has: noisy, or its own estimate where one is lost.
+        `updates` is changed to what the center has: what their `packets` say if there are any,
+        noisy, or its own estimate where one is lost.
         """
         if self._is_plain and present is None:
             return None
         arrived = np.ones(updates.shape[:2], dtype=bool)
+        exact = updates.copy() if packets and self._links else updates
+        taps = self._unpack(updates, packets, present) if packets else None
         if present is not None:
             updates[~present] = self.estimate
             arrived[~present] = False
         is_finite = np.isfinite(updates).all()
         runaways = [] if is_finite or self._links is None else self._links.runaways()
         if self._links is not None:
-            arrived = self._links.deliver(n, self.estimate, updates, present)
-            np.copyto(updates, self.estimate, where=~arrived[..., None])
-        if not is_finite:  # which does no harm until it arrives
-            _check_finite(n, updates, runaways)
+            arrived = self._links.deliver(n, self.estimate, updates, exact, present)
         self._missed += np.count_nonzero(~arrived, axis=1)
+        if taps is not None:
+            arrived = taps & arrived[..., None]
+        if self._links is not None or taps is not None:
+            np.copyto(updates, self.estimate, where=~np.atleast_3d(arrived))
+        if not is_finite:  # which does no harm until it arrives
+            self._check_finite(n, updates, runaways)
         return arrived
+
+    def _unpack(
+        self, updates: Signal, packets: Sequence[Packet | None], present: Mask | None
+    ) -> Mask | None:
+        """Put each packet's weights into `updates`. Returns the taps sent, unless all were."""
+        taps = np.zeros(updates.shape, dtype=bool) if self._rule.taps else None
+        for j, start in enumerate(np.broadcast_to(self._starts, updates.shape)):
+            if (packet := packets[j]) and (present is None or present[j]):
+                updates[j] = packet.onto(start)
+                self.clipped[j] += packet.clipped
+                if taps is not None:
+                    taps[j] = packet.taps
+        return taps
 
     def combine(self, n: int, received: Signal, arrived: Mask | None) -> None:
         """Make W(n + 1)."""
@@ -87,7 +113,7 @@ class Star:
         # The energy is quicker to find than the largest weight, and nearly always settles it.
         is_small = squared_norm(estimate.ravel()) < DIVERGENCE
         if not (is_small or np.abs(estimate).max() <= DIVERGENCE):
-            _check_finite(n, received)
+            self._check_finite(n, received)
             raise Diverged(f"the estimate passed {DIVERGENCE:g} at iteration {n + 1}.")
         self.estimate = estimate
 
@@ -98,12 +124,13 @@ class Star:
 
     def delivery(self, rounds: int) -> list[float]:
         """For each node, the share of its updates that counted in so many rounds."""
-        shares: list[float] = (1 - self._missed / max(1, rounds * len(self.estimate))).tolist()
+        sent = rounds // self._rule.every * len(self.estimate)
+        shares: list[float] = (1 - self._missed / max(1, sent)).tolist()
         return shares
 
     def state(self) -> dict[str, State]:
         return {
-            "fusion": {"estimate": self.estimate, "missed": self._missed},
+            "fusion": {"estimate": self.estimate, "missed": self._missed, "clipped": self.clipped},
             "links": self._links.state() if self._links else {},
             "combiner": self._combiner_state,
         }
@@ -111,21 +138,22 @@ class Star:
     def restore(self, state: Mapping[str, State]) -> None:
         self.estimate = state["fusion"]["estimate"].reshape(self.estimate.shape)
         self._missed = state["fusion"]["missed"].reshape(self._missed.shape)
+        self.clipped = state["fusion"].get("clipped", self.clipped).reshape(self.clipped.shape)
         self._combiner_state = state.get("combiner", {})
         if self._links is not None:
             self._links.restore(state["links"])
 
-
-def _check_finite(n: int, updates: Signal, runaways: Sequence[int] = ()) -> None:
-    """Blame the first node whose update is not finite. `runaways` diverged while cut off."""
-    finite = np.isfinite(updates).all(axis=(1, 2))
-    if finite.all():
-        return
-    j = int(finite.argmin())
-    if j in runaways:
-        raise Diverged(
-            f"node {j + 1} diverged while it was cut off, and its update arrived in round {n}."
+    def _check_finite(self, n: int, updates: Signal, runaways: Sequence[int] = ()) -> None:
+        """Blame the first node whose update is not finite. `runaways` diverged while cut off."""
+        finite = np.isfinite(updates).all(axis=(1, 2))
+        if finite.all():
+            return
+        j = int(finite.argmin())
+        if j in runaways or self._may_overflow[j]:
+            when = "it was cut off" if j in runaways else "it adapted alone"
+            raise Diverged(
+                f"node {j + 1} diverged while {when}, and its update arrived in round {n}."
+            )
+        raise RunError(
+            f"node {j + 1} sent NaN or infinity in round {n}. The last good estimate is kept."
         )
-    raise RunError(
-        f"node {j + 1} sent NaN or infinity in round {n}. The last good estimate is kept."
-    )

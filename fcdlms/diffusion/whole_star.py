@@ -1,8 +1,8 @@
 """All nodes of a star and their center in one process, with function calls for messages."""
 
 from fcdlms.arithmetic import Mask, Signal
-from fcdlms.diffusion.nodes import Nodes
-from fcdlms.diffusion.round import Rounds
+from fcdlms.diffusion.round import Rounds, Tally
+from fcdlms.diffusion.star_nodes import StarNodes
 from fcdlms.plan import Plan
 from fcdlms.plugins.loading import Plugins
 
@@ -10,7 +10,7 @@ from fcdlms.plugins.loading import Plugins
 class WholeStar:
     """The reference's `WholeNetwork` for a fusion center."""
 
-    def __init__(self, plan: Plan, nodes: Nodes, plugins: Plugins) -> None:
+    def __init__(self, plan: Plan, nodes: StarNodes, plugins: Plugins) -> None:
         self._nodes, self._rounds = nodes, Rounds(plan, plugins)
         self._play = self._rounds.play()
         self._request = next(self._play)
@@ -32,5 +32,5 @@ class WholeStar:
     def take_batch(self) -> dict[str, Signal]:
         return self._rounds.batch.take()
 
-    def outcome(self, *, is_sound: bool) -> tuple[list[float], Signal | None]:
-        return self._rounds.delivery, None
+    def outcome(self, *, is_sound: bool) -> tuple[Tally, Signal | None]:
+        return self._rounds.tally, None

@@ -115,14 +115,17 @@ def topology_of(scenario: Scenario, plugins: Plugins, node_keys: Mapping[int, st
 def largest_message(scenario: Scenario) -> int:
     """The size of a checkpoint or of a node's answer, whichever is larger, with room to spare."""
     nodes, trials = scenario.nodes, scenario.trials or DEFAULT_TRIALS
-    blocks = 1 + max(node.link.lag for node in nodes) + sum(n.link.alters_weights for n in nodes)
+    faulty = sum(n.link.alters_weights + (n.failure is not None) for n in nodes)
+    blocks = 3 + max(node.link.lag for node in nodes) + faulty
     stateful = sum(node.filter.has_state for node in nodes)
     stateful += scenario.fusion.combiner is not None
     gram = 0 if scenario.system else min(scenario.taps, LEAST_SQUARES_TAPS) ** 2
     values = blocks * trials * scenario.taps + len(nodes) * (trials + 1024) + gram
+    values += min(scenario.exchange.every * (trials + 17), 18 * limits.BLOCK_VALUES)  # rounds alone
     if scenario.graph:  # each node's snapshot, with a few values for each edge; or one report
-        vectors = sum(2 + node.link.lag for node in nodes)
+        vectors = sum(3 + node.link.lag for node in nodes)
         edges = min(len(nodes) ** 2, limits.EDGES + len(nodes))
+        vectors += 2 * edges * scenario.exchange.compresses
         values += trials * (vectors * scenario.taps + 3 * edges) + BLOCK * (3 * trials + len(nodes))
         stateful += len(nodes) * (scenario.graph.combiner is not None)
     # A source's facts may list a true system, with complex taps as text.

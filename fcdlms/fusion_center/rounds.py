@@ -7,16 +7,19 @@ import math
 
 import numpy as np
 
-from fcdlms.algorithms.recorded import MOST_CURVES, PREFIX, Recorded, is_curve_name
+from fcdlms.algorithms.recorded import PREFIX, Recorded
 from fcdlms.arithmetic import Signal, State
 from fcdlms.coordinator.poll import OPENING, Poll
 from fcdlms.coordinator.sequencer import Holdup
 from fcdlms.diffusion.links import delay_seconds
 from fcdlms.diffusion.round import Replies, Rounds
+from fcdlms.fusion_center.sparing import SparingUpdates
 from fcdlms.plan import Plan
 from fcdlms.plugins.loading import Plugins
 from fcdlms.protocol import messages as m
-from fcdlms.protocol.codec import ProtocolError, array_in, encode
+from fcdlms.protocol.codec import array_in, encode
+from fcdlms.protocol.curves import curves_in
+from fcdlms.scenario.exchange import ExchangeRule
 from fcdlms.scenario.values import Plugin
 
 
@@ -40,6 +43,7 @@ class StarSequencer:
         self._excess = None if plan.system is None else np.zeros((len(plan.nodes), plan.trials))
         self._recorded: Recorded = {}
         self._keeps, self._first = _who_keeps_state(plan), resume.round
+        self._sparing = None if plan.scenario.exchange == ExchangeRule() else SparingUpdates(plan)
         self._snapshot = False
         self.has_all_states = True
         self._arrivals: dict[int, float] = {}  # when each delayed update counts as having come
@@ -80,9 +84,14 @@ class StarSequencer:
         if message.epoch != self._epoch:
             return False
         arrays, delay = message.arrays, 0.0
-        weights = array_in(arrays, "weights", self._shape, self._dtype)
+        spared = (
+            self._sparing.read(j, question, arrays) if self._sparing and question >= 0 else None
+        )
+        weights = (
+            spared.weights if spared else array_in(arrays, "weights", self._shape, self._dtype)
+        )
         excess: Signal | float = math.nan  # a node of an earlier release sends none
-        others = len(arrays) - 1
+        others = len(arrays) - (spared is None)
         if "excess" in arrays:
             excess, others = array_in(arrays, "excess", self._trials), others - 1
         recorded = _recorded_in(arrays) if others else {}
@@ -97,6 +106,8 @@ class StarSequencer:
             self._excess[j] = excess
         for name, value in recorded.items():
             self._recorded.setdefault(name, np.full(len(self._states), np.nan))[j] = value
+        if self._sparing and spared:
+            self._sparing.taken[j] = spared
         if delay:
             self._arrivals[j] = now + delay
         return True
@@ -116,6 +127,8 @@ class StarSequencer:
             replies.present = np.ones(len(self._states), dtype=bool)
             replies.present[list(late)] = False
             poll.close()
+        if self._sparing and self._request is not None:
+            self._sparing.fill(self.rounds.round, replies)
         self._request = self._play.send(replies)
         self.has_all_states = not self._keeps or all(self.rounds.states[j] for j in self._keeps)
         return True
@@ -144,7 +157,4 @@ def _who_keeps_state(plan: Plan) -> set[int]:
 
 
 def _recorded_in(arrays: m.Arrays) -> dict[str, float]:
-    names = m.named(PREFIX, arrays)
-    if len(names) > MOST_CURVES or not all(map(is_curve_name, names)):
-        raise ProtocolError("there are too many curves, or one has a bad name")
-    return {name: array_in(arrays, PREFIX + name, (1,)).item() for name in names}
+    return {name: array_in(arrays, PREFIX + name, (1,)).item() for name in curves_in(arrays)}

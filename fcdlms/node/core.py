@@ -1,13 +1,17 @@
 """A node's side of the protocol. It keeps nothing that the last checkpoint couldn't bring back."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from fcdlms.algorithms.recorded import PREFIX
 from fcdlms.arithmetic import State
 from fcdlms.diffusion.least_squares import normal_equations
 from fcdlms.diffusion.nodes import Nodes
+from fcdlms.diffusion.round import Alone
+from fcdlms.diffusion.star_nodes import StarNodes
 from fcdlms.errors import InputError
 from fcdlms.node.peer import GraphPeer, Wires
 from fcdlms.plan.notices import describe_facts
@@ -31,6 +35,7 @@ class _Assignment:
     document: m.Json
     settings: NodeSettings
     node: Nodes
+    on_a_star: StarNodes
     normal_equations: m.Arrays | None = None
     kept: dict[tuple[int, int], State] = field(default_factory=dict)  # before an epoch's round
 
@@ -122,7 +127,10 @@ class NodeCore(ClientCore):
         if self._assignment is None or self._assignment.document != document:
             settings = NodeSettings.from_dict(number, document)
             node = Nodes([settings], [self._source.feed(settings)], self._plugins)
-            self._assignment, self.peer = _Assignment(document, settings, node), None
+            self._assignment, self.peer = (
+                _Assignment(document, settings, node, StarNodes(node, [settings])),
+                None,
+            )
         self._is_set_up = True
 
     def _on_a_graph(
@@ -150,7 +158,7 @@ class NodeCore(ClientCore):
         weights = array_in(
             request.arrays, "weights", (settings.trials, settings.taps), settings.dtype
         )
-        if not 0 <= n < settings.iterations:
+        if not 0 <= n < settings.iterations or n % settings.exchange.every:
             raise ProtocolError("there is no such round")
         state = m.named(m.STATE_PREFIX, request.arrays) if len(request.arrays) > 1 else {}
         if state and not assigned.node.accepts(state):
@@ -159,14 +167,30 @@ class NodeCore(ClientCore):
             if (epoch, n) not in assigned.kept:
                 return m.Forgot(epoch, n)
             state = assigned.kept[epoch, n]
-        replies = assigned.node.answer(n, weights, [state])
-        sent = replies.states[0]
+        replies = assigned.on_a_star.answer(n, weights, [state])
+        sent, last = replies.states[0], n + len(replies.before)
         if type(request) is m.Advance:  # which may come again, if the answer is lost
-            assigned.kept = {(epoch, n): state, (epoch, n + 1): sent}
+            assigned.kept = {(epoch, n): state, (epoch, last + 1): sent}
             sent = sent if request.snapshot else {}
         arrays = m.with_state(replies.vectors[0], sent) if sent else {"weights": replies.vectors[0]}
+        if not settings.exchange.is_due(last) or (replies.packets and not settings.sends_exact):
+            del arrays["weights"]
+        for packet in filter(None, replies.packets):
+            arrays.update(packet.arrays)
+        if replies.before:
+            arrays |= _rounds_before(replies.before)
         if replies.excess is not None:
             arrays["excess"] = replies.excess[0]
         for name, values in replies.recorded.items():
             arrays[PREFIX + name] = values
         return m.Update(epoch, n, replies.error_powers.item(), arrays)
+
+
+def _rounds_before(before: Sequence[Alone]) -> m.Arrays:
+    """What this node measured in the rounds without an exchange, with a row for each."""
+    arrays = {"errors": np.array([alone.error_powers for alone in before])}
+    if before[0].excess is not None:
+        arrays["excess"] = np.array([alone.excess for alone in before])
+    for name in {name: None for alone in before for name in alone.recorded}:
+        arrays[PREFIX + name] = np.array([alone.recorded.get(name, [np.nan]) for alone in before])
+    return {m.BEFORE_PREFIX + name: rows for name, rows in arrays.items()}

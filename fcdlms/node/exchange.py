@@ -1,6 +1,6 @@
 """The exchange phase at one node of a graph: what it sends, and what it waits for.
 
-A round waits until it has each sender's weights, and until no listener is `LEAD` rounds behind.
+A round waits until it has each sender's weights, and until no listener is `LEAD` exchanges behind.
 Between nodes that hear each other the first implies the second, so only weights need to travel.
 Any message may be lost. A node that waits for long says so, and is sent again what it lacks.
 """
@@ -11,15 +11,19 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
-from fcdlms.arithmetic import Mask, Signal
+from fcdlms.arithmetic import Mask
+from fcdlms.diffusion.graph.links import Packets
 from fcdlms.diffusion.links import delay_seconds
+from fcdlms.diffusion.radio import Packet, Radio
 from fcdlms.protocol import messages as m
-from fcdlms.protocol.codec import ProtocolError, array_in, encode
+from fcdlms.protocol.codec import ProtocolError, encode
 from fcdlms.scenario.neighbourhood import Neighbourhood
 from fcdlms.scenario.node_settings import NodeSettings
 
 LEAD = 8
-_BEHIND = 2 * LEAD  # with a deadline, a node this far behind a neighbour skips to its round
+_BEHIND = (
+    2 * LEAD
+)  # with a deadline, a node this many exchanges behind a neighbour skips to its round
 _NOTICE_SECONDS = 1.0
 _RESEND_SECONDS = 0.5  # until then, a frame may just be on its way; it doubles with each resending
 
@@ -35,20 +39,21 @@ class Exchange:
         send: Callable[[int, bytes], None],
     ) -> None:
         self._epoch, self._node, self._around, self._wire = prepare.epoch, node, around, send
-        self._round = self._first = self._newest = prepare.round
+        self._every = every = node.exchange.every
+        self._lead, self._behind = LEAD * every, _BEHIND * every  # in rounds
+        self._round = self._first = self._newest = prepare.round // every * every + every - 1
         self._links = dict(zip(around.senders, around.links, strict=True))
         self._own_link = self._links.pop(node.number)
+        self._radios = {k: Radio(node, k) for k in self._links}
         self._deadline = (around.deadline_ms or math.inf) / 1000
-        self._reached = dict.fromkeys(around.listeners, prepare.round)
-        self._last_listener = (
-            prepare.round
-        )  # the round that all listeners are known to have reached
+        self._reached = dict.fromkeys(around.listeners, self._first)
+        self._last_listener = self._first  # the round that all are known to have reached
         self._has_outages = any(link.outages for link in self._links.values())
         self._neighbours = {*self._links, *self._reached}
         # By round and sender. None stands for weights whose emulated delay is past the deadline.
-        self._inbox: dict[int, dict[int, Signal | None]] = {}
+        self._inbox: dict[int, dict[int, Packet | None]] = {}
         self._held_until: dict[int, float] = {}  # by round, for emulated delays
-        self._frames: deque[tuple[int, bytes]] = deque()  # that a listener may still lack
+        self._frames: deque[tuple[int, dict[int, bytes]]] = deque()  # that listeners may still lack
         self._resent: dict[int, tuple[float, float]] = {}  # when last, and the pause before more
         self._excused: dict[int, float] = {}  # when a neighbour said that it is held up itself
         self._opened, self._next_notice = 0.0, math.inf
@@ -63,32 +68,37 @@ class Exchange:
         self._links = {k: link for k, link in self._links.items() if k in present}
         self._reached = {k: n for k, n in self._reached.items() if k in present}
 
-    def open(self, n: int, weights: Signal | None, now: float) -> None:
-        """Send the weights of round n, unless an outage leaves none."""
+    def open(self, n: int, packets: Packets, now: float) -> None:
+        """Send the packets of round n. In an outage there are none."""
         self._opened, self._next_notice = now, now + min(_NOTICE_SECONDS, self._deadline / 2)
-        told: Collection[int] = ()
-        if weights is not None and self._reached:
-            node, told = self._node, self._reached
-            delay = delay_seconds(self._own_link, node.seed, node.number, n)
-            frame = encode(m.Share(self._epoch, n, node.number, delay, {"weights": weights}))
-            self._frames.append((n, frame))
-            for listener in told:
-                self._send(listener, frame)
-        if n % (LEAD // 2) == 0:
+        told = self._share(n, packets) if packets else {}
+        if n // self._every % (LEAD // 2) == 0:
             for sender in self._links.keys() - told:
                 self._tell(sender)
         self._expected = self._links.keys()
         if self._has_outages:
             self._expected = {k for k, link in self._links.items() if not link.is_out(n)}
         self.awaited = set(self._expected).difference(self._inbox.setdefault(n, {}))
-        if self._last_listener <= n - LEAD:
-            self.awaited.update(k for k, reached in self._reached.items() if reached <= n - LEAD)
+        if self._last_listener <= (slowest := n - self._lead):
+            self.awaited.update(k for k, reached in self._reached.items() if reached <= slowest)
+
+    def _share(self, n: int, packets: Packets) -> dict[int, bytes]:
+        node, frames, last = self._node, {}, None
+        delay = delay_seconds(self._own_link, node.seed, node.number, n)
+        for k in self._reached:
+            if packets[k] is not last:  # a broadcast is encoded once
+                last = packets[k]
+                frame = encode(m.Share(self._epoch, n, node.number, delay, dict(last.arrays)))
+            frames[k] = frame
+            self._send(k, frame)
+        self._frames.append((n, frames))
+        return frames
 
     def take(self, message: m.Share | m.Reached, size: int, now: float) -> None:
         k, n = message.sender, message.round
         if message.epoch != self._epoch or k not in self._neighbours:
             return
-        if not self._first <= n <= self._node.iterations:
+        if not self._first <= n <= self._node.iterations + self._every:
             raise ProtocolError("there is no such round")
         self.bytes_received += size
         self.heard[k] = now
@@ -100,7 +110,7 @@ class Exchange:
             self._reached[k] = n
         if n > self._newest:
             self._newest = n
-        if not self._lacks(k) and self._reached.get(k, self._round) > self._round - LEAD:
+        if not self._lacks(k) and self._reached.get(k, self._round) > self._round - self._lead:
             self.awaited.discard(k)
 
     @property
@@ -122,10 +132,10 @@ class Exchange:
                 self._tell(k, waiting=True)
         return self._next_notice
 
-    def close(self) -> tuple[dict[int, Signal], Mask | None]:
+    def close(self) -> tuple[Packets, Mask | None]:
         """The weights that count, by sender; and with a deadline, which senders were in time."""
         came = self._inbox[self._round]
-        heard = {k: weights for k, weights in came.items() if weights is not None}
+        heard = {k: packet for k, packet in came.items() if packet is not None}
         in_time = None
         if self._around.deadline_ms:
             quiet = {self._node.number, *self._links.keys() - self._expected}
@@ -137,32 +147,35 @@ class Exchange:
         """Be done with the present round."""
         self._inbox.pop(self._round, None)
         self._held_until.pop(self._round, None)
-        self._round += 1
+        self._round += self._every
         self._expected, self.awaited = (), set()
         self._last_listener = min(self._reached.values(), default=self._round)
-        needed = max(self._last_listener, self._round - _BEHIND)
+        needed = max(self._last_listener, self._round - self._behind)
         while self._frames and self._frames[0][0] < needed:
             self._frames.popleft()
 
     @property
     def round_to_rejoin(self) -> int:
         """The round to skip to, if a deadline has let the neighbours get far ahead; else 0."""
-        is_behind = self._around.deadline_ms and self._newest >= self._round + _BEHIND
+        is_behind = self._around.deadline_ms and self._newest >= self._round + self._behind
         return self._newest if is_behind else 0
 
     def _keep(self, share: m.Share, now: float) -> None:
-        node, n = self._node, share.round
-        weights = array_in(share.arrays, "weights", (node.trials, node.taps), node.dtype)
+        n = share.round
         came = self._inbox.get(n, {})
         if n < self._round or share.sender in came or share.sender not in self._links:
             return
-        if n >= self._round + _BEHIND:
+        try:
+            packet = self._radios[share.sender].read(n, share.arrays)
+        except ValueError as error:
+            raise ProtocolError(str(error)) from None
+        if n >= self._round + self._behind:
             if not self._around.deadline_ms:
                 raise ProtocolError("the sender is too far ahead")
-            for skipped in [r for r in self._inbox if self._round < r <= n - _BEHIND]:
+            for skipped in [r for r in self._inbox if self._round < r <= n - self._behind]:
                 del self._inbox[skipped]
         self._inbox[n] = came
-        came[share.sender] = None if share.delay > self._deadline else weights
+        came[share.sender] = None if share.delay > self._deadline else packet
         if share.delay > 0:
             arrival = now + min(share.delay, self._deadline)
             self._held_until[n] = max(arrival, self._held_until.get(n, 0.0))
@@ -179,9 +192,9 @@ class Exchange:
             last, pause = self._opened, _RESEND_SECONDS
         if notice.lacks and k in self._reached and now >= last + pause:
             self._resent[k] = now, 2 * pause
-            for n, frame in self._frames:
+            for n, frames in self._frames:
                 if n >= notice.round:
-                    self._send(k, frame)
+                    self._send(k, frames[k])
 
     def _lacks(self, k: int) -> bool:
         return k in self._expected and k not in self._inbox[self._round]

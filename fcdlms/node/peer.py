@@ -58,7 +58,7 @@ class GraphPeer:
         self._rounds.round = self._reported = prepare.round
         self.exchange = Exchange(prepare, node, around, wires.send)
         vector = np.dtype(node.dtype).itemsize * node.trials * node.taps
-        self.address = wires.listen(_by_number(prepare.keys), vector + 1024)
+        self.address = wires.listen(_by_number(prepare.keys), 3 * vector + 1024)  # with scales
         self.is_timed = bool(around.deadline_ms)
         self.has_started = False
         self._play: GraphRound | None = None  # while a round waits in its exchange
@@ -132,15 +132,20 @@ class GraphPeer:
     def _begin_round(self, now: float) -> None:
         rounds, exchange = self._rounds, self.exchange
         self._rest_until = max(self._rest_until, exchange.round_to_rejoin)
+        senders = len(self._around.senders)
         if rounds.round < self._rest_until:
-            exchange.leave()
-            rounds.count(None, np.zeros(len(self._around.senders), dtype=bool))
-            self._counted()
+            if rounds.exchanges:
+                exchange.leave()
+            rounds.count(None, np.zeros(senders, dtype=bool))
+        elif not rounds.exchanges:
+            rounds.count(rounds.adapt_alone(), np.ones(senders, bool) if self.is_timed else None)
+        else:
+            play = rounds.play()
+            (packets,) = next(play)
+            self._play = play
+            exchange.open(rounds.round, packets, now)
             return
-        play = rounds.play()
-        (weights,) = next(play)
-        self._play = play
-        exchange.open(rounds.round, weights, now)
+        self._counted()
 
     def _counted(self) -> None:
         rounds, exchange = self._rounds, self.exchange

@@ -127,7 +127,7 @@ class Plan:
 
     def settings_of(self, number: int) -> NodeSettings:
         """The share of node `number`, counted from 1."""
-        node = self.nodes[number - 1]
+        node, exchange = self.nodes[number - 1], self.scenario.exchange
         return NodeSettings(
             number=number,
             node=node,
@@ -140,6 +140,8 @@ class Plan:
             system=self.system,
             is_complex=self.scenario.complex,
             regressors=self.scenario.regressors,
+            exchange=exchange,
+            sends_exact=exchange.compresses and node.link.can_cut_off and not self.graph,
         )
 
 
@@ -168,6 +170,7 @@ def make_plan(
     if scenario.theory and system is None:
         raise InputError("theory: there is no true system, so there is no MSD to compare it with.")
     trials = scenario.trials or _default_trials(scenario, system, facts)
+    _check_stretch(scenario, iterations, trials)
     nodes = tuple(
         _with_regularization(node, signal, report, scenario.taps)
         for node, signal, report in zip(scenario.nodes, inputs, facts, strict=True)
@@ -218,6 +221,16 @@ def _iterations(scenario: Scenario, facts: Sequence[Facts | None]) -> int:
     return iterations
 
 
+def _check_stretch(scenario: Scenario, iterations: int, trials: int) -> None:
+    """On a star, the rounds between two exchanges are measured and recorded in one piece."""
+    most = max(1, limits.BLOCK_VALUES // (trials * max(scenario.taps, len(scenario.nodes))))
+    if not scenario.graph and min(scenario.exchange.every, iterations) > most:
+        raise InputError(
+            f"exchange.every: with a fusion center, {trials:,} trials, {scenario.taps:,} taps and "
+            f"{len(scenario.nodes):,} nodes, it must be from 1 to {most:,}."
+        )
+
+
 def _check_rates(scenario: Scenario, facts: Sequence[Facts | None]) -> None:
     rates = [(f.rate, number) for number, f in enumerate(facts, 1) if f and f.rate]
     if rates and rates_differ(min(rates)[0], max(rates)[0]):
@@ -251,12 +264,14 @@ def _default_trials(
 
     def is_random(node: Node, report: Facts | None) -> bool:
         made = report is None or not report.desired
-        return node.data is None or node.link.is_random or (made and node.noise_power > 0)
+        drawn = node.link.is_random or bool(node.failure and node.failure.variance)
+        return node.data is None or drawn or (made and node.noise_power > 0)
 
     if any(report is not None and report.live for report in facts):
         return 1
     drifts = system is not None and system.drift_variance > 0
-    return DEFAULT_TRIALS if drifts or any(map(is_random, scenario.nodes, facts)) else 1
+    differ = drifts or scenario.exchange.is_random or any(map(is_random, scenario.nodes, facts))
+    return DEFAULT_TRIALS if differ else 1
 
 
 def _with_regularization(node: Node, signal: rules.Input, facts: Facts | None, taps: int) -> Node:

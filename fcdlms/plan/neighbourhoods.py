@@ -35,6 +35,7 @@ def neighbourhoods(plan: Plan) -> list[Neighbourhood]:
                 missing=table.missing,
                 deadline_ms=table.deadline_ms,
                 combiner=table.combiner,
+                failure=plan.nodes[k].failure,
                 forgetting=rule.forgetting if isinstance(rule, AdaptiveWeights) else None,
             )
         )
@@ -45,12 +46,16 @@ def report_rounds(plan: Plan) -> int:
     """How many rounds a report holds. A checkpoint lies between two reports."""
     delay = max(node.link.delay_ms + node.link.jitter_ms for node in plan.nodes)
     by_size = _REPORT_VALUES // (plan.trials * max(len(plan.nodes), plan.taps))
-    return max(1, int(min(BLOCK, by_size, _REPORT_MS / max(delay, 1.0))))
+    return max(
+        1, int(min(BLOCK, by_size, _REPORT_MS / max(delay / plan.scenario.exchange.every, 1.0)))
+    )
 
 
 def report_bytes(plan: Plan) -> int:
     """About what one report of every node takes, with the snapshots that go with them."""
     vectors = sum(2 + min(node.link.lag, plan.iterations) for node in plan.nodes)
+    if plan.scenario.exchange.compresses:  # the copies at both ends of each edge
+        vectors += 2 * plan.timed_messages
     states = sum(node.filter.state_size(plan.taps, node.arguments) for node in plan.nodes)
     snapshots = (1 + plan.scenario.complex) * (vectors * plan.taps + states)
     return 8 * plan.trials * (snapshots + 3 * report_rounds(plan) * len(plan.nodes))

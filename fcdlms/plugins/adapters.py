@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from fcdlms.algorithms.combiners import COMBINERS
+from fcdlms.algorithms.combiners.base import Combiner
 from fcdlms.algorithms.filters.base import Filter
 from fcdlms.algorithms.recorded import MOST_CURVES, Recorded, is_curve_name
 from fcdlms.arithmetic import Array, Mask, Signal, State
@@ -17,7 +19,7 @@ from fcdlms.host.interrupts import interruptible
 from fcdlms.plugins.calls import blaming, checked_array, checked_pair
 from fcdlms.plugins.loading import Plugins
 from fcdlms.scenario.node_settings import NodeSettings
-from fcdlms.scenario.values import Plugin
+from fcdlms.scenario.values import Choice, Plugin
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ class Round:
     _recorded: Recorded = field(default_factory=dict, repr=False)
     node: int = 0  # the number of the node that combines, or 0 for the center
     senders: tuple[int, ...] = ()  # the number of each of the "nodes"
+    arrived_taps: Mask | None = None  # nodes x trials x taps, where only some taps are sent
 
     def record(self, name: str, value: Any) -> None:
         """Add a point to the curve `name`: a number for each node, or one for all of them."""
@@ -96,6 +99,21 @@ class PluginFilter(Filter):
         return self._recorded
 
 
+def make_combiner(
+    named: str | Choice | None,
+    missing: str,
+    plugins: Plugins,
+    dtype: type,
+    node: int,
+    senders: tuple[int, ...],
+) -> Combiner:
+    """The built-in or the user's combiner that a scenario names, for a `node` or the center."""
+    if isinstance(named, Plugin):
+        return PluginCombiner(named, plugins, dtype, node, senders)
+    choice = named if isinstance(named, Choice) else Choice(named or "average")
+    return COMBINERS[choice.kind](missing, **choice.arguments)
+
+
 class PluginCombiner:
     """A combiner whose class has `combine(round, state)`."""
 
@@ -116,8 +134,10 @@ class PluginCombiner:
         n: int,
     ) -> tuple[Signal, State]:
         arrived = np.ones(received.shape[:2], dtype=bool) if arrived is None else arrived
+        by_tap = arrived if arrived.ndim == 3 else None
+        arrived = np.asarray(np.atleast_3d(arrived).any(axis=2))
         self.recorded = {}
-        place = self._node, self._senders
+        place = self._node, self._senders, by_tap
         round = Round(n, own.copy(), received, arrived, weights.copy(), self.recorded, *place)
         at = f" at node {self._node}," if self._node else ""
         with blaming(self._plugin, where=f"{at} in round {n}"):

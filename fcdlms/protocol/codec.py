@@ -1,6 +1,7 @@
 """One message is one frame: a header's length, the msgpack header, padding, and raw float64.
 
 The arrays that the header lists under `complex` hold a real and an imaginary part in turn.
+Those under `bytes` hold bytes, and zeros after them up to a multiple of 8.
 """
 
 import dataclasses
@@ -15,7 +16,8 @@ from fcdlms.arithmetic import Signal
 from fcdlms.protocol.messages import TYPES, Arrays, Message
 
 MAX_HEADER = 16 * 2**20
-_FLOAT64, _COMPLEX = np.dtype("<f8"), np.dtype("<c16")
+_FLOAT64, _COMPLEX, _BYTE = np.dtype("<f8"), np.dtype("<c16"), np.dtype("u1")
+_NOT_REAL: dict[str, np.dtype[Any]] = {"c": _COMPLEX, "u": _BYTE}
 _MAX_AXES = 64  # NumPy's own limit, so that any state of a plug-in can travel
 _ABSENT = object()
 _PADDING = [bytes(-(4 + size) % 8) for size in range(8)]
@@ -55,9 +57,13 @@ def encode(message: Message) -> bytes:
         header["arrays"] = shapes = {}
         for name, array in message.arrays.items():  # type: ignore[attr-defined]
             shapes[name] = array.shape
-            if is_complex := array.dtype.kind == "c":
+            dtype = _NOT_REAL.get(array.dtype.kind, _FLOAT64)
+            pieces.append(np.ascontiguousarray(array, dtype))
+            if dtype is _COMPLEX:
                 header.setdefault("complex", []).append(name)
-            pieces.append(np.ascontiguousarray(array, _COMPLEX if is_complex else _FLOAT64))
+            elif dtype is _BYTE:
+                header.setdefault("bytes", []).append(name)
+                pieces.append(bytes(-array.size % 8))
     packed = _pack(header)
     size = len(packed)
     pieces[0] = size.to_bytes(4, "little") + packed + _PADDING[size % 8]
@@ -89,7 +95,7 @@ def array_in(arrays: Arrays, name: str, shape: tuple[int, ...], dtype: type = fl
     array = arrays.get(name)
     if array is None or array.shape != shape:
         raise ProtocolError(f"`{name}` must have the shape {shape}")
-    if (array.dtype.kind == "c") != (dtype is complex):
+    if array.dtype.kind != ("c" if dtype is complex else "f"):
         raise ProtocolError(f"`{name}` must be {'complex' if dtype is complex else 'real'}")
     return array
 
@@ -107,8 +113,9 @@ def _stand_in(value: Any, field: "dataclasses.Field[Any]") -> Any:
 
 def _arrays(header: dict[str, Any], frame: bytes, offset: int) -> Arrays:
     shapes, complex_ones = header.get("arrays", {}), header.get("complex", [])
-    if type(shapes) is not dict or type(complex_ones) is not list:
-        raise ProtocolError("`arrays` is not a map, or `complex` not a list")
+    packed = header.get("bytes", [])
+    if type(shapes) is not dict or type(complex_ones) is not list or type(packed) is not list:
+        raise ProtocolError("`arrays` is not a map, or `complex` or `bytes` not a list")
     arrays = {}
     for name, shape in shapes.items():
         if type(name) is not str or type(shape) is not list or len(shape) > _MAX_AXES:
@@ -116,11 +123,11 @@ def _arrays(header: dict[str, Any], frame: bytes, offset: int) -> Arrays:
         try:
             if -1 in shape:  # which NumPy would read as "whatever fits"
                 raise ValueError
-            dtype = _COMPLEX if name in complex_ones else _FLOAT64
+            dtype = _COMPLEX if name in complex_ones else _BYTE if name in packed else _FLOAT64
             arrays[name] = array = np.ndarray(shape, dtype, frame, offset)
         except (ValueError, TypeError, OverflowError):
             raise ProtocolError(f"the shape of `{name[:64]}` doesn't fit the frame") from None
-        offset += array.nbytes
+        offset += array.nbytes + -array.nbytes % 8
     if offset != len(frame) and (arrays or offset < len(frame)):
         raise ProtocolError("the arrays don't fill the frame")
     return arrays

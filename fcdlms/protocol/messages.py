@@ -7,7 +7,7 @@ from fcdlms.arithmetic import Signal
 
 VERSION = 1
 NODE, COLLECTOR, CENTER = "node", "collector", "fusion-center"
-STATE_PREFIX, SNAPSHOT_PREFIX = "state.", "snapshot."
+STATE_PREFIX, SNAPSHOT_PREFIX, BEFORE_PREFIX = "state.", "snapshot.", "before."
 
 Arrays = dict[str, Signal]
 Json = dict[str, Any]

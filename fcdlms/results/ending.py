@@ -17,6 +17,7 @@ class Ending:
     run: str = ""  # tells a cluster's run from others of the same scenario
     seconds: float = 0.0  # spent in rounds, start-up aside
     delivery: Sequence[float] = ()  # for each node, the share of its updates that counted
+    clipped: Sequence[float] = ()  # for each node, its values outside a uniform quantizer's range
     # For each node of a cluster: bytes_sent, bytes_received, round_trip_ms {p50, p90, p99}.
     traffic: Sequence[Mapping[str, Any]] = ()
     events: Sequence[Mapping[str, Any]] = ()  # each: time, round, role, id, event, text

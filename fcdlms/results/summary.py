@@ -10,6 +10,7 @@ import numpy as np
 
 import fcdlms
 from fcdlms.arithmetic import Array
+from fcdlms.plan.payload import payload_bits
 from fcdlms.results.ending import Ending
 from fcdlms.results.verdict.divergence import blew_up, explain_divergence, explain_runaways
 from fcdlms.results.verdict.evidence import Evidence
@@ -56,6 +57,8 @@ def summarize(
         last_blocks = slice((steady.start - 1) // plan.block_length, None)
     final_errors = errors[last_blocks] if has_level else errors[:0]
     unstable = ending.status == "diverged" or blew_up(evidence, distance)
+    quantizer = plan.scenario.exchange.quantizer
+    has_range = quantizer and quantizer.range and ending.mode != "predict"
     is_cut = ending.mode != "predict" and plan.iterations - rounds > MOST_UNMEASURED_ROWS
     summary = {
         "format": 2 if is_cut else 1,
@@ -90,6 +93,8 @@ def summarize(
         "burst_count": len(verdict.bursts),
         "bursts": [asdict(burst) for burst in verdict.bursts[:LISTED_BURSTS]],
         "delivery": ending.delivery,
+        "payload_bits": payload_bits(plan, plan.iterations if ending.mode == "predict" else rounds),
+        "clipped": [int(count) for count in ending.clipped] if has_range else None,
         "traffic": ending.traffic,
         "events": ending.events,
         "versions": {

@@ -12,6 +12,7 @@ from fcdlms.host.files import absolute, create_text, read_text, replacing
 from fcdlms.scenario import builtin, limits
 from fcdlms.scenario.arrays import plain
 from fcdlms.scenario.compact import compact_groups
+from fcdlms.scenario.exchange import ExchangeRule
 from fcdlms.scenario.graph import Graph, GraphFile
 from fcdlms.scenario.overrides import Override
 from fcdlms.scenario.reading import FORMAT, parse_toml, read_values, repeating_nodes
@@ -71,6 +72,7 @@ class Scenario:
     system: System | None
     fusion: Fusion
     graph: Graph | None = None
+    exchange: ExchangeRule = ExchangeRule()  # noqa: RUF009, since it is frozen
     nodes: tuple[Node, ...]
     name: str = field(default="scenario", compare=False)
     base: Path = field(default=Path(), compare=False, repr=False)  # what paths are relative to

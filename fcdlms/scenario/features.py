@@ -41,7 +41,7 @@ _RELEASED_KEYS = {feature.partition("=")[0] for feature in RELEASED}
 # The center turns these into numbers or applies them itself, so a node needn't know them.
 _CENTER_ONLY = (
     "fusion", "initial_weights", "theory", "system.response", "nodes.link", "nodes.step_size",
-    "graph.topology",
+    "graph.topology", "nodes.failure",
 )  # fmt: skip
 
 # What later releases have added, beside their filters.
@@ -61,6 +61,13 @@ _ADDED = """
     graph.weights graph.weights=uniform graph.weights=relative-degree graph.weights=hastings
     graph.weights=relative-variance graph.weights=adaptive graph.weights.forgetting
     graph.weights.matrix graph.weights.entries
+    fusion.combiner=median fusion.combiner=trimmed-mean
+    graph.combiner=median graph.combiner=trimmed-mean
+    exchange exchange.every exchange.taps=random exchange.taps=sequential exchange.taps=largest
+    exchange.taps.share exchange.quantizer=uniform exchange.quantizer=differential
+    exchange.quantizer.bits exchange.quantizer.range
+    nodes.failure=stuck nodes.failure=noisy nodes.failure=biased nodes.failure=lying
+    nodes.failure.at nodes.failure.variance nodes.failure.offset nodes.failure.scale
     """.split()  # noqa: SIM905
 
 

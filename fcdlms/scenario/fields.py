@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -93,6 +94,12 @@ class Field:
         if not self.number(low, high).is_integer():
             self.expected("a whole number")
         return int(self.value)
+
+    def integer_in(self, low: int, high: int) -> int:
+        """`integer`, with a refusal that gives both ends of the range."""
+        with suppress(InputError):
+            return self.integer(low, high)
+        self.expected(f"a whole number from {low:,} to {high:,}")
 
     def text(self) -> str:
         if not isinstance(self.value, str) or not self.value:

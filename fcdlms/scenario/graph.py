@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from fcdlms.scenario import limits
 from fcdlms.scenario.fields import Field
-from fcdlms.scenario.values import Plugin
+from fcdlms.scenario.values import Choice
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class Graph:
     weights: GraphWeights = "metropolis"
     missing: str = "hold"
     deadline_ms: float | None = None
-    combiner: Plugin | None = None
+    combiner: str | Choice | None = None
 
 
 def check_listed(field: Field, edges: int) -> None:

@@ -8,9 +8,9 @@ from fcdlms.algorithms.strategies import STRATEGIES
 from fcdlms.scenario import limits
 from fcdlms.scenario.fields import Field
 from fcdlms.scenario.node_settings import NodeSettings
-from fcdlms.scenario.sections import read_combining, read_link
+from fcdlms.scenario.sections import read_combining, read_failure, read_link
 from fcdlms.scenario.system import Taps, read_taps
-from fcdlms.scenario.values import Link, Plugin
+from fcdlms.scenario.values import Choice, Link, NodeFailure
 from fcdlms.scenario.writing import as_document
 
 
@@ -33,7 +33,8 @@ class Neighbourhood:
     reports_ahead: int
     missing: str
     deadline_ms: float | None
-    combiner: Plugin | None
+    combiner: str | Choice | None
+    failure: NodeFailure | None
     forgetting: float | None
 
     def to_dict(self) -> dict[str, Any]:
@@ -58,6 +59,7 @@ class Neighbourhood:
             report_rounds=top.get("report_rounds").integer(1, limits.ITERATIONS),
             reports_ahead=top.get("reports_ahead").integer(1, limits.ITERATIONS),
             forgetting=top.get("forgetting").positive(1) if top.has("forgetting") else None,
+            failure=read_failure(top.get("failure", "none")),
             **read_combining(top),
         )
         is_whole = len(made.senders) == len(made.weights) == len(made.links)

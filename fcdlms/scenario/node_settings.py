@@ -6,6 +6,7 @@ from typing import Any
 
 from fcdlms.errors import InputError
 from fcdlms.scenario import limits
+from fcdlms.scenario.exchange import ExchangeRule, read_exchange
 from fcdlms.scenario.fields import Field
 from fcdlms.scenario.sections import read_node
 from fcdlms.scenario.system import System, read_system, system_length
@@ -31,6 +32,8 @@ class NodeSettings:
     system: System | None
     is_complex: bool = False
     regressors: str = "delay-line"
+    exchange: ExchangeRule = ExchangeRule()  # noqa: RUF009, since it is frozen
+    sends_exact: bool = False  # beside a compressed update, for the center to emulate a cut-off
 
     @property
     def dtype(self) -> type:
@@ -44,9 +47,11 @@ class NodeSettings:
     def to_dict(self) -> dict[str, Any]:
         """The `settings` of the `setup` message."""
         own = node_document(self.node)
-        del own["link"]  # faults are the center's business
+        del own["link"]  # faults are the center's business, or part of a `Neighbourhood`
+        own.pop("failure", None)
         system = as_document(self.system or System(), "system")
         later = {"complex": self.is_complex, "regressors": self.regressors}
+        later |= {"exchange": as_document(self.exchange, "exchange"), "exact": self.sends_exact}
         return {
             **own,
             "step_size": self.step_size,
@@ -86,9 +91,12 @@ class NodeSettings:
             system=system,
             is_complex=is_complex,
             regressors=top.get("regressors", "delay-line").choice("delay-line", "independent"),
+            exchange=read_exchange(top.get("exchange", {})),
+            sends_exact=top.get("exact", False).flag(),
         )
 
 
 _SIZES = ("taps", "trials", "iterations", "seed")
-_LATER = {"complex": False, "regressors": "delay-line"}  # at these defaults they are not sent
+# At these defaults they are not sent.
+_LATER = {"complex": False, "regressors": "delay-line", "exchange": {}, "exact": False}
 _SHARED = (*_SIZES, *_LATER, *System.__dataclass_fields__)

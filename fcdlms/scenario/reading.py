@@ -8,7 +8,9 @@ from typing import Any
 from fcdlms.algorithms.strategies import STRATEGIES, suits_a_center
 from fcdlms.errors import InputError
 from fcdlms.scenario import limits
+from fcdlms.scenario.exchange import ExchangeRule, read_exchange
 from fcdlms.scenario.fields import BACKSLASH_HINT, Field
+from fcdlms.scenario.graph import Graph
 from fcdlms.scenario.graph_reading import read_graph
 from fcdlms.scenario.groups import Group
 from fcdlms.scenario.overrides import Override, assign, check_key_length
@@ -27,7 +29,8 @@ FORMAT = 1
 DEFAULT_TRIALS = 100
 _TOP_KEYS = (
     "format", "algorithm", "strategy", "taps", "iterations", "trials", "seed",
-    "complex", "regressors", "initial_weights", "theory", "system", "fusion", "graph", "nodes",
+    "complex", "regressors", "initial_weights", "theory", "system", "fusion", "graph",
+    "exchange", "nodes",
 )  # fmt: skip
 
 
@@ -107,8 +110,19 @@ def read_values(
         "system": system,
         "fusion": Fusion() if graph else fusion,
         "graph": graph,
+        "exchange": _exchange(top.get("exchange", {}), graph),
         "nodes": nodes,
     }
+
+
+def _exchange(field: Field, graph: Graph | None) -> ExchangeRule:
+    rule = read_exchange(field)
+    if rule.is_differential and graph and graph.deadline_ms:
+        field.get("quantizer").refuse(
+            "on a graph with deadline_ms, a sender cannot know which of its messages counted, and "
+            "so what copy a differential quantizer starts from. Keep one."
+        )
+    return rule
 
 
 def _strategy(field: Field, *, has_graph: bool) -> str:

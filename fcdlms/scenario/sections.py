@@ -21,6 +21,7 @@ from fcdlms.scenario.values import (
     Impulses,
     Link,
     Node,
+    NodeFailure,
     Normalized,
     Plugin,
     Power,
@@ -32,6 +33,13 @@ from fcdlms.scenario.values import (
 )
 
 NODE_KEYS = tuple(Node.__dataclass_fields__)
+# For each kind of failure its key, with the default and the least value.
+_FAILURES: dict[str, dict[str, tuple[float, float]]] = {
+    "stuck": {},
+    "noisy": {"variance": (1.0, 0.0)},
+    "biased": {"offset": (1.0, -limits.MAGNITUDE)},
+    "lying": {"scale": (-1.0, -limits.MAGNITUDE)},
+}
 
 # The power tables and arrays of one document that have been read, by their identity in it. Nodes
 # that share one then share one copy.
@@ -68,6 +76,7 @@ def read_node(
         source=_plugin(field.get("source")) if field.has("source") else None,
         spectrum=spectrum,
         impulses=_impulses(field.get("impulses")) if field.has("impulses") else None,
+        failure=read_failure(field.get("failure", "none")),
     )
 
 
@@ -104,8 +113,32 @@ def read_combining(field: Field) -> dict[str, Any]:
     return {
         "missing": field.get("missing", "hold").choice("hold", "renormalize"),
         "deadline_ms": None if deadline.value is None else deadline.positive(limits.DELAY_MS),
-        "combiner": _plugin(field.get("combiner")) if field.has("combiner") else None,
+        "combiner": _combiner(field.get("combiner", "average")),
     }
+
+
+def _combiner(field: Field) -> str | Choice | None:
+    """None stands for the weighted average."""
+    name = field.get("kind") if field.is_table else field
+    if ":" in str(name.value):
+        return _plugin(field)
+    table = field if field.is_table else replace(field, value={})
+    kind = name.choice("average", "median", "trimmed-mean")
+    if kind == "trimmed-mean":
+        trim = table.table("kind", "trim").get("trim", 1).integer_in(0, limits.NODES)
+        return Choice(kind, {"trim": trim})
+    table.table("kind")
+    return None if kind == "average" else kind
+
+
+def read_failure(field: Field) -> NodeFailure | None:
+    kind = (field.get("kind") if field.is_table else field).choice("none", *_FAILURES)
+    if kind == "none":
+        return None
+    own = _FAILURES[kind]
+    table = field.table("kind", "at", *own) if field.is_table else replace(field, value={})
+    sizes = {key: table.get(key, usual).number(least) for key, (usual, least) in own.items()}
+    return NodeFailure(kind, table.get("at", 0).integer(0, limits.ITERATIONS), **sizes)
 
 
 def _weights(field: Field, nodes: int) -> str | tuple[float, ...]:

@@ -168,6 +168,17 @@ class Impulses:
 
 
 @dataclass(frozen=True)
+class NodeFailure:
+    """From round `at` on, what a node sends is "stuck", "noisy", "biased" or "lying"."""
+
+    kind: str
+    at: int = 0
+    variance: float | None = None  # of the noise that a noisy node adds to each tap
+    offset: float | None = None  # that a biased node adds to each tap
+    scale: float | None = None  # by which a lying node multiplies its weights
+
+
+@dataclass(frozen=True)
 class IQ:
     """The columns of a complex signal's real part `i` and imaginary part `q`."""
 
@@ -229,6 +240,7 @@ class Node:
     source: Plugin | None = None
     spectrum: Spectrum | None = None
     impulses: Impulses | None = None
+    failure: NodeFailure | None = None
 
     @property
     def is_generated(self) -> bool:
@@ -268,7 +280,7 @@ class Fusion:
     weights: str | tuple[float, ...] = "uniform"
     missing: str = "hold"
     deadline_ms: float | None = None
-    combiner: Plugin | None = None
+    combiner: str | Choice | None = None
 
 
 @dataclass(frozen=True)

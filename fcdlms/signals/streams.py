@@ -28,7 +28,10 @@ class Purpose(IntEnum):
     IMPULSES = 12
     RESPONSE = 13  # under the seed of the response
     TOPOLOGY = 14  # under the seed of the topology; its block counts the attempts
-    EDGE_LOSS = 15  # its node is the receiver
+    EDGE_LOSS = 15  # its node is 2²⁰ times the sender, plus the receiver
+    TAPS = 16  # which ones a node sends; like the next two, its block is the round
+    DITHER = 17
+    FAILURE = 18
 
 
 def stream(seed: int, purpose: Purpose, node: int, block: int) -> np.random.Generator:

@@ -8,6 +8,7 @@ from collections.abc import Container, Iterator
 from functools import cache
 
 from fcdlms.plan import Plan
+from fcdlms.scenario.experiment import combining
 from fcdlms.scenario.features import RELEASED, node_features, shared_features
 from fcdlms.scenario.values import Link, Node, Plugin
 
@@ -107,11 +108,11 @@ def _strikes(fault: str, link: Link, iterations: int) -> bool:
 def _reason(plan: Plan, feature: str, number: int) -> str:
     """`number` is that of a node with the feature, or 0 for a feature outside the nodes."""
     node, who = plan.nodes[number - 1], f"Node {number}" if number else "The scenario"
-    if feature == "fusion.combiner=plug-in" and (combiner := plan.scenario.fusion.combiner):
-        return f"The center uses the plug-in combiner {combiner.title}, which no model covers."
-    graph = plan.scenario.graph
-    if feature == "graph.combiner=plug-in" and graph and graph.combiner:
-        return f"The nodes use the plug-in combiner {graph.combiner.title}, which no model covers."
+    combiner = combining(plan.scenario).combiner
+    if ".combiner=" in feature:
+        name = f"plug-in combiner {combiner.title}" if isinstance(combiner, Plugin) else ""
+        who = "The nodes use" if plan.graph else "The center uses"
+        return f"{who} the {name or feature.partition('=')[2]}, which no model covers."
     if feature == "graph.weights=adaptive":
         return "Adaptive weights depend on the nodes' errors, and the model is for fixed weights."
     if feature == "graph":

@@ -8,8 +8,10 @@ from support.scenarios import (
     FAULTS,
     GRAPH_FAULTS,
     GRAPH_STATEFUL,
+    LARGEST_CHANGES,
     ONE_WAY,
     PLUGINS,
+    RANDOM_BYTES,
     SIGNALS,
     STATEFUL,
     assert_identical,
@@ -28,6 +30,8 @@ VARIANTS = [
     {**FAULTS, **STATEFUL},
     {**FAULTS, **SIGNALS, "nodes.algorithm": ["rls", "vss", "apa"], "strategy": "cta"},
     {**SIGNALS, "regressors": "independent", "nodes.algorithm": ["mcc", "rls", "ipnlms"]},
+    {**FAULTS, **STATEFUL, **RANDOM_BYTES, "nodes.3.algorithm": "vss", "strategy": "cta"},
+    {**FAULTS, **SIGNALS, **LARGEST_CHANGES, "fusion.combiner": "median"},
 ]
 
 
@@ -45,6 +49,8 @@ GRAPH_VARIANTS = [
     {**GRAPH_FAULTS, **GRAPH_STATEFUL, "graph.topology": ONE_WAY},
     {**GRAPH_FAULTS, **SIGNALS, "nodes.algorithm": ["rls", "vss", "apa"], "strategy": "cta"},
     {"graph.topology": {"edges": [[3, 1]], "directed": True}, "nodes.step_size": 0.02},
+    {**GRAPH_FAULTS, **RANDOM_BYTES, "graph.topology": ONE_WAY, "graph.missing": "renormalize"},
+    {**GRAPH_FAULTS, **SIGNALS, **LARGEST_CHANGES, "graph.topology": "ring"},
 ]
 
 
@@ -98,9 +104,9 @@ def test_a_thousand_fault_schedules_change_nothing(first):
 @pytest.mark.parametrize(
     "seeds",
     [
-        range(7),
+        range(9),
         *(
-            pytest.param(range(max(n, 7), n + 50), marks=pytest.mark.system)
+            pytest.param(range(max(n, 9), n + 50), marks=pytest.mark.system)
             for n in range(0, 500, 50)
         ),
     ],

@@ -11,6 +11,7 @@ from support.scenarios import (
     GRAPH_STATEFUL,
     ONE_WAY,
     PLUGINS,
+    RANDOM_BYTES,
     assert_identical,
     assert_same_numbers,
     small_graph,
@@ -301,6 +302,7 @@ def test_any_run_with_a_deadline_replays(seeds, assert_replays):
             "strategy": chance.choice(["atc", "cta", "consensus"]),
             "nodes.algorithm": ["vss", "lms", "rls"],
             "nodes.2.link.jitter_ms": 20,
+            **chance.choice([{}, RANDOM_BYTES]),
         }
         scenario = timed(changes, trials=2)
         cluster = VirtualCluster(scenario, seed, loss=chance.choice([0, 0.02]), echo=0.05)

@@ -14,14 +14,16 @@ H, X = GENERATOR.normal(size=TAPS), GENERATOR.normal(size=(4, ROUNDS))
 D = np.array([regressors(x) for x in X]) @ H + 0.1 * GENERATOR.normal(size=(4, ROUNDS))
 
 
-def recorded(strategy, links=({},) * 4, **graph):
+def recorded(strategy, links=({},) * 4, exchange=(), **graph):
     nodes = [
         {"step_size": step, "data": {"input": x, "desired": d}, "link": link}
         for step, x, d, link in zip(STEPS, X, D, links, strict=True)
     ]
     graph = {"weights": {"matrix": A.tolist()}, **graph}
     top = {"taps": TAPS, "strategy": strategy, "system": {"response": H.tolist()}}
-    return simulate({**top, "graph": graph, "nodes": nodes}, plugins=PLUGINS)
+    return simulate(
+        {**top, "graph": graph, "exchange": dict(exchange), "nodes": nodes}, plugins=PLUGINS
+    )
 
 
 def by_loop(strategy, combine=lambda n, vectors: A.T @ vectors):
@@ -75,6 +77,31 @@ def test_lag_outages_and_total_loss_act_on_what_a_node_sends(strategy, missing):
     result = recorded(strategy, links, missing=missing)
     assert_follows(result, by_loop(strategy, combine))
     assert result.summary["delivery"] == pytest.approx([1, 49 / 70, 0, 1])
+
+
+@pytest.mark.parametrize("strategy", ["atc", "cta", "consensus"])
+def test_every_third_round_exchanges_the_next_two_taps(strategy):
+    def combine(n, vectors):
+        taps = [(2 * (n // 3) + i) % TAPS for i in (0, 1)] if n % 3 == 2 else []
+        combined = vectors.copy()
+        combined[:, taps] = A.T @ vectors[:, taps]
+        return combined
+
+    exchange = {"every": 3, "taps": {"kind": "sequential", "share": 0.4}}
+    assert_follows(recorded(strategy, exchange=exchange), by_loop(strategy, combine))
+
+
+def test_the_largest_taps_are_those_that_changed_most_since_they_were_sent():
+    copies = np.zeros((4, TAPS))
+
+    def combine(n, vectors):
+        sent = np.abs(vectors - copies) >= np.sort(np.abs(vectors - copies))[:, -2:-1]
+        sent &= sent.cumsum(axis=1) <= 2 + 9 * (n > 0)  # at first one tap moves, and four tie
+        copies[sent] = vectors[sent]
+        return np.array([A[:, k] @ np.where(sent, vectors, vectors[k]) for k in range(4)])
+
+    exchange = {"taps": {"kind": "largest", "share": 0.4}}
+    assert_follows(recorded("atc", exchange=exchange), by_loop("atc", combine))
 
 
 @pytest.mark.parametrize("strategy", ["atc", "cta"])

@@ -40,6 +40,21 @@ GRAPH_FAULTS = {
 
 GRAPH_STATEFUL = {key.replace("fusion", "graph"): value for key, value in STATEFUL.items()}
 
+RANDOM_BYTES = {
+    "exchange": {
+        "every": 3,
+        "taps": {"kind": "random", "share": 0.6},
+        "quantizer": {"kind": "uniform", "bits": 7, "range": 0.7},
+    },
+    "nodes.1.failure": {"kind": "stuck", "at": 20},
+}
+
+LARGEST_CHANGES = {
+    "exchange.taps": {"kind": "largest", "share": 0.4},
+    "exchange.quantizer": {"kind": "differential", "bits": 3},
+    "nodes.2.failure": {"kind": "noisy", "variance": 1e-4},
+}
+
 ONE_WAY = {"edges": [[1, 2], [2, 3], [3, 1]], "directed": True}
 
 SIGNALS = {
@@ -84,5 +99,6 @@ def assert_same_numbers(result, reference):
         np.testing.assert_array_equal(getattr(result, name), getattr(reference, name), name)
     for name in ("emse", "emse_stderr", "node_emse", "node_emse_stderr", "curves"):
         np.testing.assert_equal(getattr(result, name), getattr(reference, name), name)
+    assert result.summary["clipped"] == reference.summary["clipped"]
     for name in ("node_msd", "node_estimates", "edges"):
         np.testing.assert_equal(getattr(result, name), getattr(reference, name), name)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fcdlms.algorithms.combiners.average import average_by_tap
 from fcdlms.algorithms.recorded import Recorded
 from fcdlms.arithmetic import Array, Mask, Signal, State
 from fcdlms.arithmetic.products import einsum, squared_norm
@@ -39,9 +40,11 @@ class AdaptiveAverage:
         start = np.where(before < np.inf, before, distances)
         spreads = (1 - self.forgetting) * start + self.forgetting * distances
         if arrived is not None:
-            spreads = np.where(arrived, spreads, before)
+            arrived = np.atleast_3d(arrived)
+            spreads = np.where(arrived.any(axis=2), spreads, before)
         shares = spreads.min(axis=0) / spreads
-        if arrived is not None and self.missing != "hold":
-            shares = np.where(arrived, shares, 0.0)
-        estimate = einsum("jt,jti->ti", shares / shares.sum(axis=0), received)
+        if arrived is None or self.missing == "hold":
+            estimate = einsum("jt,jti->ti", shares / shares.sum(axis=0), received)
+        else:
+            estimate = average_by_tap(own, received, shares[..., None] * arrived)
         return estimate, {"last": estimate, "spreads": spreads}

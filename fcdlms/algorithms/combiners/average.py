@@ -14,6 +14,13 @@ def average(vectors: Signal, weights: Array) -> Signal:
     return einsum("j,jti->ti", weights, vectors)
 
 
+def average_by_tap(own: Signal, vectors: Signal, shares: Array) -> Signal:
+    """`shares`, senders x trials x taps, are scaled to sum to 1. Where all are 0, `own` stays."""
+    total = shares.sum(axis=0)
+    estimate = einsum("jti,jti->ti", shares / np.where(total > 0, total, 1), vectors)
+    return np.where(total > 0, estimate, own)
+
+
 @dataclass
 class Average:
     """W = Σ c_j·θ_j. A trial in which nothing arrives keeps its estimate.
@@ -36,6 +43,10 @@ class Average:
     ) -> tuple[Signal, State]:
         if arrived is None or arrived.all():
             return average(received, weights), state
+        if arrived.ndim == 3:
+            if self.missing == "hold":
+                return average(received, weights), state
+            return average_by_tap(own, received, weights[:, None, None] * arrived), state
         shares = weights[:, None] * arrived
         total = shares.sum(axis=0)
         if self.missing == "hold":

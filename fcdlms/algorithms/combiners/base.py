@@ -21,6 +21,6 @@ class Combiner(Protocol):
         """The new estimate of round `n`, as trials x taps, and the new state.
 
         `own` is the receiver's estimate so far. `received` is senders x trials x taps, with `own`
-        in place of what didn't arrive. `arrived` is senders x trials, or None if everything did.
-        `weights` has the c of each sender.
+        in place of what didn't arrive. `arrived` is senders x trials, with an axis of taps too
+        if only some were sent; or None if everything did. `weights` has the c of each sender.
         """

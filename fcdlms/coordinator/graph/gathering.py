@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from fcdlms.algorithms.recorded import MOST_CURVES, PREFIX, is_curve_name
+from fcdlms.algorithms.recorded import PREFIX
 from fcdlms.diffusion.graph.reports import NodeReport, ReportWriter, as_batch, joined
 from fcdlms.diffusion.graph.snapshots import Snapshots
+from fcdlms.diffusion.round import Tally
 from fcdlms.plan import Plan
 from fcdlms.protocol import messages as m
-from fcdlms.protocol.codec import ProtocolError, array_in
+from fcdlms.protocol.codec import array_in
+from fcdlms.protocol.curves import curves_in
 
 
 class Gathering:
@@ -33,8 +35,8 @@ class Gathering:
         return batch
 
     @property
-    def delivery(self) -> list[float]:
-        return self.snapshots.delivery()
+    def tally(self) -> Tally:
+        return self.snapshots.tally()
 
     def state(self) -> m.Arrays:
         return self.snapshots.state()
@@ -48,6 +50,8 @@ class Gathering:
             snapshot = m.named(m.SNAPSHOT_PREFIX, arrays)
             array_in(snapshot, "weights", (plan.trials, plan.taps), plan.dtype)
             array_in(snapshot, "links.arrivals", (self._senders[j],))
+            if "links.clipped" in snapshot:
+                array_in(snapshot, "links.clipped", (1,))
 
     def add(self, reports: dict[int, m.Report], stop: int, snapshot_round: int | None) -> None:
         """Take the rounds up to `stop`. A node without a report has sat them out."""
@@ -68,11 +72,8 @@ class Gathering:
     def _shapes(self, j: int, report: m.Report) -> dict[str, tuple[int, ...]]:
         if not (rounds := report.stop - report.round):
             return {}
-        curves = m.named(PREFIX, report.arrays)
-        if len(curves) > MOST_CURVES or not all(map(is_curve_name, curves)):
-            raise ProtocolError("there are too many curves, or one has a bad name")
         shapes: dict[str, tuple[int, ...]] = {"errors": (rounds, 1)}
-        shapes |= {PREFIX + name: (rounds, 1) for name in curves}
+        shapes |= {PREFIX + name: (rounds, 1) for name in curves_in(report.arrays)}
         if self._plan.system:
             by_trial = (rounds, 1, self._plan.trials)
             shapes |= dict.fromkeys(("excess", "deviations", "biases"), by_trial)

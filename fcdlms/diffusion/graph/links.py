@@ -1,87 +1,126 @@
-"""Emulated faults on a graph. A node's link acts on what it sends; receivers draw the losses."""
+"""A node's two ends of its edges. Its link, failure and `[exchange]` act on what it sends."""
 
 from collections import deque
 from collections.abc import Mapping
 
 import numpy as np
 
-from fcdlms.arithmetic import Array, Mask, Signal, State
-from fcdlms.diffusion.links import chain, link_noise
+from fcdlms.arithmetic import Mask, Signal, State
+from fcdlms.diffusion.failures import FailingNode
+from fcdlms.diffusion.graph.losses import EdgeLosses
+from fcdlms.diffusion.links import link_noise
+from fcdlms.diffusion.radio import Packet, Radio
 from fcdlms.scenario.neighbourhood import Neighbourhood
 from fcdlms.scenario.node_settings import NodeSettings
-from fcdlms.signals.streams import BLOCK, Purpose, stream
+
+Packets = Mapping[int, Packet]  # by the number of the node at the edge's other end
 
 
-class NodeLinks:
-    """The edges of one node. Call `send` and then `receive` for each round, in order."""
+class Sender:
+    """Call `send` for each exchange, in order. `initial` is W(0), as trials x taps.
+
+    It keeps track of its listeners' copies of its weights, from which changes count. Differential
+    coding needs these exactly, so it then knows of each loss, as acknowledgements would tell it.
+    """
 
     def __init__(self, node: NodeSettings, around: Neighbourhood, initial: Signal) -> None:
-        """`initial` is W(0), as trials x taps."""
-        self._number, self._seed, self._initial = node.number, node.seed, initial
-        self._senders, self.own_place = around.senders, around.senders.index(node.number)
-        self._link = around.links[self.own_place]
-        chances = np.array([(link.loss, *chain(link)) for link in around.links])
-        chances[self.own_place] = 0.0
-        self._loss, self._after_loss, self._after_arrival = chances.T[..., None]
-        self._is_lossy = bool(self._loss.any())
-        self._draws: tuple[int, Array] = (-1, np.empty(0))
-        # What a snapshot holds:
+        self._node, self._listeners, self._initial = node, around.listeners, initial
+        self._link = link = around.links[around.senders.index(node.number)]
+        self._lag, self._radio = node.exchange.exchanges_in(link.lag), Radio(node, node.number)
+        self._failing = around.failure and FailingNode(around.failure, node.seed, node.number)
+        followed = around.listeners if node.exchange.is_differential and link.loss else ()
+        self._losses = EdgeLosses(node, [(node.number, k, link) for k in followed])
+        # What a snapshot holds, with the state of those two:
         self._earlier: deque[Signal] = deque()
-        self._lost = np.zeros((len(around.senders), node.trials), dtype=bool)
-        self._arrivals = np.zeros(len(around.senders))
-        self._whole_rounds = 0  # in which everything arrived; not yet counted in `_arrivals`
+        self._copies = [initial] * (len(followed) or node.exchange.compresses)
+        self._clipped = 0.0
 
-    def send(self, n: int, vector: Signal) -> Signal | None:
-        """What the listeners get in round n, or None in an outage. A lag first gives W(0)."""
-        link = self._link
-        if link.lag:
+    def send(self, n: int, vector: Signal) -> Packets:
+        """What each listener is sent in round n: in an outage, nothing. A lag first gives W(0)."""
+        node, link = self._node, self._link
+        if self._failing:
+            vector = self._failing.spoil(n, vector)
+        if self._lag:
             self._earlier.append(vector.copy())
-            vector = self._earlier.popleft() if len(self._earlier) > link.lag else self._initial
-        if link.outages and link.is_out(n):
-            return None
+            vector = self._earlier.popleft() if len(self._earlier) > self._lag else self._initial
+        self._losses.draw(n)
+        if not self._listeners or (link.outages and link.is_out(n)):
+            return {}
         if link.noise_variance:
-            return vector + link_noise(link, self._seed, self._number, n, vector)
-        return vector
-
-    def receive(
-        self, n: int, own: Signal, sent: Mapping[int, Signal]
-    ) -> tuple[Signal, Mask | None]:
-        """What a combiner takes as `received` and `arrived`, given what was `sent` by number."""
-        vectors = [sent.get(number) for number in self._senders]
-        vectors[self.own_place] = own
-        silent = [place for place, vector in enumerate(vectors) if vector is None]
-        if not silent and not self._is_lossy:
-            self._whole_rounds += 1
-            return np.array(vectors), None
-        if self._is_lossy:
-            chance = (
-                np.where(self._lost, self._after_loss, self._after_arrival) if n else self._loss
-            )
-            self._lost = self._uniform(n) < chance
-        arrived = ~self._lost
-        arrived[silent] = False
-        received = np.array([own if vector is None else vector for vector in vectors])
-        np.copyto(received, own, where=~arrived[..., None])
-        self._arrivals += arrived.sum(axis=1)
-        return received, arrived
+            vector = vector + link_noise(link, node.seed, node.number, n, vector)
+        if not self._copies:
+            return dict.fromkeys(self._listeners, self._radio.write(n, vector, vector))
+        packets = [self._radio.write(n, vector, copy) for copy in self._copies]
+        self._clipped += packets[0].clipped
+        pairs = zip(packets, self._copies, strict=True)
+        copies = [packet.onto(copy) for packet, copy in pairs]
+        if not self._losses.happen:
+            self._copies = copies
+            return dict.fromkeys(self._listeners, packets[0])
+        self._copies = list(np.where(self._losses.lost[..., None], self._copies, copies))
+        return dict(zip(self._listeners, packets, strict=True))
 
     def state(self) -> State:
         return {
             "earlier": np.array(self._earlier, self._initial.dtype),
-            "lost": self._lost.astype(float),
-            "arrivals": self._arrivals + self._whole_rounds * self._lost.shape[1],
+            "sent": np.array(self._copies, self._initial.dtype),
+            "missed": self._losses.lost.astype(float),
+            "clipped": np.array([self._clipped]),
+            **({"stuck": self._failing.stuck} if self._failing else {}),
         }
 
     def restore(self, state: State) -> None:
         self._earlier = deque(state["earlier"].reshape(-1, *self._initial.shape))
-        self._lost = state["lost"].reshape(self._lost.shape) > 0
-        self._arrivals, self._whole_rounds = state["arrivals"].reshape(len(self._lost)), 0
+        self._copies = list(state["sent"].reshape(len(self._copies), *self._initial.shape))
+        self._losses.restore(state["missed"])
+        self._clipped = state["clipped"].item()
+        if self._failing:
+            self._failing.stuck = state["stuck"]
 
-    def _uniform(self, n: int) -> Array:
-        """Round n's draws, as senders x trials."""
-        block, offset = divmod(n, BLOCK)
-        if self._draws[0] != block:
-            generator = stream(self._seed, Purpose.EDGE_LOSS, self._number, block)
-            self._draws = block, generator.random((BLOCK, *self._lost.shape))
-        draws: Array = self._draws[1][offset]
-        return draws
+
+class Receiver:
+    """Call `receive` for each exchange, in order. `initial` is W(0), as trials x taps."""
+
+    def __init__(self, node: NodeSettings, around: Neighbourhood, initial: Signal) -> None:
+        self._senders, self.own_place = around.senders, around.senders.index(node.number)
+        self._rule = node.exchange
+        edges = zip(around.senders, around.links, strict=True)
+        self._losses = EdgeLosses(node, [(k, node.number, link) for k, link in edges])
+        self._is_plain = not (self._losses.happen or node.exchange.compresses)
+        # What a snapshot holds, with the state of the losses:
+        self._copies = np.repeat(initial[None], len(self._senders) * self._rule.is_differential, 0)
+        self._arrivals = np.zeros(len(around.senders))
+        self._whole_rounds = 0  # in which everything arrived; not yet counted in `_arrivals`
+
+    def receive(self, n: int, own: Signal, heard: Packets) -> tuple[Signal, Mask | None]:
+        """What a combiner takes as `received` and `arrived`."""
+        packets = [heard.get(number) for number in self._senders]
+        if self._is_plain and len(heard) == len(packets) - 1:
+            self._whole_rounds += 1
+            return np.array([packet.values if packet else own for packet in packets]), None
+        self._losses.draw(n)
+        arrived = ~self._losses.lost
+        taps = np.ones((len(packets), *own.shape), dtype=bool) if self._rule.taps else None
+        received = np.repeat(own[None], len(packets), axis=0)
+        for place, packet in enumerate(packets):
+            if packet is None:
+                arrived[place] = place == self.own_place
+                continue
+            received[place] = packet.onto(self._copies[place] if packet.is_change else own)
+            if taps is not None:
+                taps[place] = packet.taps
+            if packet.is_change:
+                np.copyto(self._copies[place], received[place], where=arrived[place, :, None])
+        self._arrivals += arrived.sum(axis=1)
+        arrived = arrived if taps is None else taps & arrived[..., None]
+        np.copyto(received, own, where=~np.atleast_3d(arrived))
+        return received, arrived
+
+    def state(self) -> State:
+        arrivals = self._arrivals + self._whole_rounds * self._losses.lost.shape[1]
+        return {"lost": self._losses.lost.astype(float), "arrivals": arrivals, "held": self._copies}
+
+    def restore(self, state: State) -> None:
+        self._losses.restore(state["lost"])
+        self._copies = state["held"].reshape(self._copies.shape)
+        self._arrivals, self._whole_rounds = state["arrivals"].reshape(len(self._senders)), 0

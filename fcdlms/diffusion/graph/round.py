@@ -4,33 +4,31 @@ Nothing here sends or waits. `GraphRounds.play` yields what its nodes send, and 
 hear. The reference has all nodes in one `GraphRounds`, and a node's process has only itself.
 """
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Sequence
 
 import numpy as np
 
 from fcdlms.algorithms.combiners.adaptive import AdaptiveAverage
-from fcdlms.algorithms.combiners.average import Average
 from fcdlms.algorithms.combiners.base import Combiner
 from fcdlms.algorithms.recorded import Recorded
 from fcdlms.algorithms.strategies import STRATEGIES
 from fcdlms.arithmetic import Mask, Signal, State
 from fcdlms.arithmetic.products import squared_norm
-from fcdlms.diffusion.graph.links import NodeLinks
+from fcdlms.diffusion.graph.links import Packets, Receiver, Sender
 from fcdlms.diffusion.graph.reports import ReportWriter
 from fcdlms.diffusion.links import DIVERGENCE
 from fcdlms.diffusion.nodes import Nodes
 from fcdlms.diffusion.round import Replies
 from fcdlms.diffusion.star import Diverged
 from fcdlms.errors import RunError
-from fcdlms.plugins.adapters import PluginCombiner
+from fcdlms.plugins.adapters import make_combiner
 from fcdlms.plugins.loading import Plugins
 from fcdlms.scenario.neighbourhood import Neighbourhood
 from fcdlms.scenario.node_settings import NodeSettings
 from fcdlms.scenario.values import Plugin
 
-Sent = list[Signal | None]  # by each node, as trials x taps; None in an outage
-Heard = Sequence[Mapping[int, Signal]]  # by each node, under the senders' numbers
-GraphRound = Generator[Sent, Heard, Replies]
+# It yields what each of its nodes sends, and is given what each hears.
+GraphRound = Generator[Sequence[Packets], Sequence[Packets], Replies]
 
 
 class GraphRounds:
@@ -47,7 +45,8 @@ class GraphRounds:
         self._phases = STRATEGIES[around[0].strategy]
         initial: Signal = np.array([around[0].initial_weights] * shared.trials, shared.dtype)
         pairs = list(zip(settings, around, strict=True))
-        self._links = [NodeLinks(own, near, initial) for own, near in pairs]
+        self._senders = [Sender(own, near, initial) for own, near in pairs]
+        self._receivers = [Receiver(own, near, initial) for own, near in pairs]
         self._combiners = [_combiner(own, near, initial, plugins) for own, near in pairs]
         self._shares = [np.array(near.weights) for near in around]
         self._has_plugin = any(isinstance(own.node.algorithm, Plugin) for own in settings)
@@ -56,6 +55,16 @@ class GraphRounds:
         self.weights: Signal = np.repeat(initial[None], len(settings), axis=0)
         self._filter_states: list[State] = [{} for _ in settings]
         self._combiner_states: list[State] = [{} for _ in settings]
+
+    @property
+    def exchanges(self) -> bool:
+        """Whether the next round is one to `play`. In the others, the nodes `adapt_alone`."""
+        return self._settings[0].exchange.is_due(self.round)
+
+    def adapt_alone(self) -> Replies:
+        replies = self._nodes.answer(self.round, self.weights, self._filter_states)
+        self.weights, self._filter_states = self._checked(replies.vectors), list(replies.states)
+        return replies
 
     def play(self) -> GraphRound:
         """Go through the strategy's phases once. Then `count` the replies that this returns."""
@@ -67,7 +76,7 @@ class GraphRounds:
                     w = self._checked(replies.vectors)
                 case "exchange":
                     own = w
-                    heard = yield [links.send(n, own[j]) for j, links in enumerate(self._links)]
+                    heard = yield [sender.send(n, own[j]) for j, sender in enumerate(self._senders)]
                 case "combine":
                     combined, recorded = self._combine(n, own, heard)
                     w = combined if w is own else combined + (w - own)  # consensus has adapted
@@ -89,7 +98,7 @@ class GraphRounds:
         groups = {
             "state": self._filter_states[j],
             "combiner": self._combiner_states[j],
-            "links": self._links[j].state(),
+            "links": self._senders[j].state() | self._receivers[j].state(),
         }
         named = {f"{g}.{name}": a for g, group in groups.items() for name, a in group.items()}
         return {name: a.copy() for name, a in {"weights": self.weights[j], **named}.items()}
@@ -100,21 +109,22 @@ class GraphRounds:
         for key, array in snapshot.items():
             group, _, name = key.partition(".")
             groups.setdefault(group, {})[name] = array.copy()
-        self._links[j].restore(groups["links"])
+        self._senders[j].restore(groups["links"])
+        self._receivers[j].restore(groups["links"])
         self._filter_states[j], self._combiner_states[j] = groups["state"], groups["combiner"]
         self.weights = self.weights.copy()  # a filter's or a combiner's state may share the old
         self.weights[j] = snapshot["weights"]
 
-    def _combine(self, n: int, own: Signal, heard: Heard) -> tuple[Signal, Recorded]:
+    def _combine(self, n: int, own: Signal, heard: Sequence[Packets]) -> tuple[Signal, Recorded]:
         combined, states = np.empty_like(own), self._combiner_states
         recorded: Recorded = {}
-        for j, (links, combiner) in enumerate(zip(self._links, self._combiners, strict=True)):
-            received, arrived = links.receive(n, own[j], heard[j])
+        for j, (ends, combiner) in enumerate(zip(self._receivers, self._combiners, strict=True)):
+            received, arrived = ends.receive(n, own[j], heard[j])
             combined[j], states[j] = combiner.combine(
                 own[j], received, arrived, self._shares[j], states[j], n
             )
             for name, values in combiner.recorded.items():
-                recorded.setdefault(name, np.full(len(own), np.nan))[j] = values[links.own_place]
+                recorded.setdefault(name, np.full(len(own), np.nan))[j] = values[ends.own_place]
         return combined, recorded
 
     def _checked(self, vectors: Signal) -> Signal:
@@ -125,7 +135,7 @@ class GraphRounds:
         return vectors
 
 
-def finish(play: GraphRound, heard: Heard) -> Replies:
+def finish(play: GraphRound, heard: Sequence[Packets]) -> Replies:
     """Play the rest of a round that waits in its exchange."""
     try:
         play.send(heard)
@@ -135,8 +145,8 @@ def finish(play: GraphRound, heard: Heard) -> Replies:
 
 
 def _combiner(node: NodeSettings, near: Neighbourhood, start: Signal, plugins: Plugins) -> Combiner:
-    if near.combiner is not None:
-        return PluginCombiner(near.combiner, plugins, node.dtype, node.number, near.senders)
     if near.forgetting is not None:
         return AdaptiveAverage(near.forgetting, near.missing, start)
-    return Average(near.missing)
+    return make_combiner(
+        near.combiner, near.missing, plugins, node.dtype, node.number, near.senders
+    )

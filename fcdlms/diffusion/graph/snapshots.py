@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fcdlms.arithmetic import Signal, State
+from fcdlms.diffusion.round import Tally
 from fcdlms.plan import Plan
 
 
@@ -38,7 +39,13 @@ class Snapshots:
             return own["weights"]
         return np.tile(self.plan.initial_weights, (self.plan.trials, 1))
 
-    def delivery(self) -> list[float]:
+    def tally(self) -> Tally:
+        clipped = [
+            own["links.clipped"].item() if "links.clipped" in own else 0.0 for own in self.nodes
+        ]
+        return Tally(self._delivery(), clipped)
+
+    def _delivery(self) -> list[float]:
         """For each node, the share of its vectors that counted at those who listen to it."""
         graph = self.plan.graph
         assert graph is not None
@@ -46,5 +53,6 @@ class Snapshots:
         arrivals = np.concatenate([own.get("links.arrivals", np.zeros(n)) for own, n in counts])
         is_link = ~graph.own_edges
         arrived = np.bincount(graph.senders, arrivals * is_link)
-        sent = np.bincount(graph.senders, is_link) * (self.round * self.plan.trials)
+        exchanges = self.round // self.plan.scenario.exchange.every
+        sent = np.bincount(graph.senders, is_link) * (exchanges * self.plan.trials)
         return [a / s if s else 1.0 for a, s in zip(arrived.tolist(), sent.tolist(), strict=True)]

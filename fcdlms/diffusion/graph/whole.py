@@ -1,5 +1,6 @@
 """All nodes of a graph in one process, where an exchange is a dictionary."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +10,8 @@ from fcdlms.diffusion.graph.reports import as_batch
 from fcdlms.diffusion.graph.round import GraphRounds, finish
 from fcdlms.diffusion.graph.snapshots import Snapshots
 from fcdlms.diffusion.nodes import Nodes
+from fcdlms.diffusion.radio import Packet
+from fcdlms.diffusion.round import Replies, Tally
 from fcdlms.plan import Plan
 from fcdlms.plan.neighbourhoods import neighbourhoods
 from fcdlms.plugins.loading import Plugins
@@ -24,6 +27,9 @@ class WholeGraph:
         assert plan.graph is not None
         self._plan, self._graph, around = plan, plan.graph, neighbourhoods(plan)
         self._rounds = GraphRounds(nodes, settings, around, plugins)
+        self._edges = list(
+            zip(plan.graph.senders.tolist(), plan.graph.receivers.tolist(), strict=True)
+        )
         self._report_rounds = around[0].report_rounds
         self._reported = self._snapshots()
 
@@ -40,28 +46,30 @@ class WholeGraph:
         graph, rounds = self._graph, self._rounds
         resting = [] if in_time is None else np.flatnonzero(~in_time[graph.own_edges]).tolist()
         before = {j: rounds.snapshot(j) for j in resting}
-        play = rounds.play()
-        sent = {j: vector for j, vector in enumerate(next(play), 1) if vector is not None}
-        heard = [sent] * graph.nodes
-        if in_time is not None:
-            heard = [{} for _ in heard]
-            for sender, k in zip(graph.senders[in_time] + 1, graph.receivers[in_time], strict=True):
-                if sender in sent:
-                    heard[k][sender] = sent[sender]
-        replies = finish(play, heard)
+        replies = self._exchange(in_time) if rounds.exchanges else rounds.adapt_alone()
         for j, snapshot in before.items():
             rounds.restore(j, snapshot)
         rounds.count(replies, in_time)
         if self.has_batch:
             self._reported = self._snapshots()
 
+    def _exchange(self, in_time: Mask | None) -> Replies:
+        play = self._rounds.play()
+        sent = next(play)
+        heard: list[dict[int, Packet]] = [{} for _ in sent]
+        edges = self._edges if in_time is None else itertools.compress(self._edges, in_time)
+        for sender, receiver in edges:
+            if packet := sent[sender].get(receiver + 1):
+                heard[receiver][sender + 1] = packet
+        return finish(play, heard)
+
     def take_batch(self) -> dict[str, Signal]:
         return as_batch(self._graph, self._rounds.report.read())
 
-    def outcome(self, *, is_sound: bool) -> tuple[list[float], Signal | None]:
+    def outcome(self, *, is_sound: bool) -> tuple[Tally, Signal | None]:
         """After an error it is that of the last whole report, which is all that a cluster has."""
         last = self._snapshots() if is_sound else self._reported
-        return last.delivery(), last.estimates()
+        return last.tally(), last.estimates()
 
     def _snapshots(self) -> Snapshots:
         own = [self._rounds.snapshot(j) for j in range(self._graph.nodes)]

@@ -1,0 +1,1 @@
+"""Ways to send less: choosing some of the taps, and quantizing them."""
