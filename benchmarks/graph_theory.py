@@ -2,10 +2,11 @@
 
 docs/graph-theory.md has the figures.
 
-    python benchmarks/graph_theory.py [time | sizes | accuracy]
+    python benchmarks/graph_theory.py [time | sizes | accuracy | bursts]
 """
 
 import argparse
+import itertools
 import math
 import os
 import time
@@ -115,8 +116,20 @@ def accuracy():
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
+def bursts():
+    """The largest rise above the model in dB, at 0.4 to 0.8 of a lone node's stability bound."""
+    ring = {"graph.topology": "ring", "nodes.count": 10, "nodes.power": 1.0, "iterations": 800}
+    for strategy, taps in itertools.product(("atc", "consensus"), (4, 16, 64)):
+        cells = []
+        for share in (0.4, 0.6, 0.8):
+            own = {"strategy": strategy, "taps": taps, "nodes.step_size": share * 2 / (taps + 2)}
+            result = simulate_plan(plan_of(ring | own))
+            cells.append(f"{10 * np.log10(np.nanmax(result.msd / result.theory)):.1f}")
+        print(f"| {strategy} | {taps} | {' | '.join(cells)} |", flush=True)
+
+
 def main():
-    parts = {"time": times, "sizes": sizes, "accuracy": accuracy}
+    parts = {"time": times, "sizes": sizes, "accuracy": accuracy, "bursts": bursts}
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("part", nargs="?", choices=parts)
     chosen = parser.parse_args().part

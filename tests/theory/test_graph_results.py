@@ -1,9 +1,4 @@
-"""The known results of adaptation over graphs, each by the model and by simulation.
-
-They are those of Sayed, "Adaptation, Learning, and Optimization over Networks" (2014), and of Tu
-and Sayed, "Diffusion Strategies Outperform Consensus Strategies for Distributed Estimation over
-Adaptive Networks" (2012).
-"""
+"""The known results of adaptation over graphs, each by the model and by simulation."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""Where a correct run is known to miss the star's model. docs/theory.md has the measurements."""
+"""Where a correct run is known to miss the model. docs/theory.md has the measurements."""
 
 from collections.abc import Iterator
 
@@ -38,6 +38,7 @@ def known_limits(plan: Plan, network: Network, msd: Array) -> tuple[Limit, ...]:
     coupling = _coupling(network, scalar)
     return (
         *_large_steps(load, is_rough=plan.graph is not None),
+        *(_own_steps(network, scalar) if plan.scenario.strategy == "consensus" else ()),
         *_near_the_bound(own_load),
         *tails,
         *_few_nodes(network, coupling),
@@ -63,6 +64,19 @@ def _large_steps(load: float, is_rough: bool) -> Iterator[Limit]:
             f"The step sizes reach {share} times the model's stability bound. Above about "
             f"{safety.SAFE_LOAD:g} times, delay lines burst and lift the MSD above the model, "
             "which takes successive input vectors as independent."
+        )
+        yield Limit(bursts, msd_above=bursts, divergence=bursts)
+
+
+def _own_steps(network: Network, scalar: Sensitivity) -> Iterator[Limit]:
+    """Consensus never averages a node's step, so an LMS node can burst as if it were alone."""
+    is_raw = np.array([not kind.normalizes for kind in network.kinds])
+    loads = network.steps * (is_raw * scalar.peak_load)[network.kind_of]
+    if loads.max() > safety.SAFE_LOAD * 1.01:
+        bursts = (
+            f"Under consensus a node takes its own step in full, and node {loads.argmax() + 1}'s "
+            f"is {loads.max():.3g} times a lone node's stability bound. Above about "
+            f"{safety.SAFE_LOAD:g} times, a short delay line can burst."
         )
         yield Limit(bursts, msd_above=bursts, divergence=bursts)
 

@@ -164,6 +164,15 @@ def test_consensus_that_diverges_with_its_model_is_no_conflict():
     assert "grows without bound, as this run did" in result.reason
 
 
+@pytest.mark.system
+def test_consensus_bursts_where_diffusion_does_not_and_the_reason_knows_why():
+    large = {"nodes.step_size": 0.09, "iterations": 600}
+    assert simulate(Scenario.load("graph20", large)).verdict == "agrees"
+    result = simulate(Scenario.load("graph20", large | {"strategy": "consensus"}))
+    assert result.verdict == "disagrees"
+    assert "likely cause. Under consensus a node takes its own step in full" in result.reason
+
+
 def test_a_curve_of_ones_own_judges_the_network_alone(island):
     curve = forecast(island.plan).theory
     own = replace(island.plan, scenario=replace(island.plan.scenario, theory=tuple(curve)))
