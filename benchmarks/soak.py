@@ -28,6 +28,11 @@ GRAPH_CHANGES = {
     "graph.topology": "ring",
     "nodes.link": {"loss": 0.2, "burst": 3, "noise_variance": 1e-8, "lag": 2, "delay_ms": 1},
 }
+EXCHANGES = [
+    {},
+    {"every": 2, "taps": {"kind": "random", "share": 0.5}, "quantizer": {"bits": 12}},
+    {"taps": {"kind": "largest", "share": 0.5}, "quantizer": {"kind": "differential", "bits": 4}},
+]
 
 
 def soak(scenario: Scenario, folder: Path, chance: random.Random, most: int) -> tuple[int, int]:
@@ -60,6 +65,7 @@ def main(wanted: int = 200, seed: int = 0) -> None:
             "algorithm": ("lms", "nlms", "rls")[runs % 3],
             "strategy": ("atc", "cta")[runs % 2],
             "complex": runs % 5 == 2,
+            "exchange": EXCHANGES[runs // 4 % 3],
         }
         scenario = Scenario.load("fig3a", {**CHANGES, **variant, "seed": runs})
         if runs % 4 > 1:

@@ -86,6 +86,7 @@ def main(repeats: int) -> None:
     contenders = {
         "echo, 100 trials": lambda: echo_rate(10, 100, ROUNDS),
         "run, 100 trials": lambda: cluster_rate(many),
+        "run, every 10th round": lambda: cluster_rate({**many, "exchange.every": 10}),
         "echo, 1 trial": lambda: echo_rate(10, 1, ROUNDS_AT_ONE),
         "run, 1 trial": lambda: cluster_rate(one),
         "spawned, TCP": lambda: cluster_rate({}, tcp),
@@ -110,10 +111,11 @@ def main(repeats: int) -> None:
         ("run, 1 trial", "echo, 1 trial", 0.75),
         ("run, 100 trials", "mpi4py over TCP", 1),
         ("run, 100 trials", "Flower", 15),
+        ("run, every 10th round", "run, 100 trials", 2),
         ("simulate, updates a second", "padasip, updates a second", 30),
     ]:
         if theirs in got:
-            judge(f"{ours.split(',')[0]} / {theirs}", got[ours] / got[theirs], least=least)
+            judge(f"{ours} / {theirs}", got[ours] / got[theirs], least=least)
     judge(
         "start-up / twelve Pythons",
         got["start-up, seconds"] / got["twelve Pythons, seconds"],

@@ -1,4 +1,4 @@
-"""A distributed emulator for diffusion LMS and NLMS with a fusion center.
+"""A distributed emulator for diffusion LMS and NLMS with a fusion center or on a graph.
 
 The names below load on first use, so that a node process never pays for SciPy or Matplotlib.
 """

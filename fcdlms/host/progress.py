@@ -18,6 +18,8 @@ class Progress:
         self._started = self._shown = time.monotonic()
 
     def update(self, done: int, msd: float | None) -> None:
+        if done < self._done:  # the run has gone back to a checkpoint
+            self._first, self._started = done, time.monotonic()
         self._done, self._msd = done, msd
         if time.monotonic() - self._shown >= _INTERVAL:
             self._show(last=False)

@@ -10,13 +10,17 @@ import pytest
 from support import ROOT
 from support.processes import free_address, is_running, pids, wait_for
 from support.scenarios import (
+    FAULTS,
     GRAPH_FAULTS,
     GRAPH_STATEFUL,
+    LARGEST_CHANGES,
     ONE_WAY,
     PLUGINS,
+    RANDOM_BYTES,
     SIGNALS,
     assert_identical,
     assert_same_numbers,
+    small,
     small_graph,
 )
 
@@ -39,6 +43,14 @@ def test_a_cluster_equals_the_reference(options):
     changes = {**GRAPH_FAULTS, **SIGNALS, "nodes.algorithm": ["rls", "nlms", "vss"]}
     scenario = small_graph(changes | {"graph.topology": ONE_WAY, "graph.weights": "adaptive"})
     assert_identical(run_with(options, scenario), simulate(scenario))
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("changes", [RANDOM_BYTES, LARGEST_CHANGES])
+@pytest.mark.parametrize(("make", "faults"), [(small, FAULTS), (small_graph, GRAPH_FAULTS)])
+def test_packets_cross_real_sockets_unchanged(make, faults, changes):
+    scenario = make({**faults, **changes, "complex": True}, trials=300, taps=2)
+    assert_identical(run(scenario), simulate(scenario))
 
 
 @pytest.mark.system
