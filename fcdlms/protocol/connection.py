@@ -187,7 +187,8 @@ _MISMATCH = {
 }
 _HANGS_UP = {
     True: "the other end keeps hanging up during the handshake. Either this key belongs to another "
-    "fusion center (use keys from one `fcdlms keys` folder), or that is no fusion center.",
+    "fusion center (use keys from one `fcdlms keys` folder), or the center doesn't use keys, or "
+    "that is no fusion center.",
     False: "the other end keeps hanging up during the handshake. Either it asks for a key "
     "(give --key FILE), or it is no fusion center (check the port).",
 }
