@@ -9,6 +9,14 @@ from fcdlms.cli.options import load_scenario, out_option, plugin_option, report,
 
 _PATH = click.Path(path_type=Path)
 
+against_option = click.option(
+    "--against",
+    type=click.Choice(["iterations", "bits"]),
+    default="iterations",
+    show_default=True,
+    help="Draw learning curves against these, or the payload bits that a node has sent.",
+)
+
 
 @click.command()
 @click.argument("scenario")
@@ -39,11 +47,14 @@ def predict(
     help="A result's name in the legend; one for each.  [default: the folder's name]",
 )
 @click.option("--force", is_flag=True, help="Replace FILE if it exists.")
-def plot(folders: tuple[Path, ...], out: Path, labels: tuple[str, ...], force: bool) -> None:
+@against_option
+def plot(
+    folders: tuple[Path, ...], out: Path, labels: tuple[str, ...], force: bool, against: str
+) -> None:
     """Overlay results and their theory in one figure."""
     from fcdlms.results.overlay import plot_folders
 
-    plot_folders(folders, out, labels, force=force)
+    plot_folders(folders, out, labels, force=force, against=against)
     click.echo(f"Saved {out}")
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from fcdlms.cli.options import load_scenario, out_option, plugin_option, set_option
+from fcdlms.cli.results import against_option
 from fcdlms.host.interrupts import even_if_interrupted
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     help="How long the Dask scheduler may take to answer.",
 )
 @click.option("--resume", is_flag=True, help="Go on with the sweep in --out. That is the default.")
+@against_option
 def sweep(
     scenario: str,
     vary: tuple[str, ...],
@@ -56,12 +58,14 @@ def sweep(
     scheduler: str | None,
     wait: float,
     resume: bool,
+    against: str,
 ) -> None:
     """Run SCENARIO over a grid of values, and plot the outcome.
 
     Example: fcdlms sweep fig3a --vary nodes.count=2,4,8 --vary algorithm=lms,nlms
 
-    Up to 12 points also have their learning curves overlaid, in curves.png.
+    Up to 12 points also have their learning curves overlaid, in curves.png. Where points differ
+    in the bits that they send, bits.png has their steady states against those.
 
     Run again with the same --out, it goes on where it stopped.
     """
@@ -84,6 +88,7 @@ def sweep(
             jobs=jobs,
             scheduler=scheduler,
             wait=wait,
+            against=against,
         )
         result = even_if_interrupted(work)
     click.echo(result.describe())
@@ -112,13 +117,14 @@ def strategies(
     strategies.png. Run again with the same --out, it goes on where it stopped.
     """
     from fcdlms.results.claims import default_folder
+    from fcdlms.results.wording import sends_less
     from fcdlms.studies.strategies import FIGURE, compare_strategies, describe
 
     loaded = load_scenario(scenario, assignments)
     with default_folder(out, f"{loaded.name}-strategies") as folder:
         work = partial(compare_strategies, loaded, folder, plugins=plugins, cluster=cluster)
         result = even_if_interrupted(work)
-    click.echo(describe(result))
+    click.echo(describe(result, with_bits=sends_less(loaded)))
     click.echo(f"Saved in {result.folder}: see {FIGURE}.")
     _exit(result)
 

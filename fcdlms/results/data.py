@@ -11,9 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcdlms.arithmetic import Array, Mask, Signal
+from fcdlms.errors import InputError
 from fcdlms.results import wording
 from fcdlms.results.lazy_curves import LazyCurve
 from fcdlms.scenario import Scenario
+
+AGAINST = ("iterations", "bits")  # what a learning curve can be drawn against
+
+
+def is_against_bits(against: str) -> bool:
+    if against not in AGAINST:
+        raise InputError(f'against: {against!r} is neither "iterations" nor "bits".')
+    return against == "bits"
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -86,7 +95,7 @@ class ResultData:
         Steady-state MSD: predicted -49.36 dB.
         """
         lines = [f"{self.summary['name']}: {wording.setup(self.scenario)}"]
-        lines += wording.findings(self.summary)
+        lines += wording.findings(self.summary, self.scenario)
         if self.summary["mode"] != "predict" or self.verdict == "no-model":
             lines.append(f"Verdict: {self.verdict}. {wording.sentence(self.reason)}")
         else:

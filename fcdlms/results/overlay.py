@@ -10,7 +10,12 @@ from fcdlms.results.wording import counted
 
 
 def plot_folders(
-    folders: Sequence[Path], path: Path, labels: Sequence[str] = (), *, force: bool = False
+    folders: Sequence[Path],
+    path: Path,
+    labels: Sequence[str] = (),
+    *,
+    force: bool = False,
+    against: str = "iterations",
 ) -> None:
     """Overlay stored results in a file. Without labels, several go by their folders' names."""
     if labels and len(labels) != len(folders):
@@ -24,7 +29,7 @@ def plot_folders(
         labels = [folder.resolve().name for folder in folders]
         if len(set(labels)) < len(labels):
             labels = list(map(str, folders))
-    figure = learning_curve.overlay(list(map(load_result, folders)), labels)
+    figure = learning_curve.overlay(list(map(load_result, folders)), labels, against=against)
     try:
         figures.save_figure(figure, path)
     except OSError as error:

@@ -70,13 +70,15 @@ class Result(ResultData):
     ((201,), (200, 10), (100, 32))
     """
 
-    def plot(self, axes: "Axes | None" = None) -> "Figure":
+    def plot(self, axes: "Axes | None" = None, *, against: str = "iterations") -> "Figure":
         """Draw the MSD and its model, or without a true system the error powers.
 
         Parameters
         ----------
         axes : matplotlib.axes.Axes, optional
             Where to draw. By default, in a new figure.
+        against : {"iterations", "bits"}
+            "bits" are those that a node has sent so far, by the mean of `payload_bits`.
 
         Returns
         -------
@@ -92,7 +94,7 @@ class Result(ResultData):
         """
         from fcdlms.results.report.learning_curve import overlay
 
-        return overlay([self], axes=axes)
+        return overlay([self], axes=axes, against=against)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the result's tables, figure and report.

@@ -3,10 +3,14 @@
 from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
+from fcdlms.plan.payload import message_bits
 from fcdlms.scenario import Scenario
+from fcdlms.scenario.exchange import ExchangeRule
+from fcdlms.scenario.experiment import combining
 from fcdlms.scenario.values import Node, Plugin
 
 _WORDS = {"measured": "measured", "theory": "predicted", "paper": "the paper's model"}
+_NAMED_NODES = 3  # more that fail alike are only counted
 
 
 def counted(number: int, noun: str) -> str:
@@ -40,12 +44,14 @@ def algorithm(node: Node) -> str:
         return node.filter.title
     if isinstance(node.algorithm, Plugin):
         return node.algorithm.title
-    arguments = ", ".join(f"{key} = {value:g}" for key, value in node.algorithm.arguments.items())
-    return f"{node.filter.title} ({arguments})"
+    return f"{node.filter.title} ({_arguments(node.algorithm.arguments)})"
 
 
 def setup(scenario: Scenario) -> str:
-    """Such as "LMS, ATC, 10 nodes, 32 taps, 100 trials, 3,072 iterations"."""
+    """Such as "LMS, ATC, 10 nodes, 32 taps, 100 trials, 3,072 iterations".
+
+    An exchange, failures and a built-in combiner follow, each after a semicolon.
+    """
     algorithms = dict.fromkeys(map(algorithm, scenario.nodes))
     sizes = {
         "node": len(scenario.nodes),
@@ -61,17 +67,98 @@ def setup(scenario: Scenario) -> str:
     words = [scenario.strategy.upper(), *(kind for kind, holds in kinds.items() if holds)]
     if scenario.graph:
         words[0] = f"{'consensus' if scenario.strategy == 'consensus' else words[0]} on a graph"
-    return ", ".join([" and ".join(algorithms), *words, *counts])
+    sizes_and_kinds = ", ".join([" and ".join(algorithms), *words, *counts])
+    parts = [sizes_and_kinds, _exchange(scenario), _failures(scenario), _combiner(scenario)]
+    return "; ".join(filter(None, parts))
 
 
-def findings(summary: Mapping[str, Any]) -> list[str]:
+def sends_less(scenario: Scenario) -> bool:
+    """Whether the scenario's `[exchange]` changes anything."""
+    return scenario.exchange != ExchangeRule()
+
+
+def bits(number: float) -> str:
+    """A mean number of bits, such as "2,048", "204.8" or "0.0125"."""
+    return f"{number:,.1f}".removesuffix(".0") if number >= 10 else f"{number:.3g}"
+
+
+def _exchange(scenario: Scenario) -> str:
+    rule, parts = scenario.exchange, []
+    if rule.every > 1:
+        parts.append(f"every {rule.every:,} rounds")
+    if rule.taps and rule.taps.kind == "random":
+        parts.append(f"a random {100 * rule.taps.share:g}% of the taps")
+    elif rule.taps:
+        which = "that changed most" if rule.taps.kind == "largest" else "in turn"
+        parts.append(f"{counted(rule.taps.count(scenario.taps), 'tap')} {which}")
+    if rule.quantizer:
+        reach = f" within ±{rule.quantizer.range:g}" if rule.quantizer.range else ""
+        parts.append(f"{counted(rule.quantizer.bits, 'bit')} ({rule.quantizer.kind}{reach})")
+    return f"sends {', '.join(parts)}" if parts else ""
+
+
+def _failures(scenario: Scenario) -> str:
+    failing: dict[str, list[str]] = {}
+    for number, node in enumerate(scenario.nodes, 1):
+        if node.failure:
+            failing.setdefault(node.failure.kind, []).append(str(number))
+    parts = []
+    for kind, (*others, last) in failing.items():
+        if len(others) >= _NAMED_NODES:
+            parts.append(f"{len(others) + 1:,} nodes are {kind}")
+        elif others:
+            parts.append(f"nodes {', '.join(others)} and {last} are {kind}")
+        else:
+            parts.append(f"node {last} is {kind}")
+    return ", ".join(parts)
+
+
+def _combiner(scenario: Scenario) -> str:
+    combiner = combining(scenario).combiner
+    if combiner is None or isinstance(combiner, Plugin):
+        return ""
+    if isinstance(combiner, str):
+        return f"{combiner} combiner"
+    return f"{combiner.kind} combiner ({_arguments(combiner.arguments)})"
+
+
+def _arguments(arguments: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {value:g}" for key, value in arguments.items())
+
+
+def findings(summary: Mapping[str, Any], scenario: Scenario) -> list[str]:
     """How the run ended and what it measured, one line each."""
     lines = [_ending(summary), summary["advice"], _levels(summary), _nodes(summary), _emse(summary)]
     powers = [power for power in summary["error_power_db"] if power is not None]
     if powers and summary["steady_state_db"]["measured"] is None:
         spread = f" to {max(powers):.2f}" if len(powers) > 1 else ""
         lines.append(f"Error power at the end: {min(powers):.2f}{spread} dB.")
-    return [line for line in [*lines, _least_squares(summary)] if line]
+    lines.append(_least_squares(summary))
+    if sends_less(scenario) and (summary["rounds"] or summary["mode"] == "predict"):
+        lines += [_payload(summary["payload_bits"], scenario), _clipping(summary["clipped"])]
+    return [line for line in lines if line]
+
+
+def _payload(sent: Sequence[float], scenario: Scenario) -> str:
+    whole = message_bits(ExchangeRule(), scenario.taps, is_complex=scenario.complex)
+    mean, low, high = sum(sent) / len(sent), bits(min(sent)), bits(max(sent))
+    spread = "" if low == high else f" on average ({low} to {high})"
+    return (
+        f"Payload: {bits(mean)} bits for each node and iteration{spread}, "
+        f"{bits(100 * mean / whole)}% of a full vector's {bits(whole)}."
+    )
+
+
+def _clipping(clipped: Sequence[int] | None) -> str:
+    if not clipped:
+        return ""
+    if not any(clipped):
+        return "Clipped: none. Every value was within the quantizer's range."
+    most = max(clipped)
+    return (
+        f"Clipped: {counted(sum(clipped), 'value')} outside the quantizer's range, {most:,} of "
+        f"them at node {clipped.index(most) + 1}. Raise exchange.quantizer.range to avoid that."
+    )
 
 
 def _ending(summary: Mapping[str, Any]) -> str:

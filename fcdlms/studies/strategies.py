@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from fcdlms.errors import InputError
 from fcdlms.plugins.loading import PluginNames, Plugins
-from fcdlms.results.wording import aligned, printable
+from fcdlms.results.wording import aligned, bits, printable
 from fcdlms.scenario import Scenario
-from fcdlms.scenario.values import Fraction
+from fcdlms.scenario.values import Fraction, Plugin
 from fcdlms.studies.sweep.grid import PointPlanner
 from fcdlms.studies.sweep.result import SweepResult
 from fcdlms.studies.sweep.running import Study, run_study
@@ -34,7 +34,12 @@ def compare_strategies(
         )
     planner = PointPlanner(scenario, Plugins(plugins, installed=True), cluster=cluster)
     without_graph = {"strategy": "atc", "theory": None}
-    center = {"missing": scenario.graph.missing, "deadline_ms": scenario.graph.deadline_ms}
+    center: dict[str, Any] = {
+        "missing": scenario.graph.missing,
+        "deadline_ms": scenario.graph.deadline_ms,
+    }
+    if scenario.graph.combiner and not isinstance(scenario.graph.combiner, Plugin):
+        center["combiner"] = scenario.to_dict()["graph"]["combiner"]
     cases: dict[str, dict[str, Any]] = {
         "ATC": _on_the_graph(scenario, "atc"),
         "CTA": _on_the_graph(scenario, "cta"),
@@ -65,7 +70,7 @@ def _pictures(result: SweepResult) -> Iterator[tuple[str, "Figure"]]:
         yield FIGURE, result.plot()
 
 
-def describe(result: SweepResult) -> str:
+def describe(result: SweepResult, *, with_bits: bool = False) -> str:
     """The table that the command prints."""
     titles = {"measured_db": "MSD (dB)", "theory_db": "Theory (dB)", "error_db": "Error power (dB)"}
     levels = [
@@ -73,11 +78,13 @@ def describe(result: SweepResult) -> str:
         for key in titles
         if key in result.columns and any(row[key] is not None for row in result.rows)
     ]
-    table = [["Strategy", *(titles[key] for key in levels), "Verdict"]]
+    costs = {"payload_bits": "Payload (bits)", "clipped": "Clipped"} if with_bits else {}
+    counts = [key for key in costs if key in result.columns]
+    table = [["Strategy", *((titles | costs)[key] for key in levels + counts), "Verdict"]]
     for row in result.rows:
-        cells = ("" if row[key] is None else f"{row[key]:.2f}" for key in levels)
+        cells = ["" if row[key] is None else f"{row[key]:.2f}" for key in levels]
+        cells += ["" if row[key] is None else bits(row[key]) for key in counts]
         ending = row["verdict"] if row["status"] == "finished" else row["status"]
         table.append([row["strategy"], *cells, ending])
-    return (
-        f"{printable(result.name)}, at the end of each run:\n{aligned(table, (0, len(levels) + 1))}"
-    )
+    text = aligned(table, left=(0, len(table[0]) - 1))
+    return f"{printable(result.name)}, at the end of each run:\n{text}"

@@ -77,11 +77,11 @@ def curve(axes: Axes, values: Array, times: Array | None = None, **style: Any) -
     return axes.plot(x, values, **style)[0]
 
 
-def band(axes: Axes, centre: Array, reach: Array, colour: str) -> Any:
-    """Shade `centre` ± `reach`, such as a confidence interval."""
+def band(axes: Axes, centre: Array, reach: Array, colour: str, step: float = 1) -> Any:
+    """Shade `centre` ± `reach`, such as a confidence interval. Points are `step` apart."""
     starts = bin_starts(axes, len(centre))
     low, high = np.fmin.reduceat(centre - reach, starts), np.fmax.reduceat(centre + reach, starts)
-    return axes.fill_between(starts, low, high, color=colour, alpha=0.25, linewidth=0)
+    return axes.fill_between(step * starts, low, high, color=colour, alpha=0.25, linewidth=0)
 
 
 def render(figure: Figure, form: str, dpi: int = 200) -> bytes:

@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fcdlms.arithmetic import Array
-from fcdlms.results.data import ResultData
-from fcdlms.results.report import figures
+from fcdlms.results.data import ResultData, is_against_bits
+from fcdlms.results.report import abscissa, figures
 from fcdlms.results.report.figures import COLOURS, band, curve, decibels
 
 Entries = list[tuple[Any, str]]  # of a legend: Matplotlib's handle, and the label
@@ -27,14 +27,19 @@ _VISIBLE_DB = 0.1  # the paper's model is drawn too where it is further than thi
 
 
 def overlay(
-    results: Sequence[ResultData], labels: Sequence[str] = (), axes: Axes | None = None
+    results: Sequence[ResultData],
+    labels: Sequence[str] = (),
+    axes: Axes | None = None,
+    against: str = "iterations",
 ) -> Figure:
     """The MSD of some results; or their error powers, if one of them has no MSD."""
+    by_bits = is_against_bits(against)
     axes = axes or figures.new_axes(6.4, 4.0)
     draw = draw_msd if all(map(has_msd, results)) else draw_errors
-    entries = draw(axes, results, labels)
+    entries = draw(axes, results, labels, by_bits=by_bits)
     if entries:
-        figures.legend(axes, entries, loc=_free_corner(axes), ncols=1 + len(entries) // 10)
+        corner = "best" if by_bits else _free_corner(axes)
+        figures.legend(axes, entries, loc=corner, ncols=1 + len(entries) // 10)
     else:
         axes.text(0.5, 0.5, "No curve to draw", ha="center", transform=axes.transAxes)
     figure = axes.get_figure()
@@ -54,7 +59,7 @@ def confidence_db(power: Array, stderr: Array) -> Array:
 
 def iteration_axis(axes: Axes, results: Sequence[ResultData]) -> int:
     """Set the axis to the iterations that there is something to show for, and count them."""
-    last = max(1, *(result.summary["rounds"] or len(result.msd) - 1 for result in results))
+    last = max(1, *map(_last_iteration, results))
     is_long = last > figures.LOG_AXIS_FROM
     if is_long:
         axes.set_xscale("log")
@@ -62,39 +67,58 @@ def iteration_axis(axes: Axes, results: Sequence[ResultData]) -> int:
     return int(last) + 1
 
 
-def draw_msd(axes: Axes, results: Sequence[ResultData], labels: Sequence[str] = ()) -> Entries:
+def _last_iteration(result: ResultData) -> int:
+    return int(result.summary["rounds"]) or len(result.msd) - 1
+
+
+def _steps(axes: Axes, results: Sequence[ResultData], by_bits: bool) -> list[float]:
+    """How far each result moves along the axis in an iteration. An axis of bits is set up here."""
+    if not by_bits:
+        return [1.0] * len(results)
+    rates = list(map(abscissa.mean_bits, results))
+    abscissa.bits_axis(axes, rates, list(map(_last_iteration, results)))
+    return rates
+
+
+def draw_msd(
+    axes: Axes, results: Sequence[ResultData], labels: Sequence[str] = (), *, by_bits: bool = False
+) -> Entries:
     """Measured and predicted MSD. A lone result gets more detail than several."""
     shown = slice(iteration_axis(axes, results))
-    alone = len(results) == 1
+    steps, alone = _steps(axes, results, by_bits), len(results) == 1
     measurements: Entries = []
     models: dict[str, Any] = {}
     colours = [_LIGHT] if alone else itertools.cycle(COLOURS)
-    for result, colour, label in zip(results, colours, labels or ["Measured"], strict=False):
+    names = labels or ["Measured"]
+    for result, step, colour, name in zip(results, steps, colours, names, strict=False):
         msd, theory, paper = (decibels(v[shown]) for v in (result.msd, result.theory, result.paper))
-        measured = np.isfinite(msd).any()
+        label = name if step else f"{name} (sends nothing)"
+        measured, x = np.isfinite(msd).any(), step * np.arange(len(msd), dtype=float)
         if measured:
-            line = curve(axes, msd, color=colour, linewidth=1.6)
+            line = curve(axes, msd, x, color=colour, linewidth=1.6)
             if np.isfinite(reach := confidence_db(result.msd, result.msd_stderr)[shown]).any():
-                line = (band(axes, msd, reach, colour), line)
+                line = (band(axes, msd, reach, colour, step), line)
                 label = f"{label} ± 2 standard errors" if alone else label
             measurements.append((line, label))
         if np.isfinite(paper).any() and not np.all(np.abs(paper - theory)[1:] < _VISIBLE_DB):
             tint = COLOURS[1] if alone else colour
-            models["Paper's model"] = curve(axes, paper, color=tint, linewidth=1.1, linestyle=":")
+            models["Paper's model"] = curve(axes, paper, x, color=tint, linewidth=1.1, ls=":")
         if np.isfinite(theory).any():
             tint = "black" if measured or alone else colour
-            line = curve(axes, theory, color=tint, linewidth=0.9, linestyle="--", zorder=3)
+            line = curve(axes, theory, x, color=tint, linewidth=0.9, linestyle="--", zorder=3)
             models["Theory" if measured or not labels else f"{label} (theory)"] = line
     _trim_depth(axes, results)
-    figures.label_axes(axes, "Iteration", "MSD (dB)")
+    figures.label_axes(axes, abscissa.BITS_LABEL if by_bits else "Iteration", "MSD (dB)")
     return measurements + [(line, name) for name, line in reversed(models.items())]
 
 
-def draw_errors(axes: Axes, results: Sequence[ResultData], labels: Sequence[str] = ()) -> Entries:
+def draw_errors(
+    axes: Axes, results: Sequence[ResultData], labels: Sequence[str] = (), *, by_bits: bool = False
+) -> Entries:
     """Error power: of each node for a lone result, else averaged over each result's nodes."""
     entries: Entries = []
-    colours = itertools.cycle(COLOURS)
-    for result, label in zip(results, labels or ["Mean of the nodes"], strict=False):
+    colours, steps = itertools.cycle(COLOURS), _steps(axes, results, by_bits)
+    for result, step, label in zip(results, steps, labels or ["Mean of the nodes"], strict=False):
         if not len(result.errors):
             continue
         starts = np.arange(0, len(result.errors), math.ceil(len(result.errors) / _ERROR_POINTS))
@@ -103,7 +127,7 @@ def draw_errors(axes: Axes, results: Sequence[ResultData], labels: Sequence[str]
         counts = np.add.reduceat(drawn, starts, dtype=float)
         curves = {label: totals.sum(axis=1) / np.maximum(counts.sum(axis=1), 1)}
         by_node = (totals / np.maximum(counts, 1)).T
-        times = result.error_iteration[starts]
+        times = step * result.error_iteration[starts]
         if not labels and len(by_node) <= _NAMED_NODES:
             curves = {f"Node {number}": powers for number, powers in enumerate(by_node, 1)}
         elif not labels:
@@ -114,7 +138,7 @@ def draw_errors(axes: Axes, results: Sequence[ResultData], labels: Sequence[str]
         for name, powers in curves.items():
             line = axes.plot(times, decibels(powers), color=next(colours), linewidth=1.0)[0]
             entries.append((line, name))
-    figures.label_axes(axes, "Iteration", "Error power (dB)")
+    figures.label_axes(axes, abscissa.BITS_LABEL if by_bits else "Iteration", "Error power (dB)")
     return entries
 
 

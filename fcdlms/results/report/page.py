@@ -43,7 +43,7 @@ def _sections(result: ResultData) -> Iterator[str]:
     yield markup.paragraph(wording.setup(result.scenario), "quiet")
     heading = "Prediction" if summary["mode"] == "predict" else f"Verdict: {result.verdict}"
     failed = "" if result.status == "finished" else "bad"
-    lines = [*wording.findings(summary), result.reason]
+    lines = [*wording.findings(summary, result.scenario), result.reason]
     yield markup.box(heading, lines, failed or _STYLES.get(result.verdict, ""))
     if summary["model"]:
         limits = [limit for limit in summary["limits"] if limit not in result.reason]
@@ -51,9 +51,7 @@ def _sections(result: ResultData) -> Iterator[str]:
     yield markup.gallery((chart.title, chart.svg(result), "") for chart in charts(result))
     is_graph = result.scenario.graph is not None
     yield markup.table("Nodes", _nodes(result), _graph_note(result) if is_graph else "")
-    link = _graph_link if is_graph else _link
-    links = [link(node, traffic) for node, traffic in enumerate(summary["traffic"], 1)]
-    yield markup.table("Links", links, "Bytes are counted from the node's side.")
+    yield markup.table("Links", _links(result), _links_note(summary))
     yield markup.table(
         "Gap to theory",
         list(map(_gap, summary["gaps_db"])),
@@ -90,6 +88,7 @@ def _nodes(result: ResultData) -> list[Row]:
             "Weight": "" if on_graph else number(summary["weights"][index], ".4g"),
             "Noise variance": number(node.noise_variance if _makes_noise(node) else None, ".3g"),
             "Impulses": _impulses(node),
+            "Failure": _failure(node),
             **{title: number(own[index], ".2f") for title, own in emse.items() if own},
             "Final error power (dB)": number(summary["error_power_db"][index], ".2f"),
             "Delivered": number(summary["delivery"][index], ".1%") if summary["delivery"] else "",
@@ -142,33 +141,63 @@ def _impulses(node: Node) -> str:
     return f"{100 * own.probability:g}% of variance {own.variance:g}" if own else ""
 
 
+def _failure(node: Node) -> str:
+    own = node.failure
+    return "" if own is None else own.kind + (f" from round {own.at:,}" if own.at else "")
+
+
 def _makes_noise(node: Node) -> bool:
     if isinstance(node.data, Data) and node.data.desired_file:
         return False
     return node.source is None and (node.data is None or node.data.desired is None)
 
 
-def _link(node: int, traffic: Mapping[str, Any]) -> Row:
+def _links(result: ResultData) -> list[Row]:
+    """What a radio would send, beside what a cluster's processes did send."""
+    summary, scenario = result.summary, result.scenario
+    if not (summary["traffic"] or wording.sends_less(scenario)):
+        return []
+    unknown = [None] * len(scenario.nodes)  # as in a result of an earlier release
+    payload, clipped = (summary.get(key) or unknown for key in ("payload_bits", "clipped"))
+    emulator = _graph_traffic if scenario.graph else _traffic
+    return [
+        {
+            "Node": str(index + 1),
+            "Radio: payload bits an iteration": "" if sent is None else wording.bits(sent),
+            "Clipped values": number(clipped[index], ","),
+            **(emulator(summary["traffic"][index]) if summary["traffic"] else {}),
+        }
+        for index, sent in enumerate(payload)
+    ]
+
+
+def _links_note(summary: Mapping[str, Any]) -> str:
+    notes = {
+        "payload_bits": "The payload is what a radio would send in one trial, without headers.",
+        "clipped": "Clipped values lay outside the quantizer's range, in any round and trial.",
+        "traffic": "The emulator's bytes are those of the whole run, counted from the node's "
+        "side. They hold all trials, headers and measurements.",
+    }
+    return " ".join(note for key, note in notes.items() if summary.get(key))
+
+
+def _traffic(traffic: Mapping[str, Any]) -> Row:
     times = traffic.get("round_trip_ms") or {}
     return {
-        "Node": str(node),
+        "Emulator: bytes sent": number(traffic.get("bytes_sent"), ",.0f"),
+        "Emulator: bytes received": number(traffic.get("bytes_received"), ",.0f"),
         **{f"Round trip {p} (ms)": number(times.get(p), ".2f") for p in ("p50", "p90", "p99")},
-        "Bytes sent": number(traffic.get("bytes_sent"), ",.0f"),
-        "Bytes received": number(traffic.get("bytes_received"), ",.0f"),
     }
 
 
-def _graph_link(node: int, traffic: Mapping[str, Any]) -> Row:
+def _graph_traffic(traffic: Mapping[str, Any]) -> Row:
     keys = {
-        "Bytes to neighbours": "bytes_to_neighbours",
-        "Bytes from neighbours": "bytes_from_neighbours",
-        "Bytes to the coordinator": "bytes_sent",
-        "Bytes from the coordinator": "bytes_received",
+        "to neighbours": "bytes_to_neighbours",
+        "from neighbours": "bytes_from_neighbours",
+        "to the coordinator": "bytes_sent",
+        "from the coordinator": "bytes_received",
     }
-    return {
-        "Node": str(node),
-        **{title: number(traffic.get(k), ",.0f") for title, k in keys.items()},
-    }
+    return {f"Emulator: bytes {way}": number(traffic.get(k), ",.0f") for way, k in keys.items()}
 
 
 def _gap(gap: Mapping[str, Any]) -> Row:

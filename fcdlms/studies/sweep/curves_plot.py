@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fcdlms.arithmetic import Array
+from fcdlms.results.report.abscissa import BITS_LABEL, bits_axis
 from fcdlms.results.report.figures import COLOURS, NotebookFigure, decibels, label_axes, legend
 from fcdlms.studies.sweep.curves import Curves
 from fcdlms.studies.sweep.grid import shorten, show
@@ -33,24 +34,42 @@ def draw_curves(
     keys: Sequence[str],
     rows: Sequence[Mapping[str, Any]],
     curves: Sequence[Curves | None],
+    *,
+    by_bits: bool = False,
 ) -> Figure:
     drawn = [point for point in zip(rows, curves, _COLOURS, strict=False) if point[1]]
-    entries = [(Line2D([], [], color=colour), _label(keys, row)) for row, _, colour in drawn]
-    points = [(own, colour) for _, own, colour in drawn if own]
-    if any(np.isfinite([own["msd_theory"], own["emse_theory"]]).any() for own, _ in points):
+    by_bits = by_bits and any(row["payload_bits"] for row, _, _ in drawn)
+    entries, points, steps = [], [], []
+    for row, own, colour in drawn:
+        assert own is not None
+        steps.append(row["payload_bits"] if by_bits else 1)
+        label = point_label(keys, row) + ("" if steps[-1] else " (sends nothing)")
+        entries.append((Line2D([], [], color=colour), label))
+        points.append((own, steps[-1] * _middles(own), colour))
+    if any(np.isfinite([own["msd_theory"], own["emse_theory"]]).any() for own, *_ in points):
         entries.append((Line2D([], [], color="k", linestyle="--", linewidth=1), "theory"))
-    handles, labels = zip(*entries, strict=True)
-    columns = max(1, min(4, _LEGEND_WIDTH // (8 + max(map(len, labels)))))
-    figure = NotebookFigure(figsize=(8.5, 6.5 + 0.2 * len(labels) / columns), layout="constrained")
+    figure = NotebookFigure(figsize=(8.5, 6.5), layout="constrained")
     figure.suptitle(shorten(title), parse_math=False)
     above, below = figure.subplots(2, sharex=True)
     _panel(above, "msd", points)
     _panel(below, "emse", points)
-    below.set(xlabel="Iteration", xlim=(0, None))
+    if by_bits:
+        below.set_xlabel(BITS_LABEL)
+        bits_axis(below, steps, [own["iteration"].max(initial=0) + 1 for own, *_ in points])
+    else:
+        below.set(xlabel="Iteration", xlim=(0, None))
+    legend_below(figure, entries)
+    return figure
+
+
+def legend_below(figure: Figure, entries: Sequence[tuple[Line2D, str]]) -> None:
+    """A legend of plain text, for which the figure grows."""
+    handles, labels = zip(*entries, strict=True)
+    columns = max(1, min(4, _LEGEND_WIDTH // (8 + max(map(len, labels)))))
+    figure.set_figheight(figure.get_figheight() + 0.2 * len(labels) / columns)
     place: dict[str, Any] = {"loc": "outside lower center", "ncols": columns, "frameon": False}
     for text in figure.legend(handles, labels, fontsize="small", **place).get_texts():
         text.set_parse_math(False)
-    return figure
 
 
 def draw_strategies(
@@ -81,22 +100,21 @@ def draw_strategies(
     return figure
 
 
-def _label(keys: Sequence[str], row: Mapping[str, Any]) -> str:
+def point_label(keys: Sequence[str], row: Mapping[str, Any], *, with_status: bool = True) -> str:
     label = ", ".join(
         f"{key.removeprefix('nodes.')} = {shorten(show(row[key]), 60)}" for key in keys
     )
-    return label if row["status"] == "finished" else f"{label} ({row['status']})"
+    return f"{label} ({row['status']})" if with_status and row["status"] != "finished" else label
 
 
-def _panel(axes: Axes, measure: str, points: Sequence[tuple[Curves, str]]) -> None:
+def _panel(axes: Axes, measure: str, points: Sequence[tuple[Curves, Array, str]]) -> None:
     label_axes(axes, "", f"{measure.upper()}, dB")
-    for own, colour in points:
-        middles = _middles(own)
+    for own, middles, colour in points:
         axes.plot(middles, decibels(own[measure]), color=colour, linewidth=1)
         if np.isfinite(theory := own[f"{measure}_theory"]).any():
             darker = [0.6 * part for part in to_rgb(colour)]  # to show on top of the measurement
             axes.plot(middles, decibels(theory), "--", color=darker, linewidth=1.2, zorder=3)
-    _leave_out_divergence(axes, [own[measure] for own, _ in points])
+    _leave_out_divergence(axes, [own[measure] for own, *_ in points])
 
 
 def _middles(curves: Curves) -> Array:

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from statistics import fmean
 from typing import Any
 
 from fcdlms.errors import InputError
@@ -16,6 +17,7 @@ from fcdlms.plan import Plan, make_plan
 from fcdlms.plan.checks import check_memory, memory_needed
 from fcdlms.plan.files import KnownGraphs, read_files
 from fcdlms.plan.notices import describe_recordings
+from fcdlms.plan.payload import payload_bits
 from fcdlms.plugins.loading import Plugins, objects_in, plugins_in
 from fcdlms.results.wording import printable
 from fcdlms.scenario import Scenario
@@ -36,7 +38,7 @@ POINTS = 10_000
 class Point:
     """One run. Its `digest` covers the scenario, the recordings and the plug-ins' code.
 
-    `values` are as its row shows them.
+    `values` are as its row shows them. `payload_bits` is the mean over the nodes.
     """
 
     values: dict[str, Any]
@@ -45,6 +47,7 @@ class Point:
     memory: int
     has_system: bool
     step_sizes: tuple[float, ...]
+    payload_bits: float
 
 
 def parse_vary(texts: Iterable[str]) -> dict[str, list[Any]]:
@@ -205,7 +208,8 @@ class PointPlanner:
         scenario = replace(scenario, nodes=plan.nodes)  # with the regularization that was settled
         memory = memory_needed(plan, cluster=self.cluster)
         digest = digest_of(plan.digest, scenario, self.plugins)
-        return Point(shown, scenario, digest, memory, plan.response is not None, plan.step_sizes)
+        has_system, bits = plan.response is not None, fmean(payload_bits(plan, plan.iterations))
+        return Point(shown, scenario, digest, memory, has_system, plan.step_sizes, bits)
 
     def _warn_of_parts(self, plan: Plan, shown: dict[str, Any]) -> None:
         """Once for each graph, unless it is the one that is meant to have no edges."""

@@ -26,8 +26,7 @@ def draw(title: str, rows: Sequence[Row], along: str, others: Sequence[str], lev
     figure.suptitle(shorten(title), parse_math=False)
     axes, *against = figure.subplots(1, 2, width_ratios=[3, 2]) if paired else [figure.subplots()]
     places = _lay_out(axes, along, [row[along] for row in rows])
-    lowest = min((row[level] for row in rows if row[level] is not None), default=0.0)
-    ceiling = max(0.0, lowest) + _HEADROOM
+    ceiling = ceiling_of(rows, level)
     series: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
         series[describe({key: row[key] for key in others})].append(row)
@@ -49,7 +48,7 @@ def draw(title: str, rows: Sequence[Row], along: str, others: Sequence[str], lev
         for panel in against:
             panel.plot(theory, measured, "o", **style)
     axes.margins(y=0.16)
-    axes.set_ylabel(f"Steady-state {'error power' if level == 'error_db' else 'MSD'}, dB")
+    axes.set_ylabel(level_title(level))
     if any((row[level] or 0.0) > ceiling for row in rows):
         axes.plot([], [], "k^", fillstyle="none", label=f"above {ceiling:.0f} dB")
     _add_legend(figure, axes, rows)
@@ -61,6 +60,16 @@ def draw(title: str, rows: Sequence[Row], along: str, others: Sequence[str], lev
     for panel in figure.axes:
         panel.grid(color="0.9", linewidth=0.6)
     return figure
+
+
+def ceiling_of(rows: Sequence[Row], level: str) -> float:
+    """The highest level that is drawn in its place."""
+    lowest = min((row[level] for row in rows if row[level] is not None), default=0.0)
+    return max(0.0, lowest) + _HEADROOM
+
+
+def level_title(level: str) -> str:
+    return f"Steady-state {'error power' if level == 'error_db' else 'MSD'}, dB"
 
 
 def _lay_out(axes: Axes, key: str, column: Sequence[Any]) -> dict[str, float]:

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fcdlms.errors import InputError
-from fcdlms.results.wording import aligned
+from fcdlms.results.data import is_against_bits
+from fcdlms.results.wording import aligned, bits
 from fcdlms.studies.sweep.curves import MOST_POINTS, Curves
 from fcdlms.studies.sweep.grid import shorten, show
 
@@ -42,8 +43,8 @@ class SweepResult:
     --------
     >>> import fcdlms
     >>> study = fcdlms.sweep(fcdlms.Scenario.load("fig3a", {"iterations": 9}), {"taps": [4]})
-    >>> study.columns
-    ['taps', 'status', 'verdict', 'measured_db', 'theory_db', 'emse_db', 'emse_theory_db']
+    >>> study.columns[:5], study.rows[0]["payload_bits"]
+    (['taps', 'status', 'verdict', 'measured_db', 'theory_db'], 256.0)
     """
 
     name: str
@@ -63,10 +64,12 @@ class SweepResult:
         return "failed" if "failed" in statuses else "finished"
 
     def describe(self) -> str:
-        """The table and the count that the command prints."""
-        table = [self.columns]
-        table += [[self._cell(row, c) for c in self.columns] for row in self.rows[:_PRINTED_ROWS]]
-        lines = [aligned(table, left=range(len(self.columns)))]
+        """The table and the count that the command prints. It has the bits if they differ."""
+        same_bits = len({row.get("payload_bits") for row in self.rows}) == 1
+        columns = [c for c in self.columns if not (c == "payload_bits" and same_bits)]
+        table = [columns]
+        table += [[self._cell(row, c) for c in columns] for row in self.rows[:_PRINTED_ROWS]]
+        lines = [aligned(table, left=range(len(columns)))]
         if len(self.rows) > _PRINTED_ROWS:
             lines.append("...")
         counts = Counter(row["status"] for row in self.rows)
@@ -76,13 +79,18 @@ class SweepResult:
     def __repr__(self) -> str:
         return self.describe()
 
-    def plot(self) -> "Figure":
+    def plot(self, *, against: str | None = None) -> "Figure":
         """Draw the steady state along the first key and, with a model, against the model's.
+
+        Parameters
+        ----------
+        against : {"bits"}, optional
+            Draw it against the points' `payload_bits` instead.
 
         Returns
         -------
         matplotlib.figure.Figure
-            The picture of sweep.png.
+            The picture of sweep.png, or of bits.png.
 
         Examples
         --------
@@ -91,13 +99,23 @@ class SweepResult:
         >>> study.plot().axes[0].get_xlabel()
         'taps'
         """
+        from fcdlms.studies.sweep.bits_plot import draw_bits
         from fcdlms.studies.sweep.plot import draw
 
         level = "error_db" if "error_db" in self.columns else "measured_db"
+        if against == "bits":
+            return draw_bits(self.name, self.rows, self.keys, level, zipped=self.zipped)
+        if against is not None:
+            raise InputError(f'against: a steady state is drawn against "bits", not {against!r}.')
         return draw(self.name, self.rows, self.keys[0], [] if self.zipped else self.keys[1:], level)
 
-    def plot_curves(self) -> "Figure":
+    def plot_curves(self, *, against: str = "iterations") -> "Figure":
         """Draw the MSD and the EMSE of all points over the iterations, with their theory dashed.
+
+        Parameters
+        ----------
+        against : {"iterations", "bits"}
+            "bits" are those that a node has sent so far, by each point's `payload_bits`.
 
         Returns
         -------
@@ -118,10 +136,13 @@ class SweepResult:
                 f"this sweep has no learning curves. They are kept for up to {MOST_POINTS} points, "
                 "of those that have ended and have a true system."
             )
-        return draw_curves(self.name, self.keys, self.rows, self.curves)
+        by_bits = is_against_bits(against)
+        return draw_curves(self.name, self.keys, self.rows, self.curves, by_bits=by_bits)
 
     def _cell(self, row: Row, column: str) -> str:
         if row[column] is None:
             return ""
+        if column == "payload_bits":
+            return bits(row[column])
         is_level = column not in self.keys and column.endswith("_db")
         return f"{row[column]:.2f}" if is_level else shorten(show(row[column]))

@@ -18,6 +18,7 @@ from fcdlms.errors import InputError, RunError
 from fcdlms.host.interrupts import SAVING, Interrupt
 from fcdlms.plan.checks import memory_available
 from fcdlms.plugins.loading import PluginNames, Plugins, objects_in, refuse_objects
+from fcdlms.results.data import is_against_bits
 from fcdlms.scenario import ScenarioLike, as_scenario
 from fcdlms.scenario.experiment import compact_document
 from fcdlms.scenario.values import Data, Samples
@@ -35,15 +36,19 @@ log = logging.getLogger(__name__)
 
 _COLUMNS = ("status", "verdict", "measured_db", "theory_db")  # of sweep.csv, after the keys
 _EMSE_COLUMNS = ("emse_db", "emse_theory_db")
-_FINDINGS = (*_COLUMNS, "error_db", *_EMSE_COLUMNS, "cause")
+_FINDINGS = (*_COLUMNS, "error_db", *_EMSE_COLUMNS, "clipped", "cause")
 _WORKER_BYTES = 100 * 2**20
 _CSV_INTERVAL = 2.0  # seconds
 
 
-def _usual_pictures(result: SweepResult) -> Iterator[tuple[str, "Figure"]]:
+def _usual_pictures(
+    result: SweepResult, against: str = "iterations"
+) -> Iterator[tuple[str, "Figure"]]:
     yield "sweep.png", result.plot()
+    if len({row["payload_bits"] for row in result.rows}) > 1:
+        yield "bits.png", result.plot(against="bits")
     if any(result.curves):
-        yield "curves.png", result.plot_curves()
+        yield "curves.png", result.plot_curves(against=against)
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,7 @@ def sweep(
     jobs: int | None = None,
     scheduler: str | None = None,
     wait: float = 30.0,
+    against: str = "iterations",
 ) -> SweepResult:
     """Run a scenario at every combination of some values. docs/sweeps.md has the details.
 
@@ -90,11 +96,13 @@ def sweep(
         The HOST:PORT of a Dask scheduler, to run the points there.
     wait : float
         How many seconds that scheduler may take to answer.
+    against : {"iterations", "bits"}
+        What the learning curves of curves.png in `out` are drawn against.
 
     Returns
     -------
     SweepResult
-        Its `rows` hold each point's values, status, verdict, and steady-state MSD and EMSE.
+        Its `rows` hold each point's values, status, verdict, steady-state MSD and EMSE, and bits.
 
     Raises
     ------
@@ -113,8 +121,10 @@ def sweep(
         raise InputError("--jobs is a number of local processes: 1 or more, and no --scheduler.")
     if scheduler is not None:
         check_scheduler(scheduler)
+    is_against_bits(against)
     planner = PointPlanner(as_scenario(scenario), Plugins(plugins, installed=True), cluster=cluster)
-    study = Study(combinations(vary, zipped=zip), zipped=zip)
+    pictures = partial(_usual_pictures, against=against)
+    study = Study(combinations(vary, zipped=zip), zipped=zip, pictures=pictures)
     return run_study(study, planner, out, jobs=jobs, scheduler=scheduler, wait=wait)
 
 
@@ -276,13 +286,18 @@ class _Recorder:
         rows, learning = [], []
         for number, point in self._points.items():
             outcome = self._log.outcomes.get(number, {"status": "pending"})
-            rows.append({**point.values, **{name: outcome.get(name) for name in _FINDINGS}})
+            findings = {name: outcome.get(name) for name in _FINDINGS}
+            rows.append({**point.values, **findings, "payload_bits": point.payload_bits})
             learning.append(curves.as_arrays(outcome["curves"]) if "curves" in outcome else None)
         first = self._points[1]
         has_msd = [point.has_system for point in self._points.values()]
         keys = list(first.values)
         columns = [*keys, *_COLUMNS] if all(has_msd) else [*keys, *_COLUMNS, "error_db"]
         columns += _EMSE_COLUMNS if any(has_msd) else ()
+        columns.append("payload_bits")
+        quantizers = (point.scenario.exchange.quantizer for point in self._points.values())
+        if any(quantizer and quantizer.range for quantizer in quantizers):
+            columns.append("clipped")
         folder = self._log.shown_folder if self._is_kept else None
         name, zipped = first.scenario.name, self._study.zipped
         return SweepResult(name, keys, columns, rows, zipped, folder, learning)

@@ -96,6 +96,7 @@ def _run(task: Task) -> Outcome:
         "error_db": 10 * math.log10(sum(errors) / len(errors)) if ran and errors else None,
         "emse_db": excess["measured"] if ran else None,
         "emse_theory_db": excess["theory"],
+        **({"clipped": sum(summary["clipped"])} if ran and summary["clipped"] else {}),
         "cause": f"{summary['cause']} {summary['advice']}".strip(),
         **({"curves": in_blocks(result)} if task["curves"] and ran else {}),
     }

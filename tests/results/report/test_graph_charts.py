@@ -130,14 +130,16 @@ def test_the_tables_speak_of_a_graph(result, tmp_path, monkeypatch):
 
 @pytest.mark.system
 def test_a_clusters_report_counts_the_bytes_between_neighbours(tmp_path):
-    traffic = run(small_graph(ARROWS), tmp_path / "run").summary["traffic"]
+    summary = run(small_graph(ARROWS), tmp_path / "run").summary
+    traffic = summary["traffic"]
     page = (tmp_path / "run" / "report.html").read_text("utf-8")
     assert table(page, "Links")[2] == {
         "Node": "3",
-        "Bytes to neighbours": f"{traffic[2]['bytes_to_neighbours']:,}",
-        "Bytes from neighbours": f"{traffic[2]['bytes_from_neighbours']:,}",
-        "Bytes to the coordinator": f"{traffic[2]['bytes_sent']:,}",
-        "Bytes from the coordinator": f"{traffic[2]['bytes_received']:,}",
+        "Radio: payload bits an iteration": f"{summary['payload_bits'][2]:.0f}",
+        "Emulator: bytes to neighbours": f"{traffic[2]['bytes_to_neighbours']:,}",
+        "Emulator: bytes from neighbours": f"{traffic[2]['bytes_from_neighbours']:,}",
+        "Emulator: bytes to the coordinator": f"{traffic[2]['bytes_sent']:,}",
+        "Emulator: bytes from the coordinator": f"{traffic[2]['bytes_received']:,}",
     }
     assert not re.search("fusion.center", page, re.IGNORECASE)
 

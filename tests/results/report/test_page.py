@@ -42,8 +42,8 @@ def test_the_report_shows_each_node_link_and_event(cluster_report):
         "Round trip p50 (ms)": "4.90",
         "Round trip p90 (ms)": "37.15",
         "Round trip p99 (ms)": "44.67",
-        "Bytes sent": "7,040",
-        "Bytes received": "6,080",
+        "Emulator: bytes sent": "7,040",
+        "Emulator: bytes received": "6,080",
     }
     (event,) = table(page, "Events")
     assert list(event.values()) == ["noon", "7", "node 2", "left", AWKWARD]

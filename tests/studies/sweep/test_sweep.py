@@ -75,7 +75,7 @@ def test_each_point_is_what_simulate_gives(tmp_path):
     result = fcdlms.sweep(SMALL, {"nodes.count": np.array([1, 3]), **STEPS}, tmp_path, jobs=2)
     header, *rows = table(tmp_path)
     assert header[:6] == [*("nodes.count", *STEPS), "status", "verdict", "measured_db", "theory_db"]
-    assert header[6:] == ["emse_db", "emse_theory_db"]
+    assert header[6:] == ["emse_db", "emse_theory_db", "payload_bits"]
     assert [row[:2] for row in rows] == [[m, s] for m in "13" for s in ("0.05", "0.1", "50")]
     assert [row[2] for row in rows] == ["finished", "finished", "diverged"] * 2
     assert result.status == "finished"
@@ -205,7 +205,7 @@ def test_recordings_without_a_true_system_give_the_error_power(tmp_path):
     scenario = Scenario.from_dict({"taps": 2, "nodes": nodes}, base=tmp_path)
     vary = {"nodes.1.data.file": [r"$\x{$.npz", "b.npz"]}
     at_odds, alike = fcdlms.sweep(scenario, vary, tmp_path / "out", jobs=1).rows
-    assert table(tmp_path / "out")[0][-1] == "error_db"
+    assert table(tmp_path / "out")[0][5:] == ["error_db", "payload_bits"]
     assert alike["measured_db"] is None
     assert alike["error_db"] < -100 < -20 < at_odds["error_db"]
 
