@@ -115,6 +115,9 @@ class Measurement:
         """Take back, into a fresh measurement, what `state` gave after `rounds` rounds."""
         self.rounds = rounds
         self._at_nodes.restore(rounds, sums, logs)
+        if self._window_sums.table.size and not sums["cells"].size:
+            # The version that began the run had no model for it, and so kept nothing to judge by.
+            self._window_sums = WindowSums(self._plan, Forecast())
         for targets, stored in zip(self._checkpointed(), (sums, logs), strict=True):
             for name, target in targets.items():
                 target[...] = np.reshape(stored[name], target.shape)

@@ -4,7 +4,7 @@ A model lists the features that it covers, as the dotted keys of `fcdlms.scenari
 no answer for any other, so a new setting or filter is never judged by an old model.
 """
 
-from collections.abc import Container, Iterator
+from collections.abc import Collection, Container, Iterator
 from functools import cache
 
 from fcdlms.plan import Plan
@@ -47,6 +47,20 @@ FIXED_GRAPH = frozenset(
     graph.weights=relative-variance graph.weights.matrix graph.weights.entries
     """.split()  # noqa: SIM905
 )
+# What makes nodes hold vectors of their own, or adds noise that doesn't depend on them.
+LINEAR_EXCHANGE = frozenset(
+    """
+    exchange exchange.every exchange.taps=random exchange.taps=sequential exchange.taps.share
+    exchange.quantizer=uniform exchange.quantizer.bits exchange.quantizer.range
+    nodes.link.downlink_loss nodes.link.lag nodes.link.outages
+    """.split()  # noqa: SIM905
+)
+_NOT_LINEAR = {
+    "exchange.taps=largest": "Which taps are the largest depends on the nodes' errors, and the "
+    'model is for a choice that does not: "random" or "sequential".',
+    "exchange.quantizer=differential": "A differential quantizer's error depends on what it "
+    'codes, and the model is for one that does not: that of the "uniform" quantizer.',
+}
 
 
 def filter_name(node: Node) -> str:
@@ -62,7 +76,7 @@ def heard(plan: Plan) -> dict[int, Node]:
     return {number: node for number, (node, c) in numbered if c > 0 and node.link.loss < 1}
 
 
-def _linked(plan: Plan) -> Container[int]:
+def linked(plan: Plan) -> Collection[int]:
     """The numbers of the nodes whose links carry something that counts."""
     if not (graph := plan.graph):
         return heard(plan)
@@ -88,10 +102,10 @@ def uncovered(plan: Plan, covered: Container[str]) -> Iterator[str]:
     """
     first_user = {f: 0 for f in shared_features(plan.scenario) if f not in covered}
     left_out = cache(lambda node: [f for f in node_features(node) if f not in covered])
-    linked = _linked(plan)
+    counts = linked(plan)
     for number, node in enumerate(plan.nodes, 1):
         for feature in left_out(node):
-            strikes = number in linked and _strikes(feature, node.link, plan.iterations)
+            strikes = number in counts and _strikes(feature, node.link, plan.iterations)
             if strikes or feature not in _LINK_FAULTS:
                 first_user.setdefault(feature, number)
     for feature in sorted(first_user, key=lambda f: (f != "graph", f in FAULTS)):
@@ -113,6 +127,10 @@ def _reason(plan: Plan, feature: str, number: int) -> str:
         name = f"plug-in combiner {combiner.title}" if isinstance(combiner, Plugin) else ""
         who = "The nodes use" if plan.graph else "The center uses"
         return f"{who} the {name or feature.partition('=')[2]}, which no model covers."
+    if feature in _NOT_LINEAR:
+        return _NOT_LINEAR[feature]
+    if feature.startswith("nodes.failure="):
+        return f"{who} is set to fail ({feature.partition('=')[2]}), which no model covers."
     if feature == "graph.weights=adaptive":
         return "Adaptive weights depend on the nodes' errors, and the model is for fixed weights."
     if feature == "graph":
@@ -132,8 +150,12 @@ def _reason(plan: Plan, feature: str, number: int) -> str:
     if feature.startswith("nodes.data") or feature == "nodes.source=plug-in":
         origin = f"the plug-in source {node.source.title}" if node.source else "a recording"
         return f"{who} reads {origin}; the models need inputs of known law."
-    if fault := _LINK_FAULTS.get(feature):
-        return f"{who}'s link has {fault}; the models cover only independent loss and link noise."
+    if feature == "nodes.link.burst":
+        return f"{who}'s link has {_LINK_FAULTS[feature]}; the models cover only independent loss."
+    if feature in LINEAR_EXCHANGE:
+        fault = _LINK_FAULTS.get(feature)
+        has = f"{who}'s link has {fault}" if fault else "The scenario has an [exchange] table"
+        return f"{has}, which this formula leaves out. `predict` and `theory.msd` cover it."
     if feature in BEYOND_THE_PAPER | COLOUR:
         return f"{who} uses {feature}, which the paper's model does not cover."
     return f"{who} uses {feature}, which the model does not cover."

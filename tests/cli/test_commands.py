@@ -41,7 +41,7 @@ def test_exit_statuses_of_simulate(invoke, tmp_path):
     brief = ("simulate", "fig3a", "--set", "iterations=400", "--set", "trials=2")
     for options, status, text in [
         ((), 0, "Verdict"),
-        (("--check", "--set", "nodes.link.lag=1"), 4, "no-model"),
+        (("--check", "--set", "nodes.link={loss=0.2,burst=3}"), 4, "no-model"),
         (("--set", "nodes.step_size=5"), 3, "stability bound"),
         (("--set", "tapz=1"), 2, 'fig3a: tapz: unknown key. Did you mean "taps"?'),
     ]:

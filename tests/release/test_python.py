@@ -260,7 +260,7 @@ def test_the_steady_state_and_the_warnings_of_the_theory():
     with pytest.warns(theory.AssumptionWarning):
         theory.network_bound("fig3a")
     with pytest.raises(fcdlms.InputError):
-        theory.msd(network({"nodes.link.lag": 1}))
+        theory.msd(network({"fusion.deadline_ms": 50}))
 
 
 def assert_holds_all_of(found, expected, where="design"):

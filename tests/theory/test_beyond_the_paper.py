@@ -40,7 +40,7 @@ def values(function, scenario):
         ({"nodes.2.algorithm": "nlms"}, "Node 2 runs NLMS; with coloured inputs"),
         ({"nodes.2.distribution": "laplace"}, "Node 2's input is laplace; with coloured inputs"),
         ({"nodes.algorithm": "rls"}, "Node 1 runs RLS"),
-        ({"nodes.2.link.lag": 1}, "Node 2's link has stale estimates"),
+        ({"nodes.2.link": {"loss": 0.2, "burst": 3}}, "Node 2's link has losses in bursts"),
         ({"taps": 513}, "up to 512 taps"),
         ({"taps": 512, "iterations": 300}, "up to 254 iterations"),
     ],

@@ -75,8 +75,8 @@ def test_a_new_setting_at_its_default_changes_nothing():
 
 @pytest.mark.parametrize("unheard", [{"nodes.2.link.loss": 1}, {"fusion.weights": [1, 0]}])
 def test_a_fault_at_a_node_that_is_never_heard_does_not_count(unheard):
-    scenario = network(count=2).override({"nodes.2.link.lag": 3})
-    assert "Node 2's link has stale estimates" in predicted(scenario).no_model
+    scenario = network(count=2).override({"nodes.2.link": {"loss": 0.2, "burst": 3}})
+    assert "Node 2's link has losses in bursts" in predicted(scenario).no_model
     assert not predicted(scenario.override(unheard)).no_model
 
 

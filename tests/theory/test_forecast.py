@@ -21,9 +21,7 @@ from fcdlms.theory.forecast import forecast
     ("changes", "word"),
     [
         ({"nodes.2.link": {"loss": 0.2, "burst": 5}}, "Node 2's link has losses in bursts"),
-        ({"nodes.link.downlink_loss": 0.1}, "downlink_loss"),
-        ({"nodes.link.lag": 2}, "lag"),
-        ({"nodes.2.link.outages": [[10, 20]]}, "outages"),
+        ({"nodes.link": {"loss": 0.2, "burst": 5, "lag": 2}}, "losses in bursts"),
         ({"fusion.deadline_ms": 50}, "deadline_ms"),
     ],
 )

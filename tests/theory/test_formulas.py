@@ -152,7 +152,7 @@ def test_a_broken_assumption_is_a_warning_at_the_callers_line(function, scenario
     [
         (theory.slow_msd, "fig6a", r"\(71\) is infinite"),
         (theory.slow_steady_state, "fig6a", r"\(79\) is infinite"),
-        (theory.msd, Scenario.load("fig3a", {"nodes.link.lag": 1}), "lag"),
+        (theory.msd, Scenario.load("fig3a", {"fusion.deadline_ms": 9}), "deadline_ms"),
         (theory.network_bound, network(power=0), "node 1 has none"),
         (theory.steady_state, network(step_size=1), "no steady state"),
         (theory.steady_state, network(link={"loss": 1}), "never adapts"),

@@ -20,8 +20,6 @@ DARK = {"nodes.algorithm": "nlms", "nodes.regularization": 0, "nodes.4.power": p
 NO_MODEL = {
     "Adaptive weights depend": {"graph.weights": "adaptive"},
     "Node 2's link has losses in bursts": {"nodes.2.link": {"loss": 0.2, "burst": 3}},
-    "Node 2's link has stale estimates": {"nodes.2.link.lag": 1},
-    "Node 2's link has outages": {"nodes.2.link.outages": [[5, 9]]},
     "With deadline_ms": {"graph.deadline_ms": 50},
     "The nodes use the plug-in combiner": {"graph.combiner": {"kind": "own_code:Smoothed"}},
     'algorithm = "rls"': {"nodes.3.algorithm": "rls"},
@@ -44,8 +42,9 @@ def test_what_the_model_leaves_out_is_named(words):
 def test_a_fault_counts_at_any_node_that_is_heard_even_if_it_has_no_influence():
     chain = {"topology": {"edges": [[1, 2], [2, 3]], "directed": True}, "weights": "uniform"}
     scenario = on_graph(chain, iterations=20, count=3)
-    assert "Node 2's link" in predicted(scenario.override({"nodes.2.link.lag": 2})).no_model
-    unheard = predicted(scenario.override({"nodes.3.link": {"lag": 2, "outages": [[1, 5]]}}))
+    faults = {"loss": 0.2, "burst": 3, "lag": 2, "outages": [[1, 5]]}
+    assert "Node 2's link" in predicted(scenario.override({"nodes.2.link": faults})).no_model
+    unheard = predicted(scenario.override({"nodes.3.link": faults}))
     np.testing.assert_array_equal(unheard.node_theory, predicted(scenario).node_theory)
 
 

@@ -21,6 +21,10 @@ RESOLUTION_DB = 1.0
 # A convention: the weight error must at least halve or double. Else a filter that hardly adapts
 # would agree too.
 LEAST_MOVEMENT_DB = 6.0
+_BEGUN_WITHOUT = (
+    "An earlier version of fcdlms began this run. It had no model for it, so its checkpoint lacks "
+    "the sums that a verdict needs. The theory curves are there, and a new run gets a verdict."
+)
 
 Miss = Literal["msd_above", "msd_below", "mean_above", "mean_below", "divergence"]  # as in `Limit`
 
@@ -41,7 +45,7 @@ def judge(evidence: Evidence, ending: Ending) -> Verdict:
     """Look for a conflict with the model, then for a reason why the run could not show one."""
     windows, model = evidence.sums.windows, evidence.model
     if windows is None:
-        return Verdict("no-model", evidence.forecast.no_model)
+        return Verdict("no-model", evidence.forecast.no_model or _BEGUN_WITHOUT)
     if ending.mode == "predict":
         return Verdict("inconclusive", f"This is {model} alone: nothing was measured.")
     if windows.unbounded:

@@ -1,6 +1,6 @@
 """The adapt step of LMS nodes with coloured Gaussian inputs.
 
-The errors are [node, node, tap, tap], over all taps of the system. With R, A, P and κ as in
+The errors are [vertex, vertex, tap, tap], over all taps of the system. With R, A, P and κ as in
 `recursion.coloured`, D_k is μ_k·A_k, and node k's own block K also gains
 
     μ_k²·((κ − 1)·A_k·K·A_k' + (tr(R_k·K) + σ_k²)·A_k·P)
@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fcdlms.arithmetic import Array, Signal
+from fcdlms.arithmetic import Array, Mask, Signal
 from fcdlms.theory.graph.network import GraphNetwork
 from fcdlms.theory.graph.round import Round
 from fcdlms.theory.recursion.coloured import Matrices, MatrixRecursion
@@ -43,6 +43,13 @@ class ColouredRound(Round[Matrices]):
         if values.ndim == 2:
             return np.asarray(np.einsum("kir,kr->ki", gains, values))
         return gains[:, None] @ values
+
+    def _on_taps(self, sent: Mask) -> Mask:
+        return np.outer(sent, sent)
+
+    def _tap_by_tap(self, errors: Array) -> Array:
+        diagonals: Array = np.einsum("lkii->lki", errors)
+        return diagonals
 
     def _gradient_noise(self, own: Array, inputs: Matrices, driven: bool) -> tuple[Array, Array]:
         emse = np.einsum("kir,kir->k", inputs.covariances, own)

@@ -31,6 +31,8 @@ def local_weights(network: GraphNetwork, iterations: int) -> Array:
     """q, as [node k, node l]. A row sums to 1 or more, since it is not a mean."""
     mixing, gains = network.combining.mean.T, np.minimum(mean_gains(network.nodes), 1.0)
     first = np.eye(len(gains))
+    if (turns := network.sent_share / network.random_share / network.rule.every) < 1:
+        mixing = first + turns * (mixing - first)  # that of the mean round
     if network.strategy == "atc":
         first, later = mixing, mixing * (1 - gains)
     else:
@@ -54,6 +56,8 @@ def most_loaded_star(network: GraphNetwork, iterations: int) -> Network:
     Its updates arrive only at times, so that their weights have the mean square q², and a mean
     that sums to 1. Under CTA a node adapts from what it would hold under ATC.
     """
+    if network.has_center:
+        return replace(network.nodes, delivery=network.nodes.delivery * network.sent_share)
     nodes, strategy = network.nodes, "atc" if network.strategy == "cta" else network.strategy
     weights, gains = (
         local_weights(replace(network, strategy=strategy), iterations),

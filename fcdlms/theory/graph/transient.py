@@ -17,20 +17,23 @@ from fcdlms.theory.recursion.transient import REPEATS, Steps, Transient
 _STEPS_AT_ONCE = 64
 
 
-def round_of(network: GraphNetwork) -> Round[Any]:
-    """The round for this network's inputs."""
-    return ColouredRound(network) if network.nodes.is_coloured else WhiteRound(network)
+def round_of(network: GraphNetwork, is_averaged: bool = False) -> Round[Any]:
+    """The round for this network's inputs. `WhiteRound` says what `is_averaged` means."""
+    if network.nodes.is_coloured and not is_averaged:
+        return ColouredRound(network)
+    return WhiteRound(network, is_averaged)
 
 
 class GraphTransient(Transient):
-    """`mean` is [node, tap of the system], and `errors` are those of the `Round`."""
+    """`mean` is [vertex, tap of the system], and `errors` are those of the `Round`."""
 
     def __init__(self, graph: GraphNetwork, iterations: int) -> None:
-        super().__init__(graph.nodes, iterations)
+        super().__init__(graph.nodes, iterations, graph.exchange_period)
         self.graph, self._round = graph, round_of(graph)
         self._followed = self._round.followed
-        self.column_of = np.arange(graph.graph.nodes)
-        self.mean = np.tile(self.mean, (graph.graph.nodes, 1))
+        self._estimates, self.column_of = graph.estimates, np.arange(graph.count)
+        self.breaks = graph.outage_edges
+        self.mean = np.tile(self.mean, (graph.vertices, 1))
         self.errors = self._round.outer(self.mean[:, : self._followed])
 
     def run(self, start: int, stop: int) -> Iterator[Steps]:
@@ -38,21 +41,24 @@ class GraphTransient(Transient):
         for first in range(start, stop, _STEPS_AT_ONCE):
             count = min(_STEPS_AT_ONCE, stop - first)
             rounds = list(itertools.islice(inputs, count))
-            msd, emse = np.full((2, count + 1, len(self.mean)), np.nan)
-            if np.isfinite(self.errors).all():
+            msd = np.full((count + 1, len(self.mean)), np.nan)
+            emse = np.full((count, len(self.column_of)), np.nan)
+            # A star outlives a node that overflows while it is cut off.
+            if np.isfinite(self.errors[self._estimates, self._estimates]).all():
                 msd[0] = self._round.node_msd(self.errors)
                 for n, own in enumerate(rounds):
-                    self.errors, emse[n] = self._round.step(self.errors, own)
+                    self.errors, emse[n] = self._round.step(self.errors, own, n=first + n)
                     msd[n + 1] = self._round.node_msd(self.errors)
                 self.errors[np.abs(self.errors) < 1e-290] = 0  # denormal numbers are slow
-            msd += self._tail_energy(np.arange(count + 1, dtype=float) + first)[:, None]
-            mean = np.einsum("ni,i->n", self._means(rounds), self.direction).real
-            yield Steps(msd[1:].mean(axis=1), mean, emse[:-1], msd[:-1])
+            tail = self._tail_energy(np.arange(count + 1, dtype=float) + first)
+            msd = msd[:, self._estimates] + tail[:, None]
+            mean = np.einsum("ni,i->n", self._means(first, rounds), self.direction).real
+            yield Steps(msd[1:].mean(axis=1), mean, emse, msd[:-1])
 
     def run_mean(self, start: int, stop: int) -> Signal:
-        """The mean over the nodes."""
+        """The mean over the estimates."""
         inputs, firsts = self._inputs(start, stop), range(start, stop, _STEPS_AT_ONCE)
-        pieces = [self._means(list(itertools.islice(inputs, _STEPS_AT_ONCE))) for _ in firsts]
+        pieces = [self._means(n, list(itertools.islice(inputs, _STEPS_AT_ONCE))) for n in firsts]
         return np.vstack([self.mean[:0], *pieces])
 
     def change(self, jump: Signal) -> None:
@@ -65,16 +71,16 @@ class GraphTransient(Transient):
 
     @property
     def network_mean(self) -> Signal:
-        return np.asarray(self.mean.mean(axis=0))
+        return np.asarray(self.mean[self._estimates].mean(axis=0))
 
     def msd(self, n: int) -> float:
         return float(self.node_msd(n).mean())
 
     def node_msd(self, n: int) -> Array:
-        return self._round.node_msd(self.errors) + self._tail_energy(np.array(n))
+        return self._round.node_msd(self.errors)[self._estimates] + self._tail_energy(np.array(n))
 
     def has_errors(self, errors: Array) -> bool:
-        """A pair of nodes is held to the size of the two nodes' own errors."""
+        """A pair of vertices is held to the size of their own errors."""
         taps, nodes, pair = self.network.taps, len(errors), np.array([errors, self.errors - errors])
         adapted = pair[..., :taps, :taps] if self.network.is_coloured else pair
         values, moves = np.abs(adapted).reshape(2, nodes, nodes, -1).max(axis=3)
@@ -85,14 +91,15 @@ class GraphTransient(Transient):
         earlier = 0 if self.network.tail_drift else start - start % self.lap
         return self._round.inputs(start - earlier, stop - earlier)  # so that all laps round alike
 
-    def _means(self, rounds: list[Any]) -> Signal:
+    def _means(self, first: int, rounds: list[Any]) -> Signal:
         """The `network_mean` after each of these rounds. The mean moves on to their end."""
         means: Signal = np.tile(self.network_mean, (len(rounds), 1))
         mean, rest = np.hsplit(self.mean, [self._followed])
         if mean.any():
             for n, inputs in enumerate(rounds):
-                mean = self._round.step_mean(mean, inputs)
-                means[n, : self._followed] = mean.sum(axis=0) / len(mean)
+                mean = self._round.step_mean(mean, inputs, first + n)
+                estimates = mean[self._estimates]
+                means[n, : self._followed] = estimates.sum(axis=0) / len(estimates)
             self.mean = np.hstack([np.where(np.abs(mean) < 1e-150, 0, mean), rest])
         return means
 

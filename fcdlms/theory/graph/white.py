@@ -1,11 +1,11 @@
 """The adapt step with white inputs, under which the taps' errors stay uncorrelated.
 
-The errors are [node, node, tap]. With a, B and v from `moments`, and D_i = diag(μ_k·a_ki):
+The errors are [vertex, vertex, tap]. With a, B and v from `moments`, and D_i = diag(μ_k·a_ki):
 
     P_i ← (I − D_i)·P_i·(I − D_i) + diag_k( μ_k²·(Σ_r B_kir·P_r[k,k] − a_ki²·P_i[k,k] + σ_k²·v_ki) )
 
-Where all powers are constant, all taps have the same coefficients. Their mean then stands for all,
-and the last axis has the length 1. A longer system's tail adds to σ_k², as on a star.
+Where all powers are constant and the taps don't take turns, all have the same coefficients. Their
+mean then stands for all, and the last axis has the length 1. A longer system's tail adds to σ_k².
 """
 
 import itertools
@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fcdlms.arithmetic import Array, Signal
+from fcdlms.arithmetic import Array, Mask, Signal
 from fcdlms.theory.graph.network import GraphNetwork
 from fcdlms.theory.graph.round import Round, own_blocks
 from fcdlms.theory.moments import windows
@@ -36,12 +36,17 @@ class WhiteInputs(NamedTuple):
 
 
 class WhiteRound(Round[WhiteInputs]):
-    """`width` is the length of the errors' last axis."""
+    """`width` is the length of the errors' last axis.
 
-    def __init__(self, network: GraphNetwork) -> None:
+    With `is_averaged`, the caller has inputs of its own, in which one tap stands for all.
+    """
+
+    def __init__(self, network: GraphNetwork, is_averaged: bool = False) -> None:
         super().__init__(network)
         nodes = network.nodes
-        self.followed, self.width = nodes.taps, 1 if nodes.period == 1 else nodes.taps
+        self._columns = 1 if nodes.period == 1 or is_averaged else nodes.taps  # of the inputs
+        self.followed = nodes.taps
+        self.width = nodes.taps if network.taps_in_turn else self._columns
         self._link_noise, self._drift = np.ones(1), nodes.drift
         self._steps = nodes.steps[:, None]
 
@@ -63,22 +68,30 @@ class WhiteRound(Round[WhiteInputs]):
         return values * (gain if values.ndim == 2 else gain[:, None])
 
     def _adapted(self, errors: Array, inputs: WhiteInputs) -> Array:
-        keep = 1 - self._steps * inputs.gain
+        keep = np.ones((len(errors), inputs.gain.shape[1]))
+        keep[self._nodes] -= self._steps * inputs.gain
         adapted: Array = errors * keep
         adapted *= keep[:, None]
         return adapted
 
+    def _on_taps(self, sent: Mask) -> Mask:
+        return sent
+
+    def _tap_by_tap(self, errors: Array) -> Array:
+        return errors
+
     def _gradient_noise(self, own: Array, inputs: WhiteInputs, driven: bool) -> tuple[Array, Array]:
-        along = inputs.scales * np.einsum("kpi,ki->kp", inputs.factors, own)
+        pooled = own if self.width == self._columns else own.mean(axis=1, keepdims=True)
+        along = inputs.scales * np.einsum("kpi,ki->kp", inputs.factors, pooled)
         added = inputs.variance * own + np.einsum("kpi,kp->ki", inputs.factors, along)
-        emse = np.einsum("ki,ki->k", inputs.powers, own)
+        emse = np.einsum("ki,ki->k", inputs.powers, pooled)
         if driven:
             added += (self.network.nodes.noise + inputs.tail)[:, None] * inputs.noise
             emse += inputs.tail
         return self._steps**2 * added, emse
 
     def _inputs(self, start: int, count: int) -> Iterator[WhiteInputs]:
-        nodes, taps, width = self.network.nodes, self.followed, self.width
+        nodes, taps, width = self.network.nodes, self.followed, self._columns
         moments = [nodes.moments_of(kind, start, count).per_tap() for kind in nodes.kinds]
         # Each array is [kind of node, round, ...]. Kinds with fewer factors get zeros.
         most = max(len(m.factors) for m in moments)

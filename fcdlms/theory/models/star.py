@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fcdlms.plan import Plan
-from fcdlms.theory.coverage import BEYOND_THE_PAPER, WHITE_INPUT_STAR, out_of_step
+from fcdlms.theory.coverage import BEYOND_THE_PAPER, WHITE_INPUT_STAR, linked, out_of_step
 from fcdlms.theory.models.base import Forecast, Model
 from fcdlms.theory.models.star_limits import known_limits, noise_tails
 from fcdlms.theory.moments import REGRESSORS
@@ -73,12 +73,19 @@ def model_name(plan: Plan, network: Network) -> str:
         name = "the LMS recursion for coloured Gaussian inputs"
     if plan.graph:
         name = f"{name.removesuffix(' (25)-(29)')} on a graph"
+    rule, links = plan.scenario.exchange, [plan.nodes[j - 1].link for j in linked(plan)]
     has = {
         "complex signals": plan.scenario.complex,
         "changes of system": plan.system and plan.system.changes,
         "a longer system": plan.length > plan.taps,
         "independent loss": (network.delivery < 1).any(),
         "link noise": network.link_noise.any(),
+        "downlink loss": any(link.downlink_loss for link in links),
+        "lag": any(link.lag for link in links),
+        "outages": any(first <= plan.iterations for link in links for first, _ in link.outages),
+        f"an exchange every {rule.every:,} rounds": rule.every > 1,
+        f"{rule.taps and rule.taps.kind} taps": rule.taps,
+        "quantization noise": rule.quantizer,
     }
     additions = " and ".join(addition for addition in has if has[addition])
     return f"{name}, with {additions}" if additions else name

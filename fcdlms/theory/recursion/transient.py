@@ -1,7 +1,8 @@
 """Running a recursion from W(0) through the changes of system: the learning curves."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,15 +34,17 @@ class Transient(ABC):
     `mean` is the first, for each tap of the system. `errors` is the second, in the model's form.
     Neither is changed in place. The mean curve is Re(`network_mean`·`direction`).
     Node j's EMSE is the column `column_of[j]` of the steps': on a star, that of its kind.
+    The links repeat after `exchange_period` steps, but may change for good at each of `breaks`.
     """
 
     errors: Array
+    breaks: Sequence[int] = ()
 
-    def __init__(self, network: Network, iterations: int) -> None:
+    def __init__(self, network: Network, iterations: int, exchange_period: int = 1) -> None:
         self.network, self.mean, self.column_of = network, network.error, network.kind_of
         self.energy = float(np.sum(np.abs(network.error) ** 2))
         self.direction = network.error.conj() / (self.energy or 1.0)
-        period = network.period
+        period = math.lcm(network.period or 0, exchange_period)
         self.lap = min(period * -(-_SHORTEST_LAP // period), iterations) if period else iterations
 
     @abstractmethod
@@ -98,7 +101,7 @@ class Curves(NamedTuple):
 def learning_curves(transient: Transient, plan: Plan) -> Curves:
     """The curves of a run, with NaN where they are not finite.
 
-    It goes in laps. Once a lap repeats the last, it is copied up to the next change of system.
+    It goes in laps. Once a lap repeats the last, it is copied up to the next change or break.
     """
     column_of, lap, iterations = transient.column_of, transient.lap, plan.iterations
     # The mean is 0 for most of a long run, and zeros that are never written take no memory.
@@ -108,7 +111,7 @@ def learning_curves(transient: Transient, plan: Plan) -> Curves:
     blocks = BlockMeans(iterations, plan.block_length, lap, len(shares))
     own = BlockMeans(iterations + 1, plan.block_length, lap, len(shares)) if plan.graph else None
     n = 0
-    for stop, jump in _spells(plan):
+    for stop, jump in _spells(plan, transient.breaks):
         if jump is not None:
             transient.change(jump)
         msd[n], mean[n] = transient.msd(n), (transient.network_mean @ transient.direction).real
@@ -155,9 +158,10 @@ def mean_error(transient: Transient, plan: Plan) -> Signal:
     return errors
 
 
-def _spells(plan: Plan) -> Iterator[tuple[int, Signal | None]]:
-    """For each spell between changes of system: where it ends, and the jump that began it."""
-    changes = jumps(plan)
+def _spells(plan: Plan, breaks: Sequence[int] = ()) -> Iterator[tuple[int, Signal | None]]:
+    """For each spell between changes and breaks: where it ends, and any jump that began it."""
+    starts = dict.fromkeys(n for n in breaks if 0 < n < plan.iterations) | jumps(plan)
+    changes = {n: starts[n] for n in sorted(starts)}
     return zip([*changes, plan.iterations], [None, *changes.values()], strict=True)
 
 

@@ -256,6 +256,7 @@ def test_an_unfinished_run_can_disagree_but_not_agree():
 
 
 def test_a_fault_without_a_model_gives_its_reason():
-    result = simulate_plan(plan_of(changes={"iterations": 50, "nodes.link.lag": 3}))
+    bursts = {"loss": 0.2, "burst": 3}
+    result = simulate_plan(plan_of(changes={"iterations": 50, "nodes.link": bursts}))
     assert result.verdict == "no-model"
-    assert "lag" in result.reason
+    assert "burst" in result.reason
