@@ -1,4 +1,7 @@
-"""A combiner that withstands a minority of lying nodes, and a filter that lies."""
+"""A combiner that withstands a minority of lying nodes, and a filter that lies.
+
+They show how to write your own. Both are also built in: see failures.py.
+"""
 
 import numpy as np
 

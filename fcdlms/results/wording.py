@@ -157,7 +157,7 @@ def _clipping(clipped: Sequence[int] | None) -> str:
     most = max(clipped)
     return (
         f"Clipped: {counted(sum(clipped), 'value')} outside the quantizer's range, {most:,} of "
-        f"them at node {clipped.index(most) + 1}. Raise exchange.quantizer.range to avoid that."
+        f"them at node {clipped.index(most) + 1}. A wider range clips fewer."
     )
 
 

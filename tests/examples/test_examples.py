@@ -26,19 +26,45 @@ def folder(tmp_path):
     return shutil.copytree(EXAMPLES, tmp_path / "examples", ignore=leftovers)
 
 
-def follow(title, folder):
+def follow(title, folder, stdout=None):
     """Run the commands of a section, and return its text."""
     (section,) = (text for text in SECTIONS if text.startswith(title))
     commands = re.search(r"```sh\n(.*?)```", section, re.DOTALL)[1]
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    subprocess.run(
-        ["sh", "-ec", commands], cwd=folder, env={**os.environ, "PATH": path}, check=True
-    )
+    environment = {**os.environ, "PATH": path}
+    subprocess.run(["sh", "-ec", commands], cwd=folder, env=environment, stdout=stdout, check=True)
     return section.replace("−", "-")
+
+
+def printed_table(title, folder):
+    """The numbers that a section prints, by their row's two names. The section must show them."""
+    with (folder / "printed.txt").open("w") as file:
+        text = follow(title, folder, file)
+    lines = re.findall(r"^\|.*", (folder / "printed.txt").read_text(), re.MULTILINE)
+    assert lines == re.findall(r"^\|.*", text, re.MULTILINE)
+    rows = ([cell.strip() for cell in line.strip("|").split("|")] for line in lines[2:])
+    return {(row[0], row[1]): [float(cell or "nan") for cell in row[2:]] for row in rows}
 
 
 def level(result):
     return result.summary["steady_state_db"]["measured"]
+
+
+@needs_shell
+@pytest.mark.system
+def test_robust_combiners_survive_one_failing_node_among_enough_others(folder):
+    table = printed_table("Which combiner", folder)
+    assert len(table) == 18
+    for (network, failure), (average, *robust) in table.items():
+        costs = np.subtract(robust, table[network, "none"][1:])
+        assert (average < -30) if failure == "none" else (average > -3)
+        if failure == "none":
+            assert max(robust) < -30
+        elif network == "line" or failure == "two lying":
+            assert min(robust) > -10
+        else:
+            low, high = (1, 4) if failure == "noisy" else (14, 19)
+            assert low <= costs.min() <= costs.max() <= high
 
 
 @needs_shell
