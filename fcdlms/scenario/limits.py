@@ -16,6 +16,7 @@ EDGES = 1_000_000  # of a graph, with each direction counted
 LISTED_EDGES = 50_000  # edges or weights that are given one by one, and so go into scenario.toml
 MATRIX_NODES = 400  # of a matrix that is written out in full
 KEY_PARTS = 64  # in one dotted key; reading TOML takes memory as the square of this
+ROUNDS_ALONE = 65_536  # between two exchanges of a star, in which its nodes are silent
 LAG = 10_000
 PERIOD = 10**9
 SEED = 2**63 - 1
