@@ -1,6 +1,7 @@
 """Whom the run is waiting for, and for how long."""
 
 import logging
+import math
 
 from fcdlms.coordinator.epoch import Epoch, Stage
 from fcdlms.coordinator.events import EventLog
@@ -20,6 +21,7 @@ class Liveness:
         self, membership: Membership, events: EventLog, wait: float, scenario: Scenario
     ) -> None:
         self._membership, self._events, self.wait = membership, events, wait
+        self._said = "", -math.inf  # the last status in the log, and when
         self._title, self._has_deadline = center_title(scenario), combining(scenario).deadline_ms
 
     def make_up_for(self, gap: float, epoch: Epoch | None, now: float) -> None:
@@ -48,7 +50,9 @@ class Liveness:
                 remedy = "Open that way, or give the node another address with --advertise."
         slow = [member for member, then in since.items() if now - then > SILENT_SECONDS]
         status = f"waits up to {self.wait:g} s for {name_all(slow)} {what}" if slow else ""
-        if status and status != self._membership.status:
+        said, then = self._said if self._membership.status else ("", -math.inf)
+        if status and status != said and now - then > SILENT_SECONDS:
+            self._said = status, now
             log.info("%s %s", self._title, status, extra={"notable": True})
         self._membership.status = status
         overdue = [

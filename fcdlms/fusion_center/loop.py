@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from fcdlms.algorithms.recorded import MOST_CURVES
 from fcdlms.coordinator.core import TICK_SECONDS, Coordinator
 from fcdlms.coordinator.graph.sequencer import GraphSequencer
 from fcdlms.coordinator.sequencer import Topology
@@ -121,7 +122,7 @@ def largest_message(scenario: Scenario) -> int:
     stateful += scenario.fusion.combiner is not None
     gram = 0 if scenario.system else min(scenario.taps, LEAST_SQUARES_TAPS) ** 2
     values = blocks * trials * scenario.taps + len(nodes) * (trials + 1024) + gram
-    values += min(scenario.exchange.every * (trials + 17), 18 * limits.BLOCK_VALUES)  # rounds alone
+    values += min(scenario.exchange.every, limits.ROUNDS_ALONE) * (trials + 1 + MOST_CURVES)
     if scenario.graph:  # each node's snapshot, with a few values for each edge; or one report
         vectors = sum(3 + node.link.lag for node in nodes)
         edges = min(len(nodes) ** 2, limits.EDGES + len(nodes))

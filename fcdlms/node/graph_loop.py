@@ -10,7 +10,7 @@ from fcdlms.protocol.connection import PAUSE, Connection
 from fcdlms.protocol.neighbours import Neighbours
 
 _LOOK_SECONDS = 0.002  # between looks at the coordinator's socket, which cost more than a message
-_LONGEST_WAIT_MS = 20  # for a neighbour, before such a look
+_LONGEST_WAIT_MS = 20  # for a neighbour alone
 _MOST_FRAMES = 1024  # that are taken in a row
 
 
@@ -35,26 +35,29 @@ class GraphLoop:
             peer.work(now)
             while peer.out:
                 coordinator.send(encode(peer.out.pop(0)))
-            if peer.wake == math.inf:  # so no round is open, and the next word may be anyone's
-                self._neighbours.wait_beside(coordinator, end - now)
+            # Watching one socket is cheaper than watching both, but only for a short while.
+            is_quiet = peer.wake == math.inf
+            if not is_quiet and (peer.exchange.awaited or peer.is_timed or peer.wake > now):
+                wait = math.ceil(1000 * (peer.wake - clock()))
+                is_quiet = not self._listen(peer, min(max(wait, 0), _LONGEST_WAIT_MS))
+            if is_quiet and (rest := min(peer.wake, end) - clock()) > 0:
+                self._neighbours.wait_beside(coordinator, rest)
                 self._listen(peer, 0)
                 look = now
-            elif peer.exchange.awaited or peer.is_timed or peer.wake > now:
-                wait = math.ceil(1000 * (peer.wake - clock()))
-                self._listen(peer, min(max(wait, 0), _LONGEST_WAIT_MS))
             if (now := clock()) >= look:
                 look = now + _LOOK_SECONDS
                 if coordinator.has_frame():
                     return coordinator.receive()
         return None
 
-    def _listen(self, peer: GraphPeer, milliseconds: int) -> None:
-        """Take what the round waits for. With a deadline take all that is there, and no more."""
+    def _listen(self, peer: GraphPeer, milliseconds: int) -> bool:
+        """Take what the round waits for, or with a deadline all that is there. False if nothing."""
         awaited = peer.exchange.awaited
         takes_all = peer.is_timed or not awaited
-        for _ in range(_MOST_FRAMES if takes_all else len(awaited)):
+        for taken in range(_MOST_FRAMES if takes_all else len(awaited)):
             if (received := self._neighbours.receive(milliseconds)) is None:
-                return
+                return taken > 0
             peer.hear(*received, time.monotonic())
             if takes_all:
                 milliseconds = 0
+        return True
