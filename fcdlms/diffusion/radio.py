@@ -11,7 +11,7 @@ A packet's `arrays` are all that crosses the wire. The reference goes through th
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,10 +24,11 @@ from fcdlms.scenario.node_settings import NodeSettings
 from fcdlms.signals.streams import Purpose, stream
 
 
-class Packet(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Packet:
     """`values` are trials x taps: the weights, or if `is_change` their change. See `Radio`."""
 
-    arrays: Mapping[str, Signal]
+    arrays: State
     values: Signal
     taps: Mask | None = None  # which of them were sent, unless all were
     is_change: bool = False
@@ -46,13 +47,14 @@ class Radio:
         self._rule, self._seed, self._sender = shared.exchange, shared.seed, sender
         self._shape, self._dtype = (shared.trials, shared.taps), np.dtype(shared.dtype)
         self._width = self._dtype.itemsize // 8  # real values in a tap
+        self._is_plain = not shared.exchange.compresses
         self._drawn: dict[Purpose, tuple[int, Array]] = {}
 
     def write(self, n: int, weights: Signal, copy: Signal) -> Packet:
         """Round n's packet. Changes count from `copy`, which the receiver has."""
-        rule, quantizer = self._rule, self._rule.quantizer
-        if not rule.compresses:
+        if self._is_plain:
             return Packet({"weights": weights}, weights)
+        rule, quantizer = self._rule, self._rule.quantizer
         arrays: State = {}
         if rule.taps and rule.taps.kind == "largest":
             chosen = largest_taps(weights - copy, rule.taps.count(self._shape[1]))
@@ -70,11 +72,11 @@ class Radio:
             arrays["clipped"] = np.array([count], float)
         return self.read(n, arrays | {"codes": pack(codes[sent], quantizer.bits)})
 
-    def read(self, n: int, arrays: Mapping[str, Signal]) -> Packet:
+    def read(self, n: int, arrays: State) -> Packet:
         """Raises ValueError if the arrays are not those of a packet of round n."""
-        rule, quantizer = self._rule, self._rule.quantizer
-        if not rule.compresses:
+        if self._is_plain:
             return Packet(arrays, _array(arrays, "weights", self._shape, self._dtype))
+        rule, quantizer = self._rule, self._rule.quantizer
         taps, values, clipped = self._taps(n, arrays), np.zeros(self._shape, self._dtype), 0.0
         count = int(np.count_nonzero(taps))
         if quantizer is None:

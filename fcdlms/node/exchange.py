@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection
 import numpy as np
 
 from fcdlms.arithmetic import Mask
-from fcdlms.diffusion.graph.links import Packets
+from fcdlms.diffusion.graph.links import Heard, Packets
 from fcdlms.diffusion.links import delay_seconds
 from fcdlms.diffusion.radio import Packet, Radio
 from fcdlms.protocol import messages as m
@@ -36,12 +36,13 @@ class Exchange:
         prepare: m.Prepare,
         node: NodeSettings,
         around: Neighbourhood,
-        send: Callable[[int, bytes], None],
+        send: Callable[[Collection[int], bytes], None],
     ) -> None:
         self._epoch, self._node, self._around, self._wire = prepare.epoch, node, around, send
         self._every = every = node.exchange.every
         self._lead, self._behind = LEAD * every, _BEHIND * every  # in rounds
         self._round = self._first = self._newest = prepare.round // every * every + every - 1
+        self._last = node.iterations + every  # that of a neighbour which is done
         self._links = dict(zip(around.senders, around.links, strict=True))
         self._own_link = self._links.pop(node.number)
         self._radios = {k: Radio(node, k) for k in self._links}
@@ -71,9 +72,10 @@ class Exchange:
     def open(self, n: int, packets: Packets, now: float) -> None:
         """Send the packets of round n. In an outage there are none."""
         self._opened, self._next_notice = now, now + min(_NOTICE_SECONDS, self._deadline / 2)
-        told = self._share(n, packets) if packets else {}
+        if packets and self._reached:
+            self._share(n, packets)
         if n // self._every % (LEAD // 2) == 0:
-            for sender in self._links.keys() - told:
+            for sender in self._links.keys() - packets.keys():
                 self._tell(sender)
         self._expected = self._links.keys()
         if self._has_outages:
@@ -82,23 +84,22 @@ class Exchange:
         if self._last_listener <= (slowest := n - self._lead):
             self.awaited.update(k for k, reached in self._reached.items() if reached <= slowest)
 
-    def _share(self, n: int, packets: Packets) -> dict[int, bytes]:
-        node, frames, last = self._node, {}, None
+    def _share(self, n: int, packets: Packets) -> None:
+        node, listeners = self._node, list(self._reached)
         delay = delay_seconds(self._own_link, node.seed, node.number, n)
-        for k in self._reached:
-            if packets[k] is not last:  # a broadcast is encoded once
-                last = packets[k]
-                frame = encode(m.Share(self._epoch, n, node.number, delay, dict(last.arrays)))
-            frames[k] = frame
-            self._send(k, frame)
+        is_broadcast = packets[listeners[0]] is packets[listeners[-1]]
+        frames: dict[int, bytes] = {}
+        for group in [listeners] if is_broadcast else [[k] for k in listeners]:
+            frame = encode(m.Share(self._epoch, n, node.number, delay, packets[group[0]].arrays))
+            frames |= dict.fromkeys(group, frame)
+            self._send(group, frame)
         self._frames.append((n, frames))
-        return frames
 
     def take(self, message: m.Share | m.Reached, size: int, now: float) -> None:
         k, n = message.sender, message.round
         if message.epoch != self._epoch or k not in self._neighbours:
             return
-        if not self._first <= n <= self._node.iterations + self._every:
+        if not self._first <= n <= self._last:
             raise ProtocolError("there is no such round")
         self.bytes_received += size
         self.heard[k] = now
@@ -106,11 +107,12 @@ class Exchange:
             self._keep(message, now)
         elif message.waiting:
             self._help(message, now)
-        if n > self._reached.get(k, n):
-            self._reached[k] = n
         if n > self._newest:
             self._newest = n
-        if not self._lacks(k) and self._reached.get(k, self._round) > self._round - self._lead:
+        if k in self._reached and n > self._reached[k]:
+            self._reached[k] = n
+        is_near = k not in self._reached or self._reached[k] > self._round - self._lead
+        if is_near and (k not in self._expected or k in self._inbox[self._round]):
             self.awaited.discard(k)
 
     @property
@@ -119,8 +121,9 @@ class Exchange:
         due = self._held_until.get(self._round, 0.0)
         if not self.awaited:
             return due
-        if self._round == self._first and not self.round_to_rejoin:
-            return math.inf  # nodes start at different times, so none is late yet
+        # Nodes start at different times, so none is late for the first round.
+        if self._deadline == math.inf or (self._round == self._first and not self.round_to_rejoin):
+            return math.inf
         since = max(self._opened, *(self._excused.get(k, 0.0) for k in self.awaited))
         return max(due, since + self._deadline)
 
@@ -132,14 +135,12 @@ class Exchange:
                 self._tell(k, waiting=True)
         return self._next_notice
 
-    def close(self) -> tuple[Packets, Mask | None]:
+    def close(self) -> tuple[Heard, Mask | None]:
         """The weights that count, by sender; and with a deadline, which senders were in time."""
-        came = self._inbox[self._round]
-        heard = {k: packet for k, packet in came.items() if packet is not None}
-        in_time = None
+        heard, in_time = self._inbox[self._round], None
         if self._around.deadline_ms:
             quiet = {self._node.number, *self._links.keys() - self._expected}
-            in_time = np.array([k in heard or k in quiet for k in self._around.senders])
+            in_time = np.array([bool(heard.get(k)) or k in quiet for k in self._around.senders])
         self.leave()
         return heard, in_time
 
@@ -161,12 +162,12 @@ class Exchange:
         return self._newest if is_behind else 0
 
     def _keep(self, share: m.Share, now: float) -> None:
-        n = share.round
+        n, k = share.round, share.sender
         came = self._inbox.get(n, {})
-        if n < self._round or share.sender in came or share.sender not in self._links:
+        if n < self._round or k in came or k not in self._links:
             return
         try:
-            packet = self._radios[share.sender].read(n, share.arrays)
+            packet = self._radios[k].read(n, share.arrays)
         except ValueError as error:
             raise ProtocolError(str(error)) from None
         if n >= self._round + self._behind:
@@ -175,7 +176,7 @@ class Exchange:
             for skipped in [r for r in self._inbox if self._round < r <= n - self._behind]:
                 del self._inbox[skipped]
         self._inbox[n] = came
-        came[share.sender] = None if share.delay > self._deadline else packet
+        came[k] = None if share.delay > self._deadline else packet
         if share.delay > 0:
             arrival = now + min(share.delay, self._deadline)
             self._held_until[n] = max(arrival, self._held_until.get(n, 0.0))
@@ -194,17 +195,13 @@ class Exchange:
             self._resent[k] = now, 2 * pause
             for n, frames in self._frames:
                 if n >= notice.round:
-                    self._send(k, frames[k])
-
-    def _lacks(self, k: int) -> bool:
-        return k in self._expected and k not in self._inbox[self._round]
+                    self._send([k], frames[k])
 
     def _tell(self, k: int, *, waiting: bool = False) -> None:
-        lacks = waiting and self._lacks(k)
-        self._send(
-            k, encode(m.Reached(self._epoch, self._round, self._node.number, waiting, lacks))
-        )
+        lacks = waiting and k in self._expected and k not in self._inbox[self._round]
+        notice = m.Reached(self._epoch, self._round, self._node.number, waiting, lacks)
+        self._send([k], encode(notice))
 
-    def _send(self, k: int, frame: bytes) -> None:
-        self.bytes_sent += len(frame)
-        self._wire(k, frame)
+    def _send(self, neighbours: Collection[int], frame: bytes) -> None:
+        self.bytes_sent += len(frame) * len(neighbours)
+        self._wire(neighbours, frame)

@@ -5,6 +5,7 @@ the node pause, so that no memory grows.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -32,7 +33,7 @@ class Wires(Protocol):
 
     def connect(self, addresses: dict[int, str]) -> None: ...
 
-    def send(self, number: int, frame: bytes) -> None:
+    def send(self, numbers: Iterable[int], frame: bytes) -> None:
         """It may be lost."""
 
 
@@ -99,7 +100,7 @@ class GraphPeer:
         """Take a neighbour's frame. With keys, `key_number` is whose it was."""
         try:
             message = decode(frame)
-            if isinstance(message, m.Share | m.Reached) and key_number in (None, message.sender):
+            if isinstance(message, (m.Share, m.Reached)) and key_number in (None, message.sender):
                 self.exchange.take(message, len(frame), now)
         except ProtocolError:
             pass  # as if it had been lost

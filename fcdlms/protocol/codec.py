@@ -40,6 +40,8 @@ class _MessageFormat:
         self.has_arrays = "arrays" in cls.__dataclass_fields__  # which then is the last field
         fields = [field for field in dataclasses.fields(cls) if field.name != "arrays"]
         self.fields = [(field.name, _allowed(field.type), field) for field in fields]
+        self.names = [field.name for field in fields]
+        self.usual_types = [allowed[0] for _, allowed, _ in self.fields]
 
 
 _BY_NAME = {name: _MessageFormat(name, cls) for name, cls in TYPES.items()}
@@ -50,7 +52,7 @@ _pack = msgpack.Packer().pack  # making a packer costs more than using it
 def encode(message: Message) -> bytes:
     layout = _BY_CLASS[type(message)]
     header: dict[str, Any] = {"type": layout.name}
-    for name, _, _ in layout.fields:
+    for name in layout.names:
         header[name] = getattr(message, name)
     pieces: list[Any] = [b""]
     if layout.has_arrays:
@@ -80,10 +82,12 @@ def decode(frame: bytes) -> Message:
         layout = _BY_NAME[header["type"]]
     except (ValueError, TypeError, KeyError):
         raise ProtocolError("the header is not a msgpack map with a known type") from None
-    values = []
-    for name, allowed, field in layout.fields:
-        value = header.get(name, _ABSENT)
-        values.append(value if type(value) in allowed else _stand_in(value, field))
+    values = list(map(header.get, layout.names))
+    if list(map(type, values)) != layout.usual_types:
+        values = []
+        for name, allowed, field in layout.fields:
+            value = header.get(name, _ABSENT)
+            values.append(value if type(value) in allowed else _stand_in(value, field))
     if layout.has_arrays:
         values.append(_arrays(header, frame, end + -end % 8))
     message: Message = layout.cls(*values)

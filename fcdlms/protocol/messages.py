@@ -25,7 +25,8 @@ _M = TypeVar("_M", bound=Message)
 
 @dataclass_transform(frozen_default=True)
 def _message(cls: type[_M]) -> type[_M]:
-    made = dataclass(frozen=True, slots=True, eq=False)(cls)
+    # Only the type checker holds them frozen: at run time that would triple the cost of making one.
+    made = dataclass(slots=True, eq=False)(cls)
     TYPES[getattr(cls, "wire_type", cls.__name__.lower())] = made
     return made
 

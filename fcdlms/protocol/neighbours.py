@@ -5,7 +5,7 @@ import math
 import os
 import socket
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -17,9 +17,9 @@ from fcdlms.host.open_files import allow_open_files
 from fcdlms.protocol.addresses import EVERYWHERE, LONGEST_SOCKET_PATH, Address
 from fcdlms.protocol.codec import ProtocolError
 from fcdlms.protocol.connection import Connection
-from fcdlms.protocol.keys import Security, role_and_number
+from fcdlms.protocol.keys import Security
 from fcdlms.protocol.messages import NODE
-from fcdlms.protocol.server import Server
+from fcdlms.protocol.server import Inbox
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +58,7 @@ class OwnAddress:
         """Try out what was asked for. Later a mistake would end the run for everyone."""
         if (address := self._asked_for(security)) is not None:
             try:
-                Server(address, security, 0).close()
+                Inbox(address, security, 0).close()
             except FcdlmsError as error:
                 raise type(error)(
                     f"{'--listen' if self.listen else '--advertise'}: {error}"
@@ -154,7 +154,7 @@ class Neighbours:
 
     def __init__(self, own: OwnAddress, coordinator: Address, security: Security) -> None:
         self._own, self._coordinator, self._security = own, coordinator, security
-        self._server: Server | None = None
+        self._server: Inbox | None = None
         self._terms: tuple[dict[int, str], int] = ({}, 0)
         self._connections: dict[int, _ToNeighbour] = {}
         self._checked = -math.inf
@@ -170,7 +170,7 @@ class Neighbours:
                 admitted = {_checked(public): f"{NODE}-{k}" for k, public in keys.items()}
                 security = replace(security, key=replace(security.key, admitted=admitted))
             address = self._own.to_bind(self._coordinator, security)
-            self._server = Server(address, security, largest_message)
+            self._server = Inbox(address, security, largest_message)
             self._terms = keys, largest_message
         bound = self._server.address
         if (given := str(self._own.to_give_out(bound, self._coordinator))) != self._given_out:
@@ -196,17 +196,14 @@ class Neighbours:
             except InputError as error:
                 raise RunError(f"it cannot reach node {k}: {error}") from None
 
-    def send(self, number: int, frame: bytes) -> None:
-        if connection := self._connections.get(number):  # a neighbour may speak before our start
-            connection.send(frame)
+    def send(self, numbers: Iterable[int], frame: bytes) -> None:
+        for number in numbers:
+            if number in self._connections:  # a neighbour may speak before our start
+                self._connections[number].send(frame)
 
     def receive(self, milliseconds: int) -> tuple[bytes, int | None] | None:
         """The next frame, and with keys its sender's number; or None if nothing comes in time."""
-        assert self._server is not None
-        if (received := self._server.receive(milliseconds)) is None:
-            return None
-        _, frame, name = received
-        return frame, None if name is None else role_and_number(name)[1]
+        return self._server.take(milliseconds) if self._server else None
 
     def wait_beside(self, coordinator: Connection, seconds: float) -> None:
         """Until a neighbour or the coordinator has sent something."""

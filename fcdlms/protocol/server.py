@@ -15,7 +15,7 @@ from zmq.utils import z85
 
 from fcdlms.errors import InputError, RunError
 from fcdlms.protocol.addresses import EVERYWHERE, Address
-from fcdlms.protocol.keys import Security
+from fcdlms.protocol.keys import Security, role_and_number
 from fcdlms.protocol.options import configure
 from fcdlms.scenario import limits
 
@@ -31,11 +31,13 @@ _MOST_SOCKETS = 4 * limits.NODES  # a node opens three in this context for each 
 class Server:
     """A ROUTER. Each connection has a route, and under CURVE the name of its key."""
 
+    _kind = zmq.ROUTER
+
     def __init__(self, address: Address, security: Security, largest_message: int) -> None:
         self._keyed = security.key is not None
         self.context = zmq.Context()
         self.context.max_sockets = _MOST_SOCKETS
-        self.socket = self.context.socket(zmq.ROUTER)
+        self.socket = self.context.socket(self._kind)
         self._gate: threading.Thread | None = None
         self._timeout = -1
         try:
@@ -48,7 +50,8 @@ class Server:
     def _prepare(self, security: Security, largest_message: int) -> None:
         router = self.socket
         configure(router, largest_message)
-        router.router_mandatory = True
+        if self._kind == zmq.ROUTER:
+            router.router_mandatory = True
         router.backlog = 4096
         if security.key is not None:
             router.curve_secretkey = security.key.secret.encode()
@@ -129,6 +132,24 @@ class Server:
         self.context.term()
         if self._gate is not None:
             self._gate.join()
+
+
+class Inbox(Server):
+    """A graph's node only receives on its socket, and so needs no routes."""
+
+    _kind = zmq.DEALER
+
+    def take(self, milliseconds: int) -> tuple[bytes, int | None] | None:
+        """The next frame, and with keys its sender's number; or None if nothing comes in time."""
+        if milliseconds != self._timeout:
+            self.socket.rcvtimeo = self._timeout = milliseconds
+        try:
+            if not self._keyed:
+                return self.socket.recv(), None
+            frame = self.socket.recv(copy=False)
+        except zmq.Again:
+            return None
+        return frame.bytes, role_and_number(str(frame.get("User-Id")))[1]
 
 
 def _guard(handler: "zmq.Socket[bytes]", security: Security) -> None:

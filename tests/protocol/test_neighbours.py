@@ -131,7 +131,7 @@ def test_without_keys_a_center_in_a_neighbours_place_is_noticed(stack):
     center = stack.enter_context(closing(Server(Address("127.0.0.1", 0), Security(), 1024)))
     wires, _ = open_node(stack)
     wires.connect({2: str(center.address)})
-    wires.send(2, b"weights")
+    wires.send([2], b"weights")
     route, _, _ = center.receive(30_000)
     center.send(route, b"who are you?")
     assert comes_to_say(wires, f"{center.address}: something else answers there")

@@ -13,7 +13,7 @@ import zmq
 
 number, context = int(sys.argv[2]), zmq.Context()
 context.linger = 500
-coordinator, listener = context.socket(zmq.DEALER), context.socket(zmq.ROUTER)
+coordinator, listener = context.socket(zmq.DEALER), context.socket(zmq.DEALER)
 coordinator.connect(sys.argv[1])
 port = listener.bind_to_random_port("tcp://127.0.0.1")
 
@@ -28,7 +28,7 @@ def send(socket, kind, arrays=None, **header):
 
 
 def receive(socket):
-    frame = socket.recv_multipart()[-1]
+    frame = socket.recv()
     end = 4 + int.from_bytes(frame[:4], "little")
     return msgpack.unpackb(frame[4:end]), np.frombuffer(frame[end + -end % 8 :], "<f8")
 

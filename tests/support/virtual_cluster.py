@@ -61,7 +61,11 @@ class VirtualWires:
     def connect(self, addresses):
         self._addresses = addresses
 
-    def send(self, number, frame):
+    def send(self, numbers, frame):
+        for number in numbers:
+            self._send(number, frame)
+
+    def _send(self, number, frame):
         cluster, address = self._cluster, self._addresses.get(number)
         if address is None:
             return

@@ -14,6 +14,7 @@ from fcdlms.scenario.neighbourhood import Neighbourhood
 from fcdlms.scenario.node_settings import NodeSettings
 
 Packets = Mapping[int, Packet]  # by the number of the node at the edge's other end
+Heard = Mapping[int, Packet | None]  # likewise; None is as good as no entry
 
 
 class Sender:
@@ -43,7 +44,8 @@ class Sender:
         if self._lag:
             self._earlier.append(vector.copy())
             vector = self._earlier.popleft() if len(self._earlier) > self._lag else self._initial
-        self._losses.draw(n)
+        if self._losses.happen:
+            self._losses.draw(n)
         if not self._listeners or (link.outages and link.is_out(n)):
             return {}
         if link.noise_variance:
@@ -92,10 +94,10 @@ class Receiver:
         self._arrivals = np.zeros(len(around.senders))
         self._whole_rounds = 0  # in which everything arrived; not yet counted in `_arrivals`
 
-    def receive(self, n: int, own: Signal, heard: Packets) -> tuple[Signal, Mask | None]:
+    def receive(self, n: int, own: Signal, heard: Heard) -> tuple[Signal, Mask | None]:
         """What a combiner takes as `received` and `arrived`."""
         packets = [heard.get(number) for number in self._senders]
-        if self._is_plain and len(heard) == len(packets) - 1:
+        if self._is_plain and packets.count(None) == 1:
             self._whole_rounds += 1
             return np.array([packet.values if packet else own for packet in packets]), None
         self._losses.draw(n)

@@ -14,7 +14,7 @@ from fcdlms.algorithms.recorded import Recorded
 from fcdlms.algorithms.strategies import STRATEGIES
 from fcdlms.arithmetic import Mask, Signal, State
 from fcdlms.arithmetic.products import squared_norm
-from fcdlms.diffusion.graph.links import Packets, Receiver, Sender
+from fcdlms.diffusion.graph.links import Heard, Packets, Receiver, Sender
 from fcdlms.diffusion.graph.reports import ReportWriter
 from fcdlms.diffusion.links import DIVERGENCE
 from fcdlms.diffusion.nodes import Nodes
@@ -28,7 +28,7 @@ from fcdlms.scenario.node_settings import NodeSettings
 from fcdlms.scenario.values import Plugin
 
 # It yields what each of its nodes sends, and is given what each hears.
-GraphRound = Generator[Sequence[Packets], Sequence[Packets], Replies]
+GraphRound = Generator[Sequence[Packets], Sequence[Heard], Replies]
 
 
 class GraphRounds:
@@ -115,7 +115,7 @@ class GraphRounds:
         self.weights = self.weights.copy()  # a filter's or a combiner's state may share the old
         self.weights[j] = snapshot["weights"]
 
-    def _combine(self, n: int, own: Signal, heard: Sequence[Packets]) -> tuple[Signal, Recorded]:
+    def _combine(self, n: int, own: Signal, heard: Sequence[Heard]) -> tuple[Signal, Recorded]:
         combined, states = np.empty_like(own), self._combiner_states
         recorded: Recorded = {}
         for j, (ends, combiner) in enumerate(zip(self._receivers, self._combiners, strict=True)):
@@ -135,7 +135,7 @@ class GraphRounds:
         return vectors
 
 
-def finish(play: GraphRound, heard: Sequence[Packets]) -> Replies:
+def finish(play: GraphRound, heard: Sequence[Heard]) -> Replies:
     """Play the rest of a round that waits in its exchange."""
     try:
         play.send(heard)
