@@ -20,6 +20,7 @@ from fcdlms.theory.safety import colour_share, graph_colour_share
 # A first guess, as a share of the paper's bound. It is lower than `design`'s share, because it
 # knows only mean powers and must also serve scenarios that no model covers.
 SAFE_SHARE = 0.25
+GRAPH_SHARE = 0.125  # of a graph's own bound, of which delay lines bear less
 # A rise that counts as instability though nothing overflowed. By Markov's inequality, chance takes
 # a power this far above its mean at most once in 10,000.
 BLOWN_UP_DB = 40.0
@@ -74,7 +75,8 @@ def explain_divergence(plan: Plan) -> str:
             f" That bound takes mean powers, {'mean weights' if graph else 'perfect links'} and "
             "independent input vectors, so it is not sufficient."
         )
-    return f"{why} Try step_size = {SAFE_SHARE * min(step, bound):.2g}; `fcdlms design` says more."
+    smaller = (GRAPH_SHARE if graph else SAFE_SHARE) * min(step, bound)
+    return f"{why} Try step_size = {smaller:.2g}; `fcdlms design` says more."
 
 
 def explain_runaways(plan: Plan, runaways: Sequence[int]) -> str:

@@ -21,7 +21,7 @@ from fcdlms.theory.graph_design.periodic import VaryingPeriod
 from fcdlms.theory.safety import SAFE_LOAD, graph_colour_share, outlier_limits
 from fcdlms.theory.stability import falling_root
 
-# Of the limit in `own_shares`. On twenty nodes with 16 taps, bursts began at about twice this.
+# Of the limit in `own_shares`. With twenty nodes and 16 taps, runs held to about twice this.
 SAFE_OWN_LOAD = 0.55
 
 
