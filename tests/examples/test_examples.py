@@ -52,6 +52,20 @@ def level(result):
 
 @needs_shell
 @pytest.mark.system
+def test_the_cost_of_sending_less_is_predicted_and_measured(folder):
+    table = printed_table("What sending less", folder)
+    assert len(table) == 12
+    for (_, sends), (_, predicted, measured, _) in table.items():
+        if "differential" not in sends:
+            assert round(abs(predicted - measured), 1) <= 0.1
+    for name, taps in (("fig3a", 32), ("graph20", 16)):
+        bits, _, _, lost = table[name, "8 bits, differential"]
+        assert (bits, lost) == (8 * taps + 64, 0)
+    assert (folder / "results/sending_less.png").is_file()
+
+
+@needs_shell
+@pytest.mark.system
 def test_robust_combiners_survive_one_failing_node_among_enough_others(folder):
     table = printed_table("Which combiner", folder)
     assert len(table) == 18

@@ -96,7 +96,8 @@ def draw_msd(
         measured, x = np.isfinite(msd).any(), step * np.arange(len(msd), dtype=float)
         if measured:
             line = curve(axes, msd, x, color=colour, linewidth=1.6)
-            if np.isfinite(reach := confidence_db(result.msd, result.msd_stderr)[shown]).any():
+            reach = confidence_db(result.msd, result.msd_stderr)[shown]
+            if step and np.isfinite(reach).any():
                 line = (band(axes, msd, reach, colour, step), line)
                 label = f"{label} ± 2 standard errors" if alone else label
             measurements.append((line, label))

@@ -17,7 +17,7 @@ from fcdlms.studies.sweep.plot import ceiling_of, level_title
 
 Row = Mapping[str, Any]
 
-_MARKERS = "osD^vP"  # six against seven colours, so that neither repeats with the other
+_MARKERS = "osD^vp"  # six against seven colours, so that neither repeats with the other
 
 
 def draw_bits(

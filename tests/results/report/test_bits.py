@@ -8,6 +8,7 @@ from support.scenarios import small, small_graph
 
 from fcdlms import InputError, load_result, predict, simulate
 from fcdlms.results import wording
+from fcdlms.results.report.learning_curve import overlay
 
 BYTES = {"exchange": {"every": 3, "quantizer": {"bits": 8}}}  # 5 taps x 8 bits / 3
 SIZES = "LMS, ATC, 3 nodes, 5 taps, 4 trials, 150 iterations"
@@ -97,6 +98,14 @@ def test_the_command_draws_a_released_result_against_bits(invoke, tmp_path):
     assert "payload_bits" not in load_result(stored).summary
     invoke("plot", stored, "--against", "bits", "--out", tmp_path / "bits.svg")
     assert "Payload bits that a node has sent" in (tmp_path / "bits.svg").read_text("utf-8")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_result_that_sends_nothing_is_named_beside_the_others():
+    results = [simulate(small(BYTES)), simulate(small({"exchange.every": 999}))]
+    figure = overlay(results, ["some", "none"], against="bits")
+    figure.draw_without_rendering()
+    assert figure.axes[0].get_legend().texts[1].get_text() == "none (sends nothing)"
 
 
 def test_an_axis_that_cannot_be_drawn_is_refused():
