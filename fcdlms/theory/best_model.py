@@ -18,10 +18,9 @@ from fcdlms.theory.graph_design import limits as graph_limits
 from fcdlms.theory.graph_design.cycle import Cycle
 from fcdlms.theory.graph_design.period import GraphPeriod
 from fcdlms.theory.graph_design.periodic import full_period
-from fcdlms.theory.models import best_forecast, star_model
+from fcdlms.theory.models import best_forecast, recursion_model, star_model
 from fcdlms.theory.models.coloured import period_objections
-from fcdlms.theory.models.graph import GRAPH, GraphModel
-from fcdlms.theory.models.star import StarModel
+from fcdlms.theory.models.graph import GRAPH
 from fcdlms.theory.models.star_limits import known_limits
 from fcdlms.theory.recursion.coloured_period import period_of, quick_period
 from fcdlms.theory.recursion.network import Network
@@ -86,8 +85,8 @@ def mean_deviation(scenario: ScenarioLike) -> Signal:
     >>> theory.mean_deviation(scenario)[[0, 500], 8].round(3).tolist()
     [-0.775, -0.285]
     """
-    plan = plan_for(scenario, [_has_model])
-    return finite(mean_error(_model(plan).transient(plan), plan))
+    plan = plan_for(scenario, [lambda plan: recursion_model(plan).objections(plan)])
+    return finite(mean_error(recursion_model(plan).transient(plan), plan))
 
 
 @dataclass(frozen=True)
@@ -238,12 +237,8 @@ def safe_step_sizes(scenario: ScenarioLike) -> Array:
     return _scaled_steps(network, safe_factor(network, quick_period(network).load))
 
 
-def _model(plan: Plan) -> StarModel | GraphModel:
-    return GRAPH if plan.graph else star_model(plan)
-
-
 def _has_model(plan: Plan) -> Iterator[str]:
-    return _model(plan).objections(plan)
+    return (GRAPH if plan.graph else star_model(plan)).objections(plan)
 
 
 def _has_period(plan: Plan) -> Iterator[str]:

@@ -122,12 +122,25 @@ def test_heavy_tails_and_colour_lower_the_safe_step_sizes_as_at_a_lone_node():
         ({"nodes.count": 257, "iterations": 2}, "for up to 256 nodes"),
         ({"graph.topology": "none", "nodes.2.power": 0}, "Node 2 never adapts"),
         ({"graph.weights": "adaptive"}, "Adaptive weights"),
+        ({"exchange.every": 5}, "exchange"),
+        ({"nodes.link.lag": 2}, "lag"),
     ],
 )
 @pytest.mark.parametrize("function", [theory.steady_state, theory.periodic_bound])
 def test_what_is_out_of_reach_is_refused_by_name(function, changes, cause):
     with pytest.raises(InputError, match=cause):
         function(line(changes))
+
+
+def test_the_mean_deviation_follows_rare_exchanges():
+    """Unequal nodes that never exchange in the run have the mean error of nodes without edges."""
+    short = {"iterations": 30, "nodes.step_size": [0.01, 0.02, 0.05, 0.1]}
+    rare, apart, always = (
+        theory.mean_deviation(line(short | changes))
+        for changes in ({"exchange.every": 31}, {"graph.topology": "none"}, {})
+    )
+    assert rare == pytest.approx(apart)
+    assert rare[-1] != pytest.approx(always[-1], rel=0.1)
 
 
 def test_past_the_limit_there_is_no_steady_state():
