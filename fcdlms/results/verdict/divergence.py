@@ -5,15 +5,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from fcdlms.arithmetic import Array
 from fcdlms.plan import Plan
 from fcdlms.plan.checks import share_of_bound
-from fcdlms.plan.graph_bound import NEVER_STABLE, GraphBound
+from fcdlms.plan.graph_bound import NEVER_STABLE
 from fcdlms.results.verdict.evidence import Evidence
 from fcdlms.results.verdict.scatter import Scatter
 from fcdlms.results.verdict.windows import adaptation_rates, change_times, largest_energy
 from fcdlms.scenario.experiment import combining
 from fcdlms.scenario.graph import AdaptiveWeights
+from fcdlms.scenario.values import Plugin
 from fcdlms.theory.models.coloured import MOST_TAPS
+from fcdlms.theory.paper.stationary import Symbols
 from fcdlms.theory.recursion.network import Network
 from fcdlms.theory.safety import colour_share, graph_colour_share
 
@@ -45,21 +50,23 @@ def blew_up(evidence: Evidence, distance: Mapping[str, Any] | None) -> bool:
 
 def explain_divergence(plan: Plan) -> str:
     """The step size against the paper's bound, or a graph's own, and a remedy."""
-    rates = GraphBound.of(plan).lone_shares if plan.graph else adaptation_rates(plan)
+    graph, isolation = plan.scenario.graph, _isolation(plan)
+    rates = _lone_shares(plan) if graph or isolation else adaptation_rates(plan)
     if unknown := [j for j, node in enumerate(plan.nodes) if not node.filter.has_paper_bound]:
         return _without_a_bound(plan, max(unknown, key=rates.__getitem__))
-    if combining(plan.scenario).combiner:
-        return "No stability bound is known for a plug-in. Try a smaller step_size."
+    if combiner := combining(plan.scenario).combiner:
+        which = "a plug-in" if isinstance(combiner, Plugin) else "this combiner"
+        return f"No stability bound is known for {which}. Try a smaller step_size."
     worst = int(rates.argmax())
-    node, step, graph = plan.nodes[worst], plan.step_sizes[worst], plan.scenario.graph
-    is_adaptive = graph is not None and isinstance(graph.weights, AdaptiveWeights)
-    share = float(rates[worst] if is_adaptive else share_of_bound(plan)) or 1
+    node, step, share = plan.nodes[worst], plan.step_sizes[worst], share_of_bound(plan) or 1
+    if is_alone := bool(isolation) and rates[worst] > share:
+        share = float(rates[worst])
     if graph and math.isinf(share):
         return NEVER_STABLE
     bound = step / share
     why = f"Node {worst + 1}'s step size {step:.3g} is {share:.3g} times "
-    if is_adaptive:
-        why += f"a lone node's stability bound of {bound:.3g}. Adaptive weights can isolate a node."
+    if is_alone:
+        why += f"a lone node's stability bound of {bound:.3g}. {isolation}"
     elif graph:
         why += f"this graph's stability bound of {bound:.3g}."
         if plan.scenario.strategy == "consensus" and rates.max() < 1 <= share:
@@ -77,6 +84,21 @@ def explain_divergence(plan: Plan) -> str:
         )
     smaller = (GRAPH_SHARE if graph else SAFE_SHARE) * min(step, bound)
     return f"{why} Try step_size = {smaller:.2g}; `fcdlms design` says more."
+
+
+def _isolation(plan: Plan) -> str:
+    """Why nodes may have to be stable by themselves, or ""."""
+    graph, exchange = plan.scenario.graph, plan.scenario.exchange
+    if graph and isinstance(graph.weights, AdaptiveWeights):
+        return "Adaptive weights can isolate a node."
+    if exchange.every > 1 or (graph and exchange.taps):
+        return "Between their exchanges, nodes adapt alone."
+    return ""
+
+
+def _lone_shares(plan: Plan) -> Array:
+    """Each node's step size as a share of the bound (78) that it would have by itself."""
+    return np.divide(plan.step_sizes, Symbols(plan).lone_bound)
 
 
 def explain_runaways(plan: Plan, runaways: Sequence[int]) -> str:

@@ -92,6 +92,8 @@ PAIR |= {"strategy": "consensus", "graph.weights": {"matrix": [[0.1, 0.9], [0.9,
         (PAIR, "bound of 0.2. Each node would be stable alone"),
         ({"nodes.spectrum": {"kind": "ar1", "pole": 0.9}, "taps": 8}, "colour brings the limit"),
         ({"graph.weights": "adaptive", "nodes.step_size": 50}, "a lone node's stability bound"),
+        ({"exchange.every": 20}, "0.111. Between their exchanges, nodes adapt alone"),
+        ({"exchange.every": 20, "graph": False}, "0.111. Between their exchanges"),
     ],
 )
 def test_on_a_graph_the_advice_has_the_graphs_bound_and_works(changes, said):
