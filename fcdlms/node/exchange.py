@@ -28,7 +28,7 @@ _NOTICE_SECONDS = 1.0
 _RESEND_SECONDS = 0.5  # until then, a frame may just be on its way; it doubles with each resending
 
 
-class Exchange:
+class NeighbourExchange:
     """`open` a round, pass on what comes to `take`, and `close` it once `due` has passed."""
 
     def __init__(

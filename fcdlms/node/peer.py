@@ -15,7 +15,7 @@ from fcdlms.diffusion.graph.reports import NodeReport
 from fcdlms.diffusion.graph.round import GraphRound, GraphRounds, finish
 from fcdlms.diffusion.nodes import Nodes
 from fcdlms.errors import FcdlmsError, RunError
-from fcdlms.node.exchange import Exchange
+from fcdlms.node.exchange import NeighbourExchange
 from fcdlms.plugins.loading import Plugins
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.codec import ProtocolError, decode
@@ -57,7 +57,7 @@ class GraphPeer:
         self._around = around = Neighbourhood.from_dict(prepare.neighbourhood, node)
         self._rounds = GraphRounds(nodes, [node], [around], plugins)
         self._rounds.round = self._reported = prepare.round
-        self.exchange = Exchange(prepare, node, around, wires.send)
+        self.exchange = NeighbourExchange(prepare, node, around, wires.send)
         vector = np.dtype(node.dtype).itemsize * node.trials * node.taps
         self.address = wires.listen(_by_number(prepare.keys), 3 * vector + 1024)  # with scales
         self.is_timed = bool(around.deadline_ms)

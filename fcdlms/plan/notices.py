@@ -1,13 +1,16 @@
-"""What a run says at its start of each recording, so that a wrong column shows at once."""
+"""What a run says at its start of each recording, and of settings that won't work as meant."""
 
 import logging
 from collections.abc import Iterator
 
 from fcdlms.plan.checks import warn_about
 from fcdlms.plan.making import Plan
-from fcdlms.scenario.values import IQ, Data, Facts
+from fcdlms.scenario.experiment import combining
+from fcdlms.scenario.values import IQ, Data, Facts, Plugin
 
 log = logging.getLogger(__name__)
+
+_ENOUGH_FOR_A_MEDIAN = 0.75  # at a half the stand-ins are the median, and it slows well before
 
 
 def announce(plan: Plan) -> None:
@@ -20,7 +23,28 @@ def announce(plan: Plan) -> None:
             "channels are I and Q, name both, as in input = { i = 1, q = 2 }.",
             file,
         )
+    for sentence in _to_no_effect(plan):
+        log.warning("%s", sentence, extra={"advice": True})
     warn_about(plan)
+
+
+def _to_no_effect(plan: Plan) -> Iterator[str]:
+    """A sentence for each setting that keeps another, or itself, from working."""
+    rule, table = plan.scenario.exchange, combining(plan.scenario)
+    if rule.every > plan.iterations:
+        yield f"exchange.every is more than the {plan.iterations:,} iterations, so nothing is sent."
+    for number, node in enumerate(plan.nodes, 1):
+        if node.failure and node.failure.at >= plan.iterations:
+            yield f"node {number} would fail in round {node.failure.at:,}, which is past the end."
+            break
+    is_robust = table.combiner is not None and not isinstance(table.combiner, Plugin)
+    share = rule.taps.share if rule.taps else 1.0
+    arriving = share * sum(1 - node.link.loss for node in plan.nodes) / len(plan.nodes)
+    if is_robust and table.missing == "hold" and arriving < _ENOUGH_FOR_A_MEDIAN:
+        yield (
+            f"only {arriving:.0%} of the values arrive, and the receiver's own stands in for the "
+            'rest, so a median or trimmed mean will hardly move. Set missing = "renormalize".'
+        )
 
 
 def describe_recordings(plan: Plan) -> Iterator[str]:

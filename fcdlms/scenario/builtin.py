@@ -14,6 +14,12 @@ power.low = 0.1
 power.duty = 0.5
 power.period = { cycle = [2, 4, 8, 16, 32, 64, 128, 256, 512, 1024] }"""
 
+_EXCHANGE = """\
+[exchange]  # by default, nodes send all taps in full in every round
+# every = 10
+# taps = { kind = "random", share = 0.25 }  # or "sequential", "largest"
+# quantizer = { kind = "uniform", bits = 8, range = 2.0 }  # or "differential", with no range"""
+
 _TEMPLATE = """\
 # {title}
 # Run it with `fcdlms run FILE`. Change any key for one run with `--set key=value`.
@@ -35,6 +41,8 @@ weights = "uniform"  # or "snr", "speed", or a list with one weight for each nod
 missing = "hold"     # a lost update counts as the current estimate; or "renormalize"
 # deadline_ms = 50   # go on without nodes that answer later
 
+{exchange}
+
 # A group of nodes. Any value may be a list with one entry for each node, or
 # {{ cycle = [...] }}, which repeats to fit any count. Add more groups as you like.
 [[nodes]]
@@ -49,6 +57,7 @@ distribution = {distribution}
 # spectrum = {{ kind = "ar1", pole = 0.8 }}
 # impulses = {{ probability = 0.01, variance = 100 }}
 # link = {{ loss = 0.2, noise_variance = 1e-8 }}
+# failure = {{ kind = "lying", at = 1000 }}  # or "stuck", "noisy", "biased"
 # data = {{ file = "a.csv", input = "x", desired = "d" }}
 """
 
@@ -95,6 +104,8 @@ topology = { kind = "geometric", radius = 0.3, seed = 1 }
 weights = "metropolis"
 missing = "hold"     # what doesn't arrive counts as the receiver's own vector; or "renormalize"
 
+[exchange]
+
 # Any value may be a list with one entry for each node, or { cycle = [...] }, which repeats.
 [[nodes]]
 count = 20
@@ -102,6 +113,7 @@ step_size = 0.02
 power = { cycle = [1.0, 0.8, 1.2, 0.9, 1.1] }
 noise_variance = { cycle = [0.01, 0.003, 0.03, 0.005, 0.02, 0.002, 0.008] }
 # link = { loss = 0.2 }  # of what the node sends
+# failure = { kind = "lying", at = 500 }  # or "stuck", "noisy", "biased"
 """
 
 PAPER_NAMES = tuple(_SETUPS)
@@ -111,7 +123,7 @@ NAMES = (*PAPER_NAMES, "graph20")
 def text(name: str) -> str:
     """The commented TOML text of a built-in scenario."""
     if name not in _SETUPS:
-        return _GRAPH20
+        return _GRAPH20.replace("[exchange]", _EXCHANGE)
     algorithm, distribution, fraction = _SETUPS[name]
     mixed, pulsed = distribution == _MIXED, name == "pulsed"
     figure = "Fig. 3a with pulsed powers" if pulsed else f"Fig. {name.removeprefix('fig')}"
@@ -119,6 +131,7 @@ def text(name: str) -> str:
         title=f"{figure}, after Eweda, Bershad and Bermudez: "
         f"{algorithm.upper()}, {distribution} inputs.",
         algorithm=algorithm,
+        exchange=_EXCHANGE,
         iterations=7168 if distribution == "gaussian5" else 3072,
         fraction=fraction,
         distribution=_MIXED_DISTRIBUTIONS if mixed else f'"{distribution}"',

@@ -89,7 +89,7 @@ def _table(field: Field, off: str, kinds: tuple[str, ...], key: str, usual: floa
 
 def _tap_rule(field: Field) -> TapRule:
     share = field.table("kind", "share").get("share")
-    if not 0 < share.number(-limits.MAGNITUDE) <= 1:
+    if type(share.value) not in (int, float) or not 0 < share.value <= 1:
         share.expected("above 0 and at most 1, such as 0.25 for a quarter of the taps")
     return TapRule(field.value["kind"], share.number())
 

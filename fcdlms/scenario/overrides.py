@@ -12,7 +12,17 @@ from fcdlms.scenario.graph import AdaptiveWeights, Geometric, GraphFile, Grid, R
 
 Override = tuple[str, Any]
 
-_NAMED_KINDS = ("algorithm", "source", "combiner", "topology", "weights", "failure")
+_NAMED_KINDS = (
+    "algorithm",
+    "source",
+    "combiner",
+    "topology",
+    "weights",
+    "failure",
+    "taps",
+    "quantizer",
+)
+_NO_KIND = {"taps": ["all"], "quantizer": ["none"]}  # which a `share` or `bits` then replaces
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 _LONG_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{limits.KEY_PARTS}}}")
 # What goes with each kind of a graph's topology or weights, and with each key that stands for one.
@@ -67,7 +77,7 @@ def assign(table: Any, keys: Sequence[str], value: Any) -> Any:
         return [assign(v, rest, value) if str(k) == key else v for k, v in enumerate(table, 1)]
     entries = dict(table) if isinstance(table, Mapping) else {}
     inner = entries.get(key)
-    if key in _NAMED_KINDS and isinstance(inner, str):
+    if key in _NAMED_KINDS and isinstance(inner, str) and inner not in _NO_KIND.get(key, ()):
         inner = {"kind": inner}  # for which the name is short
     if key == "kind" and entries.get(key) == "exponential" != value:
         entries.pop("decay", None)  # which the built-in scenarios spell out

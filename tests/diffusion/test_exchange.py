@@ -195,3 +195,23 @@ def test_what_cannot_work_is_refused_by_name():
         small_graph({"graph.deadline_ms": 5, "exchange.quantizer": QUANTIZERS[2]})
     with pytest.raises(InputError, match="from 1 to 10,485"):
         simulate(Scenario.load("fig3a", {"exchange.every": 20_000, "iterations": 10**6}))
+
+
+def test_a_kind_that_is_set_first_stays_when_its_number_follows():
+    changes = {"exchange.quantizer": "differential", "exchange.quantizer.bits": 4}
+    changes |= {"exchange.taps": "all", "exchange.taps.share": 0.5}
+    rule = Scenario.load("fig3a", changes).exchange
+    assert (rule.quantizer.kind, rule.taps.kind) == ("differential", "random")
+
+
+@pytest.mark.parametrize(
+    ("changes", "warning"),
+    [
+        ({"exchange.every": 200}, "nothing is sent"),
+        ({"nodes.2.failure": {"kind": "stuck", "at": 200}}, "node 2 would fail in round 200"),
+        ({"fusion.combiner": "median", "exchange.taps.share": 0.25}, 'missing = "renormalize"'),
+    ],
+)
+def test_a_setting_that_cannot_work_as_meant_gets_a_warning(changes, warning, caplog):
+    simulate(small(changes, iterations=5))
+    assert warning in caplog.text
