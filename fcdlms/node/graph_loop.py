@@ -54,10 +54,15 @@ class GraphLoop:
         """Take what the round waits for, or with a deadline all that is there. False if nothing."""
         awaited = peer.exchange.awaited
         takes_all = peer.is_timed or not awaited
-        for taken in range(_MOST_FRAMES if takes_all else len(awaited)):
-            if (received := self._neighbours.receive(milliseconds)) is None:
-                return taken > 0
-            peer.hear(*received, time.monotonic())
+        frames, receive = [], self._neighbours.receive
+        for _ in range(_MOST_FRAMES if takes_all else len(awaited)):
+            if (received := receive(milliseconds)) is None:
+                break
+            frames.append(received)
             if takes_all:
                 milliseconds = 0
-        return True
+        # Only now, all at once: each wait leaves the processor's caches cold.
+        now = time.monotonic()
+        for frame, key_number in frames:
+            peer.hear(frame, key_number, now)
+        return bool(frames)
