@@ -127,10 +127,8 @@ class NodeCore(ClientCore):
         if self._assignment is None or self._assignment.document != document:
             settings = NodeSettings.from_dict(number, document)
             node = Nodes([settings], [self._source.feed(settings)], self._plugins)
-            self._assignment, self.peer = (
-                _Assignment(document, settings, node, StarNodes(node, [settings])),
-                None,
-            )
+            self._assignment = _Assignment(document, settings, node, StarNodes(node, [settings]))
+            self.peer = None
         self._is_set_up = True
 
     def _on_a_graph(

@@ -42,7 +42,7 @@ def on_windows(monkeypatch, tmp_path):
 def test_windows_expands_paths_but_no_address_or_label(on_windows, monkeypatch, star):
     calls = []
     monkeypatch.setattr(manual, "fusion_center", lambda _, bind, *rest: calls.append(bind))
-    monkeypatch.setattr(overlay, "plot_folders", lambda *given, force: calls.append(given))
+    monkeypatch.setattr(overlay, "plot_folders", lambda *given, **options: calls.append(given))
     on_windows("fusion-center", "fig3a", "--bind", star)
     on_windows("plot", "*", "--out", "x.png", "--label", "*", "--label=?")
     bind, (folders, _, labels) = calls

@@ -62,8 +62,7 @@ class GraphSequencer:
 
     def begin(self, now: float, snapshot: bool) -> None:
         if self._asking is _Asking.COLLECT:
-            full = self.rounds.round + self._around[0].report_rounds
-            self._collect(min(full, self._plan.iterations), snapshot, now)
+            self._collect(self._end_of_report(), snapshot, now)
             return
         frames = []
         for j, around in enumerate(self._around):
@@ -77,6 +76,9 @@ class GraphSequencer:
                 request = m.Start(self._epoch, self._first, known, self.rounds.snapshots.nodes[j])
             frames.append(encode(request))
         self._poll.reopen(frames, self._absent, now)
+
+    def _end_of_report(self) -> int:
+        return min(self.rounds.round + self._around[0].report_rounds, self._plan.iterations)
 
     def _collect(self, stop: int, snapshot: bool, now: float) -> None:
         last = self._failed[0] if self._failed else self._plan.iterations
@@ -129,11 +131,7 @@ class GraphSequencer:
         asked = self._request
         for j, report in self._reports.items():
             self._poll.traffic.with_neighbours[j] += report.sent, report.received
-        is_whole = asked.stop in (
-            asked.round + self._around[0].report_rounds,
-            self._plan.iterations,
-        )
-        snapshot_round = asked.stop if is_whole else asked.round
+        snapshot_round = asked.stop if asked.stop == self._end_of_report() else asked.round
         self.rounds.add(self._reports, asked.stop, snapshot_round if asked.snapshot else None)
         if self._failed and self._failed[0] == asked.stop and asked.snapshot:
             end = self._positions[self._failed[1]]
