@@ -122,6 +122,34 @@ GRAPH_CASES = [
     ("Exact: 100 nodes, no edges", MANY | EXACT | NO_EDGES, 40),
 ]
 CASES += [(f"Graph: {name}", "graph20", changes, seeds) for name, changes, seeds in GRAPH_CASES]
+RARE, QUARTER = {"exchange.every": 50}, {"exchange.taps": {"kind": "random", "share": 0.25}}
+TURNS = {"exchange.taps": {"kind": "sequential", "share": 0.25}}
+BYTES = {"exchange.quantizer": {"kind": "uniform", "bits": 8}}
+ALL = QUARTER | BYTES | {"exchange.every": 4, "nodes.link.loss": 0.2, "nodes.1.link.lag": 5}
+LATE, DEAF = {"nodes.link.lag": [0, 2, 7]}, {"nodes.link.downlink_loss": 0.8}
+BLACKOUT = {"nodes.link.outages": [[40, 90], [1100, 1700]], "iterations": 1600}
+QUIET, NEAR = {"nodes.noise_variance": 1e-5}, {"nodes.step_size": 0.16}
+EXCHANGE_CASES = [
+    ("Fig. 3a, short, every tenth round", "fig3a", SHORT | {"exchange.every": 10}, 30),
+    ("Fig. 3a, short, all at once", "fig3a", SHORT | ALL, 15),
+    ("Every 50th round", "fig3a", FEW | RARE, 100),
+    ("Lag and lost estimates", "fig3a", FEW | LATE | DEAF, 60),
+    ("All links out to the end, 3 trials", "fig3a", FEW | BLACKOUT | {"trials": 3}, 60),
+    ("Ring, all at once", "graph20", RING | ALL, 40),
+    ("Ring, every 50th round", "graph20", RING | RARE, 40),
+    ("Exact: every 50th round, sequential", "fig3a", FEW | EXACT | RARE | TURNS, 100),
+    ("Exact: one exchange", "fig3a", FEW | EXACT | {"exchange.every": 300}, 100),
+    ("Exact: all at once", "fig3a", FEW | EXACT | ALL, 60),
+    ("Exact: every 50th round, 0.8 of a lone bound", "fig3a", FEW | EXACT | RARE | NEAR, 100),
+    (
+        "Exact: lone, every 30th round, half lost",
+        "fig3a",
+        LONE | QUIET | LOSSY | {"exchange.every": 30},
+        100,
+    ),
+    ("Exact: ring, outages", "graph20", RING | EXACT | {"nodes.link.outages": [[20, 300]]}, 40),
+]
+CASES += [(f"Exchange: {name}", *rest) for name, *rest in EXCHANGE_CASES]
 
 
 class Several:

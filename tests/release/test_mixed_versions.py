@@ -169,6 +169,17 @@ def test_we_resume_its_checkpoint(old, new, scenario, stop, again):
         assert node.regularization == pytest.approx(regularization_in_the_release())
 
 
+def test_we_resume_its_checkpoint_of_a_run_that_has_since_gained_a_model(old, new):
+    cases.network(cases.LINK_FAULTS["lag"]).save("lag.toml")
+    first_timing = leave_unfinished(old, "lag.toml --set nodes.1.link.delay_ms=40", signal.SIGINT)
+    new("run --resume --out out").ends()
+    result, reference = fcdlms.load_result("out"), fcdlms.load_result("reference")
+    np.testing.assert_allclose(result.msd, reference.msd, pinned.TOLERANCE)
+    assert result.timing[0].tolist() == first_timing.tolist()
+    assert np.isfinite(result.theory).all()
+    assert "An earlier version" in result.reason
+
+
 def test_roles_started_by_hand_take_up_its_checkpoint(old, new):
     first_timing = leave_unfinished(old, SLOW_QUIET, signal.SIGINT)
     at = free_address()
@@ -189,8 +200,9 @@ def rows(folder):
         "faults.toml --set iterations=2500",
         f"own.toml {CODE} --set iterations=2000",
         "quiet.toml --set trials=200",
+        "faults.toml --set iterations=2500 --set nodes.link={lag=2}",
     ],
-    ids=["faults", "plug-ins", "quiet"],
+    ids=["faults", "plug-ins", "quiet", "a model since"],
 )
 def test_we_resume_its_sweep(old, new, scenario):
     line = f"sweep {scenario} --vary seed=1,2,3,4 --jobs 1 --out"
@@ -208,7 +220,9 @@ def test_we_resume_its_sweep(old, new, scenario):
     points = journal.read_text().splitlines()[1:]
     assert (points[: len(done)], len(points)) == (done, 4)
     for ours, theirs in zip(rows("out"), rows("reference"), strict=True):
-        assert (ours["status"], ours["verdict"]) == ("finished", theirs["verdict"])
+        assert ours["status"] == "finished"
+        has_gained = "lag" in scenario and ours["verdict"] in ("agrees", "inconclusive")
+        assert ours["verdict"] == theirs["verdict"] or has_gained
         assert float(ours["measured_db"]) == pytest.approx(float(theirs["measured_db"]), abs=1e-8)
 
 

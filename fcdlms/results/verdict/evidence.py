@@ -54,6 +54,7 @@ class Evidence:
     msd: Array  # empty without a true system
     worst_trial: Array  # the trial with the largest deviation, from 0
     sums: WindowSums
+    clipped: int = 0  # values outside a uniform quantizer's range, over all nodes and trials
 
     @property
     def is_exact(self) -> bool:

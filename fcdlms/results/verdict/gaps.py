@@ -10,6 +10,7 @@ from fcdlms.arithmetic import Array
 from fcdlms.results.verdict.evidence import Evidence
 from fcdlms.results.verdict.scatter import Scatter
 from fcdlms.results.verdict.windows import Spell, Windows
+from fcdlms.theory.coverage import linked
 
 DECAY, APPROACH, STEADY, PART = "first decay", "approach", "steady state", "part of steady state"
 
@@ -173,9 +174,17 @@ def _sample(evidence: Evidence, windows: Windows, spell: Spell, name: str, cells
     # The first decay takes some three time constants.
     memory = windows.edges[spell.transient.start + 1] - spell.origin
     complete = last == windows.edges[-1] - 1
-    if len(samples) < _FEW_TRIALS and spell.settled and complete and lengths.min() >= 2 * memory:
+    forgets = lengths.min() >= 2 * memory and not _has_outage(evidence, first - memory, last)
+    if len(samples) < _FEW_TRIALS and spell.settled and complete and forgets:
         samples = (sums / lengths[:, None]).ravel()  # parts this long are as good as other trials
     return Sample.of(name, windows, spell, (first, last), samples, ratio, memory)
+
+
+def _has_outage(evidence: Evidence, first: int, last: int) -> bool:
+    """Whether one meets these rounds. An estimate can stand still in it, and so forget nothing."""
+    plan = evidence.plan
+    outages = (own for number in linked(plan) for own in plan.nodes[number - 1].link.outages)
+    return any(begins <= last and first <= ends for begins, ends in outages)
 
 
 def tested(evidence: Evidence, sample: Sample, scatter: Scatter, odds: Odds) -> Gap:
@@ -193,6 +202,8 @@ def tested(evidence: Evidence, sample: Sample, scatter: Scatter, odds: Odds) -> 
     # A sample with a long upper tail mostly misses that tail, and then looks surer than it is.
     # With delay lines, the allowance covers the tail that a decay grows.
     fanned = _DB * scatter.after_decay(depth / _DB) if evidence.is_exact else 0.0
+    dropped = _DB * scatter.after_drops(depth / _DB)
+    fanned = max(fanned, dropped)
     lowest = -leeway - (quantile + odds.skew_factor * _skew_of_mean(relative)) * max(error, fanned)
     is_wild = max(observed, fanned, _DB * scatter.error(impulsive, rounds)) > _WILD_ERROR_DB
     # An exact model's limits are all of one kind: rare trials carry its average.
@@ -202,7 +213,7 @@ def tested(evidence: Evidence, sample: Sample, scatter: Scatter, odds: Odds) -> 
     if evidence.forecast.is_users:  # the filter may reject impulses, and any that it kept do show
         error = max(observed, _DB * scatter.error(scatter.msd, rounds))
     # Where one or two trials carry the average, their spread says nothing of how high it can be.
-    is_carried = evidence.is_exact and observed > 2 * _WILD_ERROR_DB
+    is_carried = (evidence.is_exact or dropped > _WILD_ERROR_DB) and observed > 2 * _WILD_ERROR_DB
     highest = leeway + (odds.markov_db if is_carried else min(quantile * error, odds.markov_db))
     uncertainty, gap = _quantile(0.025, len(relative)) * error, _DB * math.log(sample.ratio)
     return Gap(name, first, last, gap, uncertainty, allowance, lowest, highest)

@@ -42,12 +42,32 @@ class Verdict:
 
 
 def judge(evidence: Evidence, ending: Ending) -> Verdict:
+    """The verdict, and after its reason a word on any values that a quantizer clipped."""
+    evidence = replace(evidence, clipped=int(sum(ending.clipped)))
+    verdict = _judge(evidence, ending)
+    if not evidence.clipped or verdict.word == "no-model":
+        return verdict
+    fact = f"The quantizer clipped {counted(evidence.clipped, 'value')} outside its range"
+    if evidence.forecast.is_users:
+        remark = f"{fact}."
+    elif verdict.word == "disagrees" and ending.status != "diverged":
+        remark = (
+            f"{fact}. That is the likely cause, since the model is for a quantizer that never "
+            "clips. Raise exchange.quantizer.range."
+        )
+    else:
+        remark = f"{fact}, which the model leaves out."
+    return replace(verdict, reason=f"{verdict.reason} {remark}")
+
+
+def _judge(evidence: Evidence, ending: Ending) -> Verdict:
     """Look for a conflict with the model, then for a reason why the run could not show one."""
     windows, model = evidence.sums.windows, evidence.model
     if windows is None:
         return Verdict("no-model", evidence.forecast.no_model or _BEGUN_WITHOUT)
     if ending.mode == "predict":
-        return Verdict("inconclusive", f"This is {model} alone: nothing was measured.")
+        reason = f"This is {model} alone: nothing was measured. {evidence.forecast.clipping}"
+        return Verdict("inconclusive", reason.strip())
     if windows.unbounded:
         seen = "as this run did" if ending.status == "diverged" else "mostly in rare trials"
         return Verdict(
@@ -259,8 +279,11 @@ def _name_bursts(evidence: Evidence, facts: Verdict) -> str:
 
 
 def _blame(evidence: Evidence, miss: Miss) -> str:
-    """The known limits that can cause this kind of miss. None is known of a user's own curve."""
-    if evidence.forecast.is_users:
+    """The known limits that can cause this kind of miss. None is known of a user's own curve.
+
+    Clipping takes the blame from them, except for a divergence, which it can only follow.
+    """
+    if evidence.forecast.is_users or (evidence.clipped and miss != "divergence"):
         return ""
     if causes := " ".join(filter(None, (getattr(k, miss) for k in evidence.forecast.near_limits))):
         return f"A known limit of the model is the likely cause. {causes}"

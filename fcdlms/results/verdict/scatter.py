@@ -25,6 +25,7 @@ class Scatter:
     adaptation, and for the MSD, of what drives it. `impulses` adds to `msd` in the steady state.
     `largest_kick` is how far one impulse can lift the MSD, as a multiple of the model's.
     `fanning` is the variance that a trial's log deviation gains while the MSD falls by a neper.
+    `dropping` is the like for the luck of which updates a center gets, under an `[exchange]`.
     """
 
     trials: int
@@ -33,6 +34,7 @@ class Scatter:
     impulses: float
     largest_kick: float
     fanning: float
+    dropping: float = 0.0
 
     @classmethod
     def of(cls, plan: Plan, local_weights: Array | None = None) -> "Scatter":
@@ -40,7 +42,7 @@ class Scatter:
         nodes = _Nodes(plan)
         star = nodes.scatter(np.array(plan.weights))
         if local_weights is None:
-            return star
+            return replace(star, dropping=_dropping(plan))
         # A node's noise counts in every estimate that it reaches, but its part in the mean error
         # only by its influence. After a long decay, one node may carry the whole average.
         spread = nodes.scatter(np.sqrt(np.square(local_weights).mean(axis=0)))
@@ -57,9 +59,41 @@ class Scatter:
         """The relative standard error after such a decay, which leaves the trials log-normal."""
         return self.error(math.expm1(min(self.fanning * nepers, 100)), 1)
 
+    def after_drops(self, nepers: float) -> float:
+        """The same by `dropping`."""
+        return self.error(math.expm1(min(self.dropping * nepers, 100)), 1)
+
     def error(self, variance: float, rounds: int) -> float:
         """The relative standard error that such a variance leaves after so many rounds."""
         return math.sqrt(max(0.0, variance) / (self.trials * rounds))
+
+
+@np.errstate(all="ignore")
+def _dropping(plan: Plan) -> float:
+    """After many rounds alone an update removes much of a tap's error, so missing it counts.
+
+    An exchange multiplies that error by a random F, and so its square's relative variance by
+    E[F⁴]/E[F²]². The few trials that missed several exchanges in a row then carry the average.
+    """
+    rule = plan.scenario.exchange
+    share = rule.taps.share if rule.taps and rule.taps.kind == "random" else 1.0
+    if plan.graph or (rule.every == 1 and share == 1):
+        return 0.0
+    weights = np.array(plan.weights)
+    chances = share * np.array([1 - node.link.loss for node in plan.nodes]) * (weights > 0)
+    learned = 1 - (1 - np.minimum(adaptation_rates(plan, 1.0), 1)) ** rule.every
+    if plan.scenario.fusion.missing == "renormalize":  # only missing all of them counts
+        sizes, chances = np.array([weights @ learned]), 1 - np.prod(1 - chances, keepdims=True)
+    else:
+        sizes = weights * learned
+    # F is 1 less a sum of independent terms, whose cumulants add.
+    mean, spreads = 1 - sizes @ chances, chances * (1 - chances)
+    second, third = sizes**2 @ spreads, sizes**3 @ (spreads * (2 * chances - 1))
+    square = mean**2 + second
+    fourth = sizes**4 @ (spreads * (1 - 6 * spreads)) + 4 * third * mean
+    fourth += 3 * second**2 + 6 * second * mean**2 + mean**4
+    ratio = float(np.log(fourth / square**2) / -np.log(square))
+    return ratio if 0 < ratio < math.inf else 0.0
 
 
 class _Nodes:

@@ -43,6 +43,7 @@ class Forecast:
     `local_weights` [k, l] is the weight that node l's steps have in node k's estimate; see
     `graph.local_stars`.
     `is_users` says that `theory` is the user's own curve.
+    `clipping` warns that a quantizer is likely to clip, which the model leaves out.
     """
 
     theory: Array | None = None
@@ -56,11 +57,12 @@ class Forecast:
     is_users: bool = False
     node_theory: Array | None = None
     local_weights: Array | None = None
+    clipping: str = ""
 
     @property
     def limits(self) -> tuple[str, ...]:
-        """A sentence for each of `near_limits`."""
-        return tuple(limit.sentence for limit in self.near_limits)
+        """A sentence for each of `near_limits`, and the one on `clipping`."""
+        return tuple(filter(None, [*(limit.sentence for limit in self.near_limits), self.clipping]))
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,13 @@
 """The graph's model, for stars and graphs that send less or whose links cut nodes off or lag."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from fcdlms.plan import Plan
 from fcdlms.scenario.experiment import combining
 from fcdlms.theory.coverage import LINEAR_EXCHANGE, uncovered
+from fcdlms.theory.models.base import Forecast
+from fcdlms.theory.models.clipping import range_warning
 from fcdlms.theory.models.graph import GraphModel
 
 
@@ -18,6 +21,11 @@ class ExchangeModel(GraphModel):
 
     def objections(self, plan: Plan) -> Iterator[str]:
         yield from list(super().objections(plan)) or _renormalized_draws(plan)
+
+    def forecast(self, plan: Plan) -> Forecast:
+        found = super().forecast(plan)
+        assert found.theory is not None
+        return replace(found, clipping=range_warning(plan, found.theory, found.mean))
 
 
 EXCHANGE = ExchangeModel()

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fcdlms.arithmetic import Array
 from fcdlms.plan import Plan
 from fcdlms.theory.coverage import FIXED_GRAPH
 from fcdlms.theory.graph.local_stars import local_weights, most_loaded_star
+from fcdlms.theory.graph.lone_spells import lone_spells
 from fcdlms.theory.graph.network import GraphNetwork
 from fcdlms.theory.graph.transient import GraphTransient
-from fcdlms.theory.models.base import Forecast, Limit, Model
+from fcdlms.theory.models.base import Forecast, Model
 from fcdlms.theory.models.coloured import ColouredModel, beyond_gaussian_lms
 from fcdlms.theory.models.graph_size import too_large
 from fcdlms.theory.models.star import infinite_msd, model_name
@@ -38,23 +38,19 @@ class GraphModel(Model):
         transient = self.transient(plan)
         network = transient.graph
         curves = learning_curves(transient, plan)
-        levels = curves.msd
+        star, levels = most_loaded_star(network, plan.iterations), curves.msd
         if curves.node_msd is not None:
             levels = np.append(levels, np.fmin.reduce(curves.node_msd, axis=None))
         return Forecast(
             theory=curves.msd,
             mean=curves.mean if transient.energy else None,
             model=model_name(plan, network.nodes),
-            near_limits=self.limits(plan, network, levels),
+            near_limits=known_limits(plan, star, levels, lone_spells(network)),
             emse=curves.emse,
             node_emse=curves.node_emse,
             node_theory=curves.node_msd,
             local_weights=local_weights(network, plan.iterations) if plan.graph else None,
         )
-
-    def limits(self, plan: Plan, network: GraphNetwork, msd: Array) -> tuple[Limit, ...]:
-        """The known limits that the scenario comes near. `msd` has the levels that it reaches."""
-        return known_limits(plan, most_loaded_star(network, plan.iterations), msd)
 
 
 GRAPH = GraphModel()

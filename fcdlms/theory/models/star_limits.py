@@ -1,6 +1,7 @@
 """Where a correct run is known to miss the model. docs/theory.md has the measurements."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,26 +25,32 @@ _NEAR_THE_BOUND = 0.9  # random networks without another limit fell below the mo
 
 
 @np.errstate(all="ignore")
-def known_limits(plan: Plan, network: Network, msd: Array) -> tuple[Limit, ...]:
+def known_limits(
+    plan: Plan, network: Network, msd: Array, spells: Array | float = 1.0
+) -> tuple[Limit, ...]:
     """Each limit that the scenario comes near. `msd` is the model's curve.
 
-    For a graph, `network` is the star that stands for its most loaded node.
+    For a graph, `network` is the star that stands for its most loaded node. `spells` are the
+    rounds in a row for which each node adapts alone.
     """
     steps = min(plan.iterations, network.period or _SAMPLED_STEPS, _SAMPLED_STEPS)
     scalar = Sensitivity.scalar(network.moments(steps), steps, network.taps, with_cross=False)
     load = max(map(peak_load, network.stretches(steps)))
     own_load, tails = max(load, safety.colour_load(network)), _heavy_tails(plan, network, scalar)
+    alone = _Alone.of(network, scalar, np.minimum(spells, plan.iterations))
+    own_load = max(own_load, alone.load)
     if plan.scenario.regressors == "independent":  # the model is exact, which leaves only chance
         return (*_near_the_bound(own_load / _variance_load(network)), *tails)
     coupling = _coupling(network, scalar)
     return (
         *_large_steps(load, is_rough=plan.graph is not None),
         *(_own_steps(network, scalar) if plan.scenario.strategy == "consensus" else ()),
+        *alone.limits(),
         *_near_the_bound(own_load),
         *tails,
         *_few_nodes(network, coupling),
         *_colour(network),
-        *_longer_system(network, coupling),
+        *_longer_system(network, max(coupling, alone.coupling)),
         *_deep_decay(msd),
     )
 
@@ -79,6 +86,50 @@ def _own_steps(network: Network, scalar: Sensitivity) -> Iterator[Limit]:
             f"{safety.SAFE_LOAD:g} times, a short delay line can burst."
         )
         yield Limit(bursts, msd_above=bursts, divergence=bursts)
+
+
+class _Alone(NamedTuple):
+    """A lone node's `load`, `colour_share` and `coupling`, as far as they hold in lone spells.
+
+    They hold in full once a spell is half as long as the delay line, and not at all for one round.
+    """
+
+    node: int  # the most loaded, from 1
+    load: float
+    colour_share: float
+    coupling: float
+
+    @classmethod
+    def of(cls, network: Network, scalar: Sensitivity, spells: Array) -> "_Alone":
+        extents = np.minimum(2 * (spells - 1) / network.taps, 1.0) * np.ones(len(network.steps))
+        if not extents.any():
+            return cls(0, 0.0, 0.0, 0.0)
+        loads = extents * network.steps * scalar.peak_load[network.kind_of]
+        j = int(loads.argmax())
+        rates = network.steps * scalar.gain[network.kind_of]
+        emphasis = np.array([kind.reuse_emphasis() for kind in network.kinds])[network.kind_of]
+        couplings = (network.taps > 1) * extents * emphasis * rates / (1 + rates)
+        colour = extents[j] * safety.colour_share(network.alone(j))
+        return cls(j + 1, float(loads[j]), float(colour), float(couplings.max()))
+
+    def limits(self) -> Iterator[Limit]:
+        if max(self.load / safety.SAFE_LOAD, self.colour_share) > 1.01:
+            bursts = (
+                f"Node {self.node} adapts alone between exchanges or while it is cut off, and its "
+                "step size is too large for that: a lone node's delay line can burst from about "
+                f"{safety.SAFE_LOAD:g} times its own stability bound, and with colour far sooner."
+            )
+            yield Limit(bursts, msd_above=bursts, divergence=bursts)
+        if self.coupling > _COUPLING:
+            cause = (
+                "A node that adapts alone for some rounds meets its own samples again, which the "
+                "model ignores. At this step size"
+            )
+            yield Limit(
+                f"{cause}, the decay can be 1 dB or more ahead of the model's.",
+                msd_below=f"{cause}, the MSD falls faster than the model's, and can settle lower.",
+                mean_below=f"{cause}, the mean weight error falls faster than the model's.",
+            )
 
 
 def _variance_load(network: Network) -> float:
