@@ -37,7 +37,7 @@ SETTINGS = {
     "lags of 0 to 3": LAG,
     "outages": OUTAGES,
     "half the estimates lost": DOWNLINK,
-    "all but those two, and loss": ALL,
+    "all but sequential taps and lost estimates, with loss": ALL,
 }
 SMALL = {"taps": 8, "iterations": 500, "nodes.count": 6, "nodes.step_size": 0.03}
 STAR = SMALL | {"graph": False}
@@ -85,7 +85,7 @@ def accuracy():
 def alone():
     """Fig. 3a with delay lines, at shares of a lone node's bound and with ever rarer exchanges.
 
-    A cell has the gaps in dB of the first decay and the steady state, and the verdict.
+    A cell has the gap in dB of the worst window and of the steady state, bold if it disagrees.
     """
     for share in (0.1, 0.3, 0.5, 0.8):
         cells = []
@@ -93,9 +93,12 @@ def alone():
             step = {"nodes.step_size": {"fraction": share, "of": "node"}}
             changes = step | {"exchange.every": every, "iterations": 1536, "trials": 200}
             result = simulate(Scenario.load("fig3a", changes))
-            gaps = {gap["window"]: gap["gap"] for gap in result.summary["gaps_db"]}
-            found = (gaps.get(name, np.nan) for name in ("first decay", "steady state"))
-            cells.append("{:+.2f}, {:+.2f} {}".format(*found, result.verdict))
+            gaps = [(gap["window"], gap["gap"]) for gap in result.summary["gaps_db"]]
+            cell = "unstable"
+            if gaps:
+                worst, steady = max((gap for _, gap in gaps), key=abs), dict(gaps)["steady state"]
+                cell = f"{worst:+.1f}, {steady:+.2f}"
+            cells.append(f"**{cell}**" if result.verdict == "disagrees" else cell)
         print(f"| {share} | {' | '.join(cells)} |", flush=True)
 
 

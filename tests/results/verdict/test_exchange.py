@@ -59,9 +59,9 @@ def test_a_prediction_within_the_range_does_not_warn():
 
 def test_a_run_without_the_rare_trials_that_missed_every_exchange_is_no_conflict():
     """After ten exchanges one trial in 1,024 has heard nothing, and that carries the model."""
-    alone = {"graph": False, "exchange.every": 30, "nodes.link.loss": 0.5, "trials": 30}
-    scenario = on_graph("none", 2, 600, count=1, step_size=0.2, noise_variance=1e-6)
-    result = simulate(scenario.override(alone | {"system.drift_variance": 0}))
+    alone = {"graph": False, "exchange.every": 100, "nodes.link.loss": 0.5, "trials": 30}
+    scenario = on_graph("none", 4, 1500, count=1, step_size=0.04, noise_variance=1e-6)
+    result = simulate(scenario.override(alone | {"regressors": "delay-line"}))
     assert min(gap["gap"] for gap in result.summary["gaps_db"]) < -10
     assert result.verdict != "disagrees", result.reason
 
