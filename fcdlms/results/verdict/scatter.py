@@ -39,7 +39,7 @@ class Scatter:
     @classmethod
     def of(cls, plan: Plan, local_weights: Array | None = None) -> "Scatter":
         """Of the network's MSD. On a graph it is told best with `Forecast.local_weights`."""
-        nodes = _Nodes(plan)
+        nodes = _NodeTraits(plan)
         star = nodes.scatter(np.array(plan.weights))
         if local_weights is None:
             return replace(star, dropping=_dropping(plan))
@@ -53,7 +53,7 @@ class Scatter:
     @classmethod
     def of_nodes(cls, plan: Plan, local_weights: Array) -> list["Scatter"]:
         """Of each node's own MSD, on a graph."""
-        return list(map(_Nodes(plan).scatter, local_weights))
+        return list(map(_NodeTraits(plan).scatter, local_weights))
 
     def after_decay(self, nepers: float) -> float:
         """The relative standard error after such a decay, which leaves the trials log-normal."""
@@ -96,7 +96,7 @@ def _dropping(plan: Plan) -> float:
     return ratio if 0 < ratio < math.inf else 0.0
 
 
-class _Nodes:
+class _NodeTraits:
     """What the scatter depends on, with an entry for each node."""
 
     def __init__(self, plan: Plan) -> None:

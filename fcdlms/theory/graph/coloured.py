@@ -12,11 +12,11 @@ import numpy as np
 
 from fcdlms.arithmetic import Array, Mask, Signal
 from fcdlms.theory.graph.network import GraphNetwork
-from fcdlms.theory.graph.round import Round
+from fcdlms.theory.graph.round import ErrorRound
 from fcdlms.theory.recursion.coloured import Matrices, MatrixRecursion
 
 
-class ColouredRound(Round[Matrices]):
+class ColouredRound(ErrorRound[Matrices]):
     """Its `Matrices` have an entry for each node."""
 
     def __init__(self, network: GraphNetwork) -> None:

@@ -23,7 +23,7 @@ from fcdlms.theory.graph.schedule import Exchange, Schedule
 Inputs = TypeVar("Inputs")
 
 
-class Round(ABC, Generic[Inputs]):
+class ErrorRound(ABC, Generic[Inputs]):
     """A subclass has the adapt step for one type of input, and gives the errors their last axes.
 
     `Inputs` are the moments of the nodes' regressors in one round. They depend on neither weights

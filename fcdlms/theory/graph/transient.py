@@ -10,14 +10,14 @@ import numpy as np
 from fcdlms.arithmetic import Array, Signal
 from fcdlms.theory.graph.coloured import ColouredRound
 from fcdlms.theory.graph.network import GraphNetwork
-from fcdlms.theory.graph.round import Round
+from fcdlms.theory.graph.round import ErrorRound
 from fcdlms.theory.graph.white import WhiteRound
 from fcdlms.theory.recursion.transient import REPEATS, Steps, Transient
 
 _STEPS_AT_ONCE = 64
 
 
-def round_of(network: GraphNetwork, is_averaged: bool = False) -> Round[Any]:
+def round_of(network: GraphNetwork, is_averaged: bool = False) -> ErrorRound[Any]:
     """The round for this network's inputs. `WhiteRound` says what `is_averaged` means."""
     if network.nodes.is_coloured and not is_averaged:
         return ColouredRound(network)
@@ -25,7 +25,7 @@ def round_of(network: GraphNetwork, is_averaged: bool = False) -> Round[Any]:
 
 
 class GraphTransient(Transient):
-    """`mean` is [vertex, tap of the system], and `errors` are those of the `Round`."""
+    """`mean` is [vertex, tap of the system], and `errors` are those of the `ErrorRound`."""
 
     def __init__(self, graph: GraphNetwork, iterations: int) -> None:
         super().__init__(graph.nodes, iterations, graph.exchange_period)

@@ -16,7 +16,7 @@ import numpy as np
 
 from fcdlms.arithmetic import Array, Mask, Signal
 from fcdlms.theory.graph.network import GraphNetwork
-from fcdlms.theory.graph.round import Round, own_blocks
+from fcdlms.theory.graph.round import ErrorRound, own_blocks
 from fcdlms.theory.moments import windows
 
 
@@ -35,7 +35,7 @@ class WhiteInputs(NamedTuple):
     tail: Array  # [node]
 
 
-class WhiteRound(Round[WhiteInputs]):
+class WhiteRound(ErrorRound[WhiteInputs]):
     """`width` is the length of the errors' last axis.
 
     With `is_averaged`, the caller has inputs of its own, in which one tap stands for all.

@@ -37,7 +37,7 @@ def known_limits(
     scalar = Sensitivity.scalar(network.moments(steps), steps, network.taps, with_cross=False)
     load = max(map(peak_load, network.stretches(steps)))
     own_load, tails = max(load, safety.colour_load(network)), _heavy_tails(plan, network, scalar)
-    alone = _Alone.of(network, scalar, np.minimum(spells, plan.iterations))
+    alone = _LoneSpells.of(network, scalar, np.minimum(spells, plan.iterations))
     own_load = max(own_load, alone.load)
     if plan.scenario.regressors == "independent":  # the model is exact, which leaves only chance
         return (*_near_the_bound(own_load / _variance_load(network)), *tails)
@@ -88,7 +88,7 @@ def _own_steps(network: Network, scalar: Sensitivity) -> Iterator[Limit]:
         yield Limit(bursts, msd_above=bursts, divergence=bursts)
 
 
-class _Alone(NamedTuple):
+class _LoneSpells(NamedTuple):
     """A lone node's `load`, `colour_share` and `coupling`, as far as they hold in lone spells.
 
     They hold in full once a spell is half as long as the delay line, and not at all for one round.
@@ -100,7 +100,7 @@ class _Alone(NamedTuple):
     coupling: float
 
     @classmethod
-    def of(cls, network: Network, scalar: Sensitivity, spells: Array) -> "_Alone":
+    def of(cls, network: Network, scalar: Sensitivity, spells: Array) -> "_LoneSpells":
         extents = np.minimum(2 * (spells - 1) / network.taps, 1.0) * np.ones(len(network.steps))
         if not extents.any():
             return cls(0, 0.0, 0.0, 0.0)
