@@ -126,7 +126,8 @@ def _reason(plan: Plan, feature: str, number: int) -> str:
     if ".combiner=" in feature:
         name = f"plug-in combiner {combiner.title}" if isinstance(combiner, Plugin) else ""
         who = "The nodes use" if plan.graph else "The center uses"
-        return f"{who} the {name or feature.partition('=')[2].replace('-', ' ')}, which no model covers."
+        name = name or feature.partition("=")[2].replace("-", " ")
+        return f"{who} the {name}, which no model covers."
     if feature in _NOT_LINEAR:
         return _NOT_LINEAR[feature]
     if feature.startswith("nodes.failure="):
