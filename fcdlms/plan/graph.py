@@ -118,7 +118,7 @@ def plan_graph(
 def _by_rule(
     rule: str, senders: Indices, receivers: Indices, noises: Array, gradient_noises: Array
 ) -> Array:
-    """The weights, up to a factor for each receiver. The rules are those of Sayed (2014)."""
+    """The weights, up to a factor for each receiver. docs/graphs.md states the rules."""
     heard = np.bincount(receivers).astype(float)  # n, which counts the node itself
     if rule == "uniform":
         return np.ones(len(senders))

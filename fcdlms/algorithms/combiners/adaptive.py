@@ -1,4 +1,4 @@
-"""Weights that a node learns: the adaptive relative-variance rule of Zhao, Tu and Sayed (2012)."""
+"""Weights that a node learns: the adaptive relative-variance rule of Sayed and co-workers."""
 
 from dataclasses import dataclass, field
 

@@ -11,7 +11,7 @@ def quantize(
     """The codes 0..2^bits − 1 for steps of Δ = 2·reach / 2^bits, and which values were clipped.
 
     With `dither` uniform in [0, 1), which `restore` takes off again, the error is uniform in ±Δ/2
-    whatever the value (Schuchman, 1964). A `dither` of 0.5 is none.
+    whatever the value. A `dither` of 0.5 is none.
     """
     step = np.where(reach > 0, reach, 1.0) / 2 ** (bits - 1)
     wanted = np.floor((values + reach) / step + (dither - 0.5))

@@ -7,7 +7,7 @@ from fcdlms.arithmetic.products import squared
 
 
 def random_taps(draws: Array, share: float) -> Mask:
-    """Each tap by its own uniform draw: the stochastic partial diffusion of Arablouei et al."""
+    """Each tap by its own uniform draw, which is called stochastic partial diffusion."""
     return draws < share
 
 
