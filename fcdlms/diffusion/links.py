@@ -50,7 +50,7 @@ class Links:
         if not self._lagging and not self._on_their_own:
             return estimate
         starts = np.repeat(estimate[None], len(self._links), axis=0)
-        for j in self._lagging if n else ():
+        for j in self._lagging if self._earlier else ():
             starts[j] = self._earlier[-min(self._lags[j], len(self._earlier))]
         cut = self._uniform(Purpose.DOWNLINK_LOSS, self._downlink_loss, n) < self._downlink_loss
         for own, j in zip(self._own, self._on_their_own, strict=True):

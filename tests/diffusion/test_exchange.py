@@ -215,3 +215,11 @@ def test_a_kind_that_is_set_first_stays_when_its_number_follows():
 def test_a_setting_that_cannot_work_as_meant_gets_a_warning(changes, warning, caplog):
     simulate(small(changes, iterations=5))
     assert warning in caplog.text
+
+
+@pytest.mark.parametrize("make", [small, small_graph])
+def test_a_run_may_end_before_its_first_exchange(make):
+    assert (
+        simulate(make({"exchange.every": 10, "nodes.link.lag": 1}, iterations=5)).status
+        == "finished"
+    )
