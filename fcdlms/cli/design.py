@@ -1,6 +1,7 @@
 """The command `design`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -12,6 +13,11 @@ from fcdlms.errors import InputError
 @click.argument("scenario")
 @set_option
 @plugin_option
+@click.option(
+    "--budget",
+    metavar="BITS",
+    help="Find the best [exchange] too, within so many bits for each node and iteration.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
 @click.option(
     "--write",
@@ -28,6 +34,7 @@ def design(
     scenario: str,
     assignments: tuple[str, ...],
     plugins: tuple[str, ...],
+    budget: str | None,
     as_json: bool,
     write: Path | None,
     verify: bool,
@@ -35,13 +42,23 @@ def design(
     """Give stability bounds, and the best step sizes and weights.
 
     On a graph, also rank the weight rules, and compare with a center and with no cooperation.
+    With --budget, show what each number of bits on the radio buys.
     """
     from fcdlms.studies.design import advice
 
     if write and write.exists():  # said now, and not after minutes of simulation
         raise InputError(f"{write} exists already. Choose another name, or remove it first.")
-    found = advice.design(load_scenario(scenario, assignments), verify=verify, plugins=plugins)
+    given = load_scenario(scenario, assignments)
+    found = advice.design(given, budget=_number(budget), verify=verify, plugins=plugins)
     click.echo(found.to_json() if as_json else found)
     if write:
         found.save(write)
         click.echo(f"Wrote {write}. Run it with: fcdlms run {write}", err=True)
+
+
+def _number(text: str | None) -> Any:
+    """Other text is passed on, so that its refusal can give the scenario's range of budgets."""
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text

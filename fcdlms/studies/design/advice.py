@@ -8,18 +8,28 @@ from fcdlms.plan.local import plan_locally
 from fcdlms.plugins.loading import PluginNames
 from fcdlms.scenario import ScenarioLike, as_scenario
 from fcdlms.studies.design import graph, star
+from fcdlms.studies.design.budget import advise_within
 from fcdlms.studies.design.result import Design
 from fcdlms.studies.design.stages import Stages
-from fcdlms.studies.design.verification import verified
+from fcdlms.studies.design.verification import verified, with_measured_level
 
 
-def design(scenario: ScenarioLike, *, verify: bool = False, plugins: PluginNames = ()) -> Design:
+def design(
+    scenario: ScenarioLike,
+    *,
+    budget: float | None = None,
+    verify: bool = False,
+    plugins: PluginNames = (),
+) -> Design:
     """Find the limits on a scenario's step sizes, and its best safe step sizes and weights.
 
     Parameters
     ----------
     scenario : Scenario, str, path or dict
         A scenario, its file, the name of a built-in one, or a dictionary shaped like the file.
+    budget : float, optional
+        The bits that each node may send in a mean iteration. The advice is then the `[exchange]`,
+        weights and step sizes with the least MSD within that, and what other budgets would buy.
     verify : bool
         Also simulate, to find the practical limit and to check the MSD that the model promises.
     plugins : str, path, or several of them
@@ -41,6 +51,10 @@ def design(scenario: ScenarioLike, *, verify: bool = False, plugins: PluginNames
     """
     given = replace(as_scenario(scenario), theory=None)  # a user's curve is for one step size
     plan = plan_locally(given, plugins)
+    if budget is not None:
+        with np.errstate(all="ignore"):
+            advice = advise_within(budget, given, plan)
+        return with_measured_level(advice, plan, plugins) if verify else advice
     topology = graph if plan.graph else star
     with np.errstate(all="ignore"), Stages(topology.STAGES) as stages:
         advice = topology.advise(given, plan, stages)

@@ -7,7 +7,7 @@ import numpy as np
 from fcdlms.plan import Plan
 from fcdlms.plan.graph import GraphPlan
 from fcdlms.scenario.experiment import combining
-from fcdlms.studies.design.findings import Comparison, Setting
+from fcdlms.studies.design.findings import Baselines, Setting
 from fcdlms.theory.graph.network import GraphNetwork
 
 
@@ -24,8 +24,8 @@ def without_edges(network: GraphNetwork) -> GraphNetwork:
     return replace(network, graph=GraphPlan(nodes, nodes, np.ones(len(nodes))))
 
 
-def compared(graph: Setting, center: Setting | None, apart: Setting | None) -> Comparison:
-    return Comparison(center, apart, above(graph, center), above(apart, graph))
+def compared(graph: Setting, center: Setting | None, apart: Setting | None) -> Baselines:
+    return Baselines(center, apart, above(graph, center), above(apart, graph))
 
 
 def above(one: Setting | None, other: Setting | None) -> float | None:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from fcdlms.scenario import Scenario, limits
+from fcdlms.scenario.exchange import ExchangeRule
 from fcdlms.scenario.graph import ListedWeights
 
 SETTLED_BY = 2 / 3  # of a run: its steady state is measured in the last third
@@ -89,7 +90,7 @@ class RankedRule:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Baselines:
     """A graph's nodes with a center, and with no cooperation.
 
     The graph's steady state lies `loss_db` above the first and `gain_db` below the second.
@@ -99,6 +100,31 @@ class Comparison:
     no_cooperation: Setting | None
     loss_db: float | None
     gain_db: float | None
+
+
+@dataclass(frozen=True)
+class Purchase:
+    """What a `budget` of bits for each node and iteration buys.
+
+    `payload_bits` is what the busiest node sends in a run of so many `iterations`.
+    """
+
+    budget: float
+    payload_bits: float
+    exchange: ExchangeRule
+    steady_state_db: float | None
+    iterations: int
+    adapts_alone: bool
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The `best` use of the given budget, and a `curve` of others from the smallest up."""
+
+    least_bits: float
+    full_bits: float
+    best: Purchase
+    curve: tuple[Purchase, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -128,8 +154,9 @@ class DesignData:
     notes: tuple[str, ...] = ()
     tuned_scenario: Scenario | None = field(default=None, compare=False)
     rules: tuple[RankedRule, ...] = ()
-    versus_current: Comparison | None = None
-    versus_tuned: Comparison | None = None
+    versus_current: Baselines | None = None
+    versus_tuned: Baselines | None = None
+    budget: Budget | None = None
 
 
 def per_node(values: Iterable[float]) -> PerNode:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fcdlms.arithmetic import Array
 from fcdlms.plan.graph import GraphPlan
 from fcdlms.studies.design.figures import NEARLY_SAFE, printed_steps, rounded, setting_of
 from fcdlms.studies.design.findings import Edges, Setting, decibels
@@ -20,12 +21,15 @@ def printed(found: GraphPeriod, *, weights_too: bool = False) -> GraphPeriod:
     """A search's result by the full model, for the rounded numbers: the promise is for those."""
     graph = found.graph.with_steps(printed_steps(found.network.steps))
     if weights_too:
-        edges = graph.graph
-        weights = rounded(edges.weights)
-        for own in np.split(weights, edges.starts[1:-1]):  # the largest makes up the sum of 1
-            own[own.argmax()] = round(own.max() + 1 - own.sum(), 12)
-        graph = graph.with_weights(weights)
+        graph = graph.with_weights(printed_weights(graph.graph))
     return full_period(graph, found.cycle)
+
+
+def printed_weights(edges: GraphPlan) -> Array:
+    weights = rounded(edges.weights)
+    for own in np.split(weights, edges.starts[1:-1]):  # the largest makes up the sum of 1
+        own[own.argmax()] = round(own.max() + 1 - own.sum(), 12)
+    return weights
 
 
 def graph_setting(period: GraphPeriod) -> Setting:

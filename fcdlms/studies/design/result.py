@@ -39,9 +39,12 @@ class Design(DesignData):
         The scenario with the tuned setting, ready to run.
     rules : tuple of RankedRule
         On a graph, the rules for its weights, the best first.
-    versus_current, versus_tuned : Comparison or None
+    versus_current, versus_tuned : Baselines or None
         On a graph, the dB that it loses to a center and gains over no cooperation: with the
         scenario's step sizes in all three, and with each of them tuned.
+    budget : Budget or None
+        With a budget of bits: the `best` exchange within it, and the `curve` of the MSD against
+        the budget. `tuned` then has that exchange's weights and step sizes.
 
     Examples
     --------

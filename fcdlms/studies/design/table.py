@@ -4,8 +4,8 @@ import itertools
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from fcdlms.results.wording import aligned, printable
-from fcdlms.studies.design.findings import DesignData, PerNode, Setting
+from fcdlms.results.wording import aligned, bits, printable
+from fcdlms.studies.design.findings import Budget, DesignData, PerNode, Setting
 
 _WIDTH = 96
 
@@ -14,6 +14,8 @@ Row = Sequence[str]
 
 def describe(design: DesignData) -> str:
     title = f"{design.name}, by {design.model}" if design.model else design.name
+    if design.budget:
+        return _within_a_budget(title, design, design.budget)
     blocks = [
         _paragraph(f"{title}: no model. {design.no_model}" if design.no_model else title),
         aligned(list(_limits(design)), left=(0, 2)),
@@ -23,9 +25,39 @@ def describe(design: DesignData) -> str:
         *_comparisons(design),
         aligned(list(_nodes(design)), left=(0,)),
         aligned(list(_probes(design)), left=(1,)) if design.probes else "",
-        "\n".join(_paragraph(f"Note: {note}") for note in design.notes),
+        _notes(design),
     ]
     return "\n\n".join(filter(None, blocks))
+
+
+def _within_a_budget(title: str, design: DesignData, budget: Budget) -> str:
+    heading = f"Within {bits(budget.best.budget)} bits"
+    blocks = [
+        _paragraph(title),
+        aligned(list(_curve(budget)), left=(0, 4, 5)),
+        aligned(list(_side_by_side(heading, {"tuned": design.tuned})), left=(0,)),
+        aligned(list(_nodes(design)), left=(0,)),
+        _notes(design),
+    ]
+    return "\n\n".join(blocks)
+
+
+def _curve(budget: Budget) -> Iterator[Row]:
+    """A row for each budget, with a mark on the given one."""
+    yield "", "Budget", "bits sent", "every", "taps", "values", "MSD, dB", "iterations"
+    for own in budget.curve:
+        taps, quantizer = own.exchange.taps, own.exchange.quantizer
+        yield (
+            ">" * (own == budget.best),
+            *(bits(own.budget), bits(own.payload_bits), f"{own.exchange.every:,}"),
+            f"{100 * taps.share:.3g}% {taps.kind}" if taps else "all",
+            f"{quantizer.bits} bits in ±{quantizer.range:g}" if quantizer else "64 bits",
+            *(_cell(own.steady_state_db, ".2f"), f"{own.iterations:,}"),
+        )
+
+
+def _notes(design: DesignData) -> str:
+    return "\n".join(_paragraph(f"Note: {note}") for note in design.notes)
 
 
 def _limits(design: DesignData) -> Iterator[Row]:
@@ -132,10 +164,14 @@ def _nodes(design: DesignData) -> Iterator[Row]:
     columns: dict[str, PerNode] = {
         weight: design.current.weights,
         "step size": design.current.step_sizes,
-        "paper's bound": design.limits.paper_network,
     }
-    if design.recommended and design.tuned:
+    if design.budget and design.limits.safe:
+        columns["safe limit"] = design.limits.safe
+    else:
+        columns["paper's bound"] = design.limits.paper_network
+    if design.recommended:
         columns["recommended"] = design.recommended.step_sizes
+    if design.tuned and (design.recommended or design.budget):
         columns[f"tuned {weight}"] = design.tuned.weights
         columns["tuned step size"] = design.tuned.step_sizes
     yield "Node", *columns

@@ -56,18 +56,7 @@ def verified(advice: Design, scenario: Scenario, plan: Plan, plugins: PluginName
     if all(probe.holds for probe in probes):
         notes.append("No simulation failed, so the practical limit is higher than shown.")
 
-    def measured(name: str, setting: Setting | None) -> Setting | None:
-        if setting is None or setting.steady_state_db is None:
-            return setting
-        tried = setting.applied_to(scenario)
-        if (tried.iterations or 0) > max(plan.iterations, _LONGEST_CHECK):
-            notes.append(f"The {name} setting settles too slowly to simulate here.")
-            return setting
-        log.info("simulating the %s setting", name)
-        result = _simulate(tried, code)
-        steady = result.msd[steady_window(len(result.msd) - 1, plan)]
-        return replace(setting, measured_db=decibels(float(steady.mean())))
-
+    measured = partial(_measured, scenario, plan, code, notes)
     return replace(
         advice,
         limits=replace(advice.limits, practical=per_node(held * steps) if held else None),
@@ -76,6 +65,36 @@ def verified(advice: Design, scenario: Scenario, plan: Plan, plugins: PluginName
         probes=tuple(sorted(probes, key=lambda probe: probe.factor)),
         notes=tuple(notes),  # last, since `measured` adds to them
     )
+
+
+def with_measured_level(advice: Design, plan: Plan, plugins: PluginNames) -> Design:
+    """`advice` with only the MSD that its tuned scenario reaches in simulation."""
+    assert advice.tuned_scenario is not None
+    check_memory(plan, cluster=False)
+    code, notes = Plugins(plugins, installed=True), list(advice.notes)
+    tuned = _measured(advice.tuned_scenario, plan, code, notes, "tuned", advice.tuned)
+    return replace(advice, tuned=tuned, notes=tuple(notes))
+
+
+def _measured(
+    scenario: Scenario,
+    plan: Plan,
+    code: Plugins,
+    notes: list[str],
+    name: str,
+    setting: Setting | None,
+) -> Setting | None:
+    """The setting with its `measured_db`; or as it is, with a reason added to the `notes`."""
+    if setting is None or setting.steady_state_db is None:
+        return setting
+    tried = setting.applied_to(scenario)
+    if (tried.iterations or 0) > max(plan.iterations, _LONGEST_CHECK):
+        notes.append(f"The {name} setting settles too slowly to simulate here.")
+        return setting
+    log.info("simulating the %s setting", name)
+    result = _simulate(tried, code)
+    steady = result.msd[steady_window(len(result.msd) - 1, plan)]
+    return replace(setting, measured_db=decibels(float(steady.mean())))
 
 
 def _simulate(scenario: Scenario, code: Plugins) -> Result:
