@@ -26,6 +26,12 @@ from fcdlms.errors import InputError
     help="Save the scenario with the tuned weights and step sizes. The file must be new.",
 )
 @click.option(
+    "--plot",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="With --budget, draw the MSD against the budget, as .png, .pdf or .svg.",
+)
+@click.option(
     "--verify",
     is_flag=True,
     help="Find the practical limit, and check the promised MSD, by about ten simulations.",
@@ -37,6 +43,7 @@ def design(
     budget: str | None,
     as_json: bool,
     write: Path | None,
+    plot: Path | None,
     verify: bool,
 ) -> None:
     """Give stability bounds, and the best step sizes and weights.
@@ -48,12 +55,22 @@ def design(
 
     if write and write.exists():  # said now, and not after minutes of simulation
         raise InputError(f"{write} exists already. Choose another name, or remove it first.")
+    if plot and budget is None:
+        raise InputError("--plot draws what each budget buys, so it needs --budget BITS.")
+    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{plot}: the name must end in .png, .pdf or .svg.")
     given = load_scenario(scenario, assignments)
     found = advice.design(given, budget=_number(budget), verify=verify, plugins=plugins)
     click.echo(found.to_json() if as_json else found)
     if write:
         found.save(write)
         click.echo(f"Wrote {write}. Run it with: fcdlms run {write}", err=True)
+    if plot and found.budget:
+        from fcdlms.results.report.figures import save_figure
+        from fcdlms.studies.design.budget_chart import budget_chart
+
+        save_figure(budget_chart(found.budget), plot)
+        click.echo(f"Wrote {plot}.", err=True)
 
 
 def _number(text: str | None) -> Any:

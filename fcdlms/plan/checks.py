@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from fcdlms.arithmetic import Indices
+from fcdlms.arithmetic import Array, Indices
 from fcdlms.errors import InputError
 from fcdlms.host import cgroups
 from fcdlms.plan import rules
@@ -120,7 +120,14 @@ def warn_about(plan: Plan) -> None:
     if plan.graph and plan.scenario.graph and plan.scenario.graph.topology != "none":
         _warn_of_parts(plan.graph.parts())
     has_bound = all(node.filter.has_paper_bound for node in plan.nodes)
-    if has_bound and plan.graph:
+    if has_bound and adapts_alone(plan) and (shares := _lone_shares(plan)).max() >= 1:
+        log.warning(
+            "between their exchanges nodes adapt alone, and node %d's step size is %.3g times a "
+            "lone node's stability bound, so the run may diverge. `fcdlms design --budget BITS` "
+            "recommends a safe one.",
+            *(shares.argmax() + 1, shares.max()),
+        )
+    elif has_bound and plan.graph:
         _warn_of_graph_bound(plan)
     elif has_bound and share_of_bound(plan, lenient=True) >= 1:
         log.warning(
@@ -141,6 +148,22 @@ def warn_about(plan: Plan) -> None:
             log.warning("`regularization` has no effect on %s nodes.", kind.title)
     if plan.response is None and plan.taps > LEAST_SQUARES_TAPS:
         log.warning("past %d taps there is no least-squares comparison.", LEAST_SQUARES_TAPS)
+
+
+def adapts_alone(plan: Plan) -> bool:
+    """Whether `[exchange]` leaves nodes to go on from their own weights, in some rounds or taps."""
+    rule = plan.scenario.exchange
+    return rule.every > 1 or bool(plan.graph and rule.taps and rule.taps.share < 1)
+
+
+def _lone_shares(plan: Plan) -> Array:
+    """Each node's lenient `share_of_bound` if it were the only one, and had no link."""
+    shares = []
+    for node, signal, step in zip(plan.nodes, plan.inputs, plan.step_sizes, strict=True):
+        kurtosis = min(signal.kurtosis, KURTOSIS["laplace"] if node.filter.normalizes else math.inf)
+        gain = step / rules.step_per_lambda(node, signal, plan.taps)
+        shares.append(gain * (plan.taps + kurtosis - 1) / 2)
+    return np.array(shares)
 
 
 def _warn_of_graph_bound(plan: Plan) -> None:

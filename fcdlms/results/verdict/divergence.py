@@ -9,7 +9,7 @@ import numpy as np
 
 from fcdlms.arithmetic import Array
 from fcdlms.plan import Plan
-from fcdlms.plan.checks import share_of_bound
+from fcdlms.plan.checks import adapts_alone, share_of_bound
 from fcdlms.plan.graph_bound import NEVER_STABLE
 from fcdlms.results.verdict.evidence import Evidence
 from fcdlms.results.verdict.scatter import Scatter
@@ -34,12 +34,16 @@ BLOWN_UP_DB = 40.0
 def blew_up(evidence: Evidence, distance: Mapping[str, Any] | None) -> bool:
     """Whether the MSD rose far above its model's peak, or without a stable model above its start.
 
+    With a quantizer that can clip, ending above the start is enough if the model is unstable.
     Without an MSD, the `distance` of the output from that of least squares decides.
     """
     if not len(evidence.msd):
         return distance is not None and BLOWN_UP_DB < distance["output_db"] < math.inf
     windows = evidence.sums.windows
     plan, level = evidence.plan, float(evidence.msd[0])
+    quantizer = plan.scenario.exchange.quantizer
+    if quantizer and quantizer.range and windows and windows.unbounded and evidence.msd[-1] > level:
+        return True  # only the quantizer's range keeps it from rising further
     if windows and not windows.unbounded:
         level = max(level, windows.expected.max())
     elif change_times(plan) or plan.initial_weights.any():  # the start may be the smallest error
@@ -63,6 +67,8 @@ def explain_divergence(plan: Plan) -> str:
         share = float(rates[worst])
     if graph and math.isinf(share):
         return NEVER_STABLE
+    if share < 1 and (culprit := _failing_node(plan)):
+        return culprit
     bound = step / share
     why = f"Node {worst + 1}'s step size {step:.3g} is {share:.3g} times "
     if is_alone:
@@ -86,12 +92,29 @@ def explain_divergence(plan: Plan) -> str:
     return f"{why} Try step_size = {smaller:.2g}; `fcdlms design` says more."
 
 
+def _failing_node(plan: Plan) -> str:
+    """The remedy if a node's failure can raise the error whatever the step sizes, or ""."""
+    failing = [
+        (number, node.failure)
+        for number, node in enumerate(plan.nodes, 1)
+        if node.failure and node.failure.kind != "stuck" and node.failure.at < plan.iterations
+    ]
+    if not failing:
+        return ""
+    number, failure = min(failing, key=lambda own: own[1].kind != "lying")  # which is unbounded
+    return (
+        f"Node {number} is set to fail ({failure.kind}), and an average passes on whatever it "
+        "sends. The step sizes are within their bound, so that is the likely cause. Try "
+        f'{"graph" if plan.graph else "fusion"}.combiner = "median".'
+    )
+
+
 def _isolation(plan: Plan) -> str:
     """Why nodes may have to be stable by themselves, or ""."""
-    graph, exchange = plan.scenario.graph, plan.scenario.exchange
+    graph = plan.scenario.graph
     if graph and isinstance(graph.weights, AdaptiveWeights):
         return "Adaptive weights can isolate a node."
-    if exchange.every > 1 or (graph and exchange.taps):
+    if adapts_alone(plan):
         return "Between their exchanges, nodes adapt alone."
     return ""
 

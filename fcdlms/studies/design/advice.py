@@ -4,14 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from fcdlms.errors import InputError
 from fcdlms.plan.local import plan_locally
+from fcdlms.plan.payload import payload_bits
 from fcdlms.plugins.loading import PluginNames
 from fcdlms.scenario import ScenarioLike, as_scenario
+from fcdlms.scenario.exchange import ExchangeRule
 from fcdlms.studies.design import graph, star
 from fcdlms.studies.design.budget import advise_within
 from fcdlms.studies.design.result import Design
 from fcdlms.studies.design.stages import Stages
 from fcdlms.studies.design.verification import verified, with_measured_level
+from fcdlms.theory.budget.rules import rounded_up
 
 
 def design(
@@ -55,6 +59,13 @@ def design(
         with np.errstate(all="ignore"):
             advice = advise_within(budget, given, plan)
         return with_measured_level(advice, plan, plugins) if verify else advice
+    if given.exchange != ExchangeRule():
+        sent = max(payload_bits(plan, plan.iterations))
+        raise InputError(
+            "The scenario has an [exchange] table, and without a budget `design` is for nodes that "
+            f"send everything in every round. `--budget {rounded_up(sent or 1):g}` (in Python, "
+            "`budget=`) finds the best use of about as many bits. `predict` gives its present MSD."
+        )
     topology = graph if plan.graph else star
     with np.errstate(all="ignore"), Stages(topology.STAGES) as stages:
         advice = topology.advise(given, plan, stages)

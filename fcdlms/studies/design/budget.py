@@ -110,7 +110,7 @@ def _without_a_budget(scenario: Scenario, stages: Stages) -> Design:
     )
     scenario = replace(scenario, nodes=nodes)
     plan = plan_locally(scenario)
-    plain = (graph if plan.graph else star).advise(scenario, plan, stages)
+    plain: Design = (graph if plan.graph else star).advise(scenario, plan, stages)
     if plain.tuned is None:
         raise InputError(plain.no_model or plain.notes[0])
     return plain

@@ -105,3 +105,34 @@ def test_on_a_graph_the_advice_has_the_graphs_bound_and_works(changes, said):
     again = simulate(scenario.override({"nodes.step_size": step}))
     assert again.msd.max() <= 1.5 * again.msd[0]
     assert again.msd[-1] < again.msd[0] / 3
+
+
+SHORT = {"trials": 2, "iterations": 300}
+
+
+@pytest.mark.parametrize(("name", "table"), [("fig3a", "fusion"), ("graph20", "graph")])
+def test_a_lying_node_is_blamed_and_the_remedy_ends_the_divergence(name, table):
+    scenario = Scenario.load(name, SHORT | {"nodes.3.failure": {"kind": "lying", "scale": 100}})
+    advice = simulate(scenario).summary["advice"]
+    assert "Node 3 is set to fail (lying)" in advice
+    assert f'{table}.combiner = "median"' in advice
+    again = simulate(scenario.override({f"{table}.combiner": "median"}))
+    assert (again.status, again.summary["advice"]) == ("finished", "")
+    assert again.msd[-1] < again.msd[0]
+
+
+def test_a_quantizer_that_clips_does_not_hide_instability():
+    clipping = SHORT | {"exchange.quantizer.bits": 8}
+    unstable = fig3a(clipping | {"nodes.step_size": 1}).summary
+    assert unstable["status"] == "finished"
+    assert "2.09 times the paper's stability bound" in unstable["advice"]
+    narrow = fig3a(clipping | {"exchange.quantizer.range": 0.1}).summary
+    assert (any(narrow["clipped"]), narrow["advice"]) == (True, "")
+
+
+@pytest.mark.parametrize("name", ["fig3a", "graph20"])
+@pytest.mark.parametrize("every", [1, 20])
+def test_a_run_warns_of_a_lone_nodes_bound_only_if_nodes_adapt_alone(name, every, caplog):
+    changes = {"trials": 1, "iterations": 20, "nodes.step_size": 0.15, "exchange.every": every}
+    simulate(Scenario.load(name, changes))
+    assert ("a lone node's stability bound" in caplog.text) == (every > 1)

@@ -74,13 +74,16 @@ def test_nodes_that_adapt_alone_keep_to_a_lone_nodes_limit_and_a_full_budget_los
     assert np.all(np.array(advice.tuned.step_sizes) <= advice.limits.safe)
 
 
+@pytest.mark.system
 def test_the_command_writes_what_it_prints_whatever_the_scenarios_own_exchange(
     command_line, tmp_path
 ):
     given, path = tmp_path / "given.toml", tmp_path / "tuned.toml"
     own = {"taps": 2, "iterations": 40, "nodes.noise_variance": 0.01, "exchange.taps.share": 0.5}
     STAR.override({**own, "exchange.taps.kind": "largest"}).save(given)
-    done = command_line("design", given, "--budget", "8", "--json", "--write", path)
+    options = "--budget", "8", "--json", "--write", path, "--plot", tmp_path / "curve.svg"
+    done = command_line("design", given, *options)
+    assert "within 8 bits" in (tmp_path / "curve.svg").read_text(encoding="utf-8")
     advice, tuned = json.loads(done.stdout), Scenario.load(path)
     best = advice["budget"]["best"]
     assert (advice["format"], best["budget"]) == (1, 8)
@@ -109,3 +112,8 @@ def test_a_budget_that_makes_no_sense_gets_the_allowed_range(command_line, budge
 def test_what_the_search_does_not_cover_is_refused_by_name(changes, name):
     with pytest.raises(InputError, match=name):
         design(replace(STAR.override(changes), exchange=ExchangeRule(3)), budget=12)
+
+
+def test_without_a_budget_an_exchange_is_refused_with_its_bits():
+    with pytest.raises(InputError, match=r"\[exchange\].*--budget 260"):
+        design(STAR.override({"exchange.every": 4}))

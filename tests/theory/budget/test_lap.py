@@ -11,7 +11,12 @@ from fcdlms.theory.graph.steady import steady_msd
 from fcdlms.theory.graph_design.cycle import Cycle
 
 NODES = [{"step_size": step, "noise_variance": step / 10} for step in (0.02, 0.01, 0.03)]
-BASE = {"taps": 8, "iterations": 900, "system": {"drift_variance": 1e-7}}
+BASE = {
+    "taps": 8,
+    "iterations": 900,
+    "regressors": "independent",
+    "system": {"drift_variance": 1e-7},
+}
 SHAPES = {"star": {}} | {
     strategy: {"graph": {"topology": "line"}, "strategy": strategy}
     for strategy in ("atc", "cta", "consensus")
