@@ -16,13 +16,13 @@ from fcdlms.scenario import Scenario
 from fcdlms.scenario.exchange import ExchangeRule
 from fcdlms.studies.design import graph, star
 from fcdlms.studies.design.figures import DIGITS, measured_network, patience_of, rounded
-from fcdlms.studies.design.findings import Budget, Purchase, Setting, decibels, per_node
+from fcdlms.studies.design.findings import SETTLED_BY, Budget, Purchase, Setting, decibels, per_node
 from fcdlms.studies.design.graph_figures import edges_of, printed_weights
 from fcdlms.studies.design.result import Design
 from fcdlms.studies.design.stages import Stages
 from fcdlms.theory.assumptions import require
 from fcdlms.theory.budget.rules import Rules
-from fcdlms.theory.budget.search import BudgetTuner, Found
+from fcdlms.theory.budget.search import LONGEST_WAIT, BudgetTuner, Found
 from fcdlms.theory.forecast import Forecast
 from fcdlms.theory.graph.network import GraphNetwork
 from fcdlms.theory.models import best_forecast
@@ -209,6 +209,8 @@ def _notes(budget: float, plan: Plan, best: Purchase, rules: Rules) -> Iterator[
             "Without drift the MSD falls with the step size for ever. So each budget has the least "
             "MSD that settles in the first two thirds of the run, or else the fastest safe setting."
         )
+    elif SETTLED_BY * best.iterations > 0.98 * LONGEST_WAIT and best.iterations > plan.iterations:
+        yield "With so little drift, smaller steps would do better. Raise `iterations` for them."
     if best.iterations != plan.iterations:
         yield f"The tuned scenario has {best.iterations:,} iterations, which it needs to settle."
     if budget > rules.full_bits:

@@ -77,15 +77,14 @@ class Lap:
             return math.inf
         length, own = self.laps.length, self.laps.network.estimates
         ratios, drive = self._ratios.diagonal()[own], self._drive.diagonal()[own]
-        left = _series(ratios, length) / length
-        levels = left * self.state.diagonal()[own] + drive * _mean_series(ratios, length, left)
+        levels = mean_level(ratios, drive, self.state.diagonal()[own], length)
         return self._nodes.taps * float(levels.mean())
 
     @property
     def widest(self) -> float:
         """A bound on the mean square error of a tap that a node sends in steady state."""
         assert self.state is not None
-        gathered = _series(self._ratios, self.laps.alone + self.laps.rounds) * self._drive
+        gathered = series(self._ratios, self.laps.alone + self.laps.rounds) * self._drive
         return float(self.state.diagonal().max() + gathered.diagonal().max())
 
     def transient(self, rounds: int) -> float:
@@ -130,7 +129,7 @@ class Lap:
         for n in range(laps.rounds):
             if n == laps.rounds - 1:
                 errors = self._kept * errors
-                errors += _series(self._ratios, laps.alone) * self._drive if driven else 0.0
+                errors += series(self._ratios, laps.alone) * self._drive if driven else 0.0
             errors = laps.round.step(errors[..., None], self._inputs, driven, n)[0][..., 0]
         return errors
 
@@ -143,12 +142,14 @@ class Lap:
         return mean
 
 
-def _series(ratios: Array, count: float) -> Array:
+def series(ratios: Array, count: float) -> Array:
     """1 + r + r² + ..., with `count` terms."""
     is_flat = np.abs(1 - ratios) < 1e-7
     return np.where(is_flat, count, (1 - ratios**count) / np.where(is_flat, 1, 1 - ratios))
 
 
-def _mean_series(ratios: Array, count: float, left: Array) -> Array:
-    """The mean of `_series` with 0 to `count` − 1 terms. `left` is the mean of those powers."""
-    return np.where(1 - ratios < 1e-6, (count - 1) / 2, (1 - left) / (1 - ratios + 1e-300))
+def mean_level(ratios: Array, drive: Array, first: Array, count: float) -> Array:
+    """The mean of `count` values, of which each is `ratios` times the last plus `drive`."""
+    left, is_flat = series(ratios, count) / count, np.abs(1 - ratios) < 1e-6
+    gathered = np.where(is_flat, (count - 1) / 2, (1 - left) / np.where(is_flat, 1, 1 - ratios))
+    return np.asarray(left * first + gathered * drive)

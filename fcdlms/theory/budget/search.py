@@ -2,7 +2,7 @@
 
 The search runs on the quick `Lap`, and is local. In each family of rules it walks along the bits of
 a value, with the best common factor on the step sizes for each. It then reshapes the winner's
-weights and step sizes.
+weights and step sizes. A graph's also descend along their gradient, before and after that walk.
 """
 
 import math
@@ -17,15 +17,17 @@ from fcdlms.arithmetic import Array
 from fcdlms.plan import Plan
 from fcdlms.scenario.exchange import ExchangeRule
 from fcdlms.theory.budget.ceiling import Ceiling, largest_tap, needed_range
+from fcdlms.theory.budget.descent import LapObjective, descend
 from fcdlms.theory.budget.lap import SETTLED, Lap, Laps
 from fcdlms.theory.budget.rules import WIDTHS, Family, Rules, rounded_up
 from fcdlms.theory.graph.network import GraphNetwork
 from fcdlms.theory.graph_design.cycle import Cycle
 
+LONGEST_WAIT = 40_000  # rounds that a setting may take to settle with drift, in a shorter run
 _IN_TIME = 0.99  # of the patience, which a setting aims for
 _WORTHWHILE = 0.998  # a change must lower the MSD to this share, by 0.01 dB
 _NOISE_SHARE = 0.03  # of the MSD, that a first guess of the bits leaves to the quantizer
-_STRIDES = 0.6, 0.25  # of the exponents that reshape weights and step sizes
+_STRIDES = 0.6, 0.4, 0.2  # of the exponents that reshape weights and step sizes
 _MOST_MOVES = 6  # along one direction
 
 
@@ -40,7 +42,8 @@ class Found(NamedTuple):
 class BudgetTuner:
     """`starts` are the plan's network with weights and step sizes to start from.
 
-    As in `GraphTuner`, without drift a setting has to settle within `patience` rounds.
+    As in `GraphTuner`, without drift a setting has to settle within `patience` rounds. With
+    drift it has longer, but not for ever, since the full model must follow it to its steady state.
     """
 
     def __init__(self, plan: Plan, starts: Sequence[GraphNetwork], patience: int) -> None:
@@ -49,6 +52,7 @@ class BudgetTuner:
         self.ceiling = Ceiling(plan, starts[0], self._cycle)
         self._peak, self._iterations = largest_tap(plan), plan.iterations
         self._can_wait = bool(nodes.drift and not nodes.tail_variance)
+        self._patience = max(self._patience, LONGEST_WAIT * self._can_wait)
         self._range = rounded_up(2 * self._peak or 1.0)  # the last that served, as the next guess
         self._rate: float | None = None  # the last mean step size that just settled, likewise
 
@@ -60,6 +64,7 @@ class BudgetTuner:
         exact = (own.with_rule(replace(rule, quantizer=None)) for own in self._starts)
         if not (start := _least(map(self._tuned, exact))):
             return None
+        start = self._descended(start)
 
         @cache
         def tuned(rule: ExchangeRule | None) -> Found | None:
@@ -70,7 +75,16 @@ class BudgetTuner:
         if not (best := _least(iter([tuned(families[0](WIDTHS[-1])), *found]))):
             return None
         others = (self._tuned(own.with_rule(best.shape.rule)) for own in self._starts)
-        return self._reshaped(_least(others, best) or best)
+        return self._reshaped(self._descended(_least(others, best) or best))
+
+    def _descended(self, best: Found) -> Found:
+        """Only on a graph whose nodes adapt alone. Elsewhere the start is near the best already."""
+        if best.shape.has_center or not self.ceiling.adapts_alone(best.shape):
+            return best
+        horizon = self._patience * (best.lap.settling_time > self._patience / 2)
+        objective = LapObjective(best.lap, horizon, best.merit - best.lap.average)
+        proposal = descend(objective, self.ceiling.of(best.shape))
+        return _least(iter([self._tuned(proposal)]), best) or best
 
     def _first_width(self, exact: Lap) -> int:
         """The bits whose noise would be small beside the MSD, if it piled up for a hundred laps."""
@@ -118,14 +132,12 @@ class BudgetTuner:
 
         So a coarse quantizer gains nothing by settling early at a high level.
         """
-        if self._can_wait or math.isinf(lap.average):
+        if math.isinf(lap.average):
             return lap.average
         return max(lap.average, lap.transient(self._patience) / SETTLED)
 
     def _best_scale(self, laps: Laps, caps: Array) -> Lap:
         """No step size passes its cap."""
-        from scipy.optimize import minimize_scalar
-
         shape = laps.network.nodes.steps
         top = float((caps / shape).max())
 
@@ -133,22 +145,16 @@ class BudgetTuner:
         def at(factor: float) -> Lap:
             return Lap(laps, np.minimum(factor * shape, caps))
 
-        if self._can_wait:
-            least, is_at_end = 1e-6 * top, at(0.99 * top).average >= at(top).average
-            if is_at_end:
-                return at(top)
-        else:
-            least = self._just_in_time(at, min((self._rate or math.inf) / shape.mean(), top), top)
-            self._rate = least * float(shape.mean())
-            if least == top or at(min(1.05 * least, top)).average >= at(least).average:
-                return at(least)
-        found = minimize_scalar(
-            lambda log: math.log(min(at(math.exp(log)).average + 1e-300, 1e300)),
-            bounds=(math.log(least), math.log(top)),
-            method="bounded",
-            options={"xatol": 0.05},
-        )
-        return at(math.exp(found.x))
+        if (
+            self._can_wait
+            and (best := _least_msd(at, 1e-6 * top, top)).settling_time <= self._patience
+        ):
+            return best
+        least = self._just_in_time(at, min((self._rate or math.inf) / shape.mean(), top), top)
+        self._rate = least * float(shape.mean())
+        if least == top or at(min(1.05 * least, top)).average >= at(least).average:
+            return at(least)
+        return _least_msd(at, least, top)
 
     def _just_in_time(self, at: Callable[[float], Lap], factor: float, top: float) -> float:
         """The least factor that settles in time, or `top`. That time is about inverse to it."""
@@ -158,6 +164,21 @@ class BudgetTuner:
                 break
             factor = min(factor * max(lateness, 0.1), top)
         return factor
+
+
+def _least_msd(at: Callable[[float], Lap], least: float, top: float) -> Lap:
+    """With a factor on the step sizes between these two."""
+    from scipy.optimize import minimize_scalar
+
+    if at(0.99 * top).average >= at(top).average:
+        return at(top)
+    found = minimize_scalar(
+        lambda log: math.log(min(at(math.exp(log)).average + 1e-300, 1e300)),
+        bounds=(math.log(least), math.log(top)),
+        method="bounded",
+        options={"xatol": 0.05},
+    )
+    return at(math.exp(found.x))
 
 
 def _least(found: Iterator[Found | None], best: Found | None = None) -> Found | None:

@@ -81,30 +81,35 @@ def steady_slopes(round_: ConstantRound, errors: Array, *, driven: bool) -> Slop
     return Slopes(by_steps, by_weights, (to_combine, combined.diagonal(), link_noise))
 
 
-def mean_error_slopes(round_: ConstantRound, rounds: int) -> tuple[float, Slopes]:
-    """The nepers that the squared mean error has lost after so many rounds, and their slopes.
+def decay_slopes(mean: Array, rounds: int) -> tuple[float, Array]:
+    """The nepers that so many rounds take off the squared mean error, and their slopes in `mean`.
 
     Every node starts with the same error. The rounds are rounded up to four binary digits.
     """
     doublings = max(rounds.bit_length() - 4, 0)
-    powers, sizes, log_size = [round_.mean], [], 0.0
+    powers, sizes, log_size = [mean], [], 0.0
     for _ in range(doublings):  # each power is scaled, lest it underflow
         square = powers[-1] @ powers[-1]
         sizes.append(float(np.abs(square).max()) or 1.0)
         powers.append(square / sizes[-1])
         log_size = 2 * log_size + np.log(sizes[-1])
-    errors = [np.ones(len(round_.mean))]
+    errors = [np.ones(len(mean))]
     for _ in range(max(-(-rounds >> doublings), 1)):
         errors.append(powers[-1] @ errors[-1])
     energy = errors[-1] @ errors[-1] + 1e-300
     nepers = float(-np.log(energy / len(errors[0])) - 2 * (len(errors) - 1) * log_size)
 
-    influence, by_power = -2 * errors[-1] / energy, 0 * round_.mean
+    influence, by_power = -2 * errors[-1] / energy, 0 * mean
     for error in errors[-2::-1]:
         by_power, influence = by_power + np.outer(influence, error), powers[-1].T @ influence
     for power, size in zip(powers[-2::-1], sizes[::-1], strict=True):
         by_power = (by_power @ power.T + power.T @ by_power) / size
-    graph = round_.graph
+    return nepers, by_power
+
+
+def mean_error_slopes(round_: ConstantRound, rounds: int) -> tuple[float, Slopes]:
+    """`decay_slopes` in the terms of the weights and step sizes."""
+    graph, (nepers, by_power) = round_.graph, decay_slopes(round_.mean, rounds)
     weights, gains = graph.combining.mean, graph.nodes.steps * round_.inputs.gain[:, 0]
     if graph.strategy == "consensus":
         return nepers, Slopes(-gains * by_power.diagonal(), by_power.T)

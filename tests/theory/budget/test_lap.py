@@ -5,6 +5,7 @@ import pytest
 
 from fcdlms import Scenario, theory
 from fcdlms.plan.local import plan_locally
+from fcdlms.theory.budget.descent import LapObjective
 from fcdlms.theory.budget.lap import SETTLED, Lap, Laps
 from fcdlms.theory.graph.network import GraphNetwork
 from fcdlms.theory.graph.steady import steady_msd
@@ -55,3 +56,15 @@ def test_a_lap_settles_when_the_learning_curve_does(shape):
     curve = theory.msd(scenario)[:896].reshape(-1, 7).mean(axis=1)
     settled = 7 * np.flatnonzero(curve > (1 + SETTLED) * curve[-1])[-1]
     assert lap_of(scenario).settling_time == pytest.approx(settled, rel=0.05)
+
+
+@pytest.mark.parametrize("horizon", [0, 140])
+def test_the_descent_has_the_laps_msd_and_the_slopes_of_its_value(horizon):
+    lap = lap_of(scenario_of("atc", QUANTIZED, loss=0.2))
+    objective = LapObjective(lap, horizon)
+    value, slopes = objective.value(objective.start)
+    if not horizon:
+        assert 8 * np.exp(value) == pytest.approx(lap.average, rel=1e-4)
+    nudges = 1e-3 * np.eye(len(slopes))
+    above, below = ([objective.value(objective.start + n)[0] for n in s * nudges] for s in (1, -1))
+    np.testing.assert_allclose(slopes, np.subtract(above, below) / 2e-3, atol=1e-4)
