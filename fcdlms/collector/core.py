@@ -130,6 +130,7 @@ class CollectorCore(ClientCore):
         self._store, self._new_epoch = store, new_epoch
         self._plan: Plan | None = None
         self._run: _Run | None = None
+        self._offered_to: object = None  # the center for which that epoch was opened
         self.done: m.Done | None = None
 
     @property
@@ -187,7 +188,9 @@ class CollectorCore(ClientCore):
         run = self._run
         if self.done is not None or (run and assign.epoch == run.resume.epoch):
             return self._status()
-        if run is None or run.sequence:
+        # An unused epoch may be offered again, but not to a new center: nodes may have begun it.
+        if run is None or run.sequence or self._offered_to != self._center:
+            self._offered_to = self._center
             journal, saved = self._store.journal, self._store.load()
             if not saved.round:  # nothing that earlier code computed is kept
                 journal.code = {}

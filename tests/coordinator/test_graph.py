@@ -145,6 +145,19 @@ def test_a_snapshot_that_lacks_some_state_would_be_caught(name):
         assert_identical(cluster.run(), simulate(scenario, plugins=PLUGINS))
 
 
+def test_a_new_coordinator_gets_a_new_epoch_even_if_the_collector_never_heard_of_the_last():
+    scenario = small_graph(iterations=300)
+    cluster = VirtualCluster(scenario).start_all()
+    cluster.run(until=lambda: getattr(cluster.cores.get(CENTER), "_epoch", None))
+    cluster.disconnect(COLLECTOR)
+    cluster.cut_off.add(COLLECTOR)
+    cluster.run(until=lambda: cluster.cores[CENTER]._epoch.rounds.round > 64)
+    cluster.kill(CENTER)
+    cluster.cut_off.clear()
+    cluster.start(CENTER)
+    assert_identical(cluster.run(), simulate(scenario))
+
+
 def test_the_node_that_holds_up_the_others_is_named_alone():
     cluster = started(small_graph(), wait=20)
     cluster.kill(3)

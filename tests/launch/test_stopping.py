@@ -176,7 +176,7 @@ class TestSurroundings:
 def small_disk(tmp_path):
     folder = tmp_path / "disk"
     folder.mkdir()
-    mount = ["mount", "-t", "tmpfs", "-o", "size=2m", "tmpfs", folder]
+    mount = ["mount", "-t", "tmpfs", "-o", "size=6m", "tmpfs", folder]
     if subprocess.run(mount, capture_output=True).returncode:
         pytest.skip("cannot mount a small file system here")
     yield folder
@@ -185,7 +185,7 @@ def small_disk(tmp_path):
 
 def fill(disk, spare=0):
     with pytest.raises(OSError, match="No space"):
-        (disk / "filler").write_bytes(bytes(2**22))
+        (disk / "filler").write_bytes(bytes(2**23))
     os.truncate(disk / "filler", (disk / "filler").stat().st_size - spare)
 
 
