@@ -223,3 +223,11 @@ def test_a_run_may_end_before_its_first_exchange(make):
         simulate(make({"exchange.every": 10, "nodes.link.lag": 1}, iterations=5)).status
         == "finished"
     )
+
+
+def test_a_prediction_that_overflows_under_a_quantizer_is_still_given():
+    for iterations in range(40, 200, 20):  # in one of these the mean is finite, but not its square
+        scenario = small(
+            {"exchange.quantizer.bits": 8, "nodes.step_size": 40}, iterations=iterations
+        )
+        assert predict(scenario).theory[20] > 1e20

@@ -22,7 +22,7 @@ def range_warning(plan: Plan, msd: Array, mean: Array | None) -> str:
     peak = float(np.abs(parts(vectors)).max())
     # The error spreads the weights, but for the part of it that they have yet to learn.
     start, left = float(msd[0]), 0.0 if mean is None else float(mean[-1])
-    error = float(np.fmax(np.fmin.reduce(msd[1:]) - start * left**2, 0.0))
+    error = float(np.fmax(float(np.fmin.reduce(msd[1:])) - start * left * left, 0.0))
     variance = plan.drift_variance * plan.iterations + error / plan.taps
     spread = _DEVIATIONS * math.sqrt(variance / (1 + plan.scenario.complex))
     limit = quantizer.range * (1 - 2.0**-quantizer.bits)  # the dither adds up to half a step
