@@ -1,7 +1,7 @@
 """The largest scenario that is accepted. docs/scenario.md states the same figures."""
 
 FILE_BYTES = 8 * 2**20
-NODES = 4096
+NODES = 100_000
 TAPS = 65_536
 TRIALS = 1_000_000
 ITERATIONS = 100_000_000
@@ -15,6 +15,7 @@ LISTED_VALUES = 200_000  # in the responses of all changes, and in a user's `the
 EDGES = 1_000_000  # of a graph, with each direction counted
 LISTED_EDGES = 50_000  # edges or weights that are given one by one, and so go into scenario.toml
 MATRIX_NODES = 400  # of a matrix that is written out in full
+FILE_MATRIX_NODES = 4096  # of a matrix in a file, which is read in full even if it is sparse
 KEY_PARTS = 64  # in one dotted key; reading TOML takes memory as the square of this
 ROUNDS_ALONE = 65_536  # between two exchanges of a star, in which its nodes are silent
 LAG = 10_000

@@ -313,7 +313,7 @@ def test_the_weights_of_many_nodes_are_kept_as_entries(tmp_path):
 
 
 @pytest.mark.system
-@pytest.mark.parametrize("nodes", [limits.MATRIX_NODES, limits.NODES])
+@pytest.mark.parametrize("nodes", [limits.MATRIX_NODES, limits.FILE_MATRIX_NODES])
 def test_the_largest_graphs_are_saved_and_open_again(tmp_path, nodes):
     """With as many edges, and as many digits in each weight, as there can be."""
     generator = np.random.default_rng(0)

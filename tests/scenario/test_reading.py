@@ -102,7 +102,7 @@ def test_files_as_people_save_them(load, saved):
         ("taps = 4", "taps = 100000", "at most 65,536"),
         ("taps = 4", "taps = 4096\ntrials = 10000", "at most 8,192 trials"),
         ("= 10", "= 1" + "0" * 400, "at most 100,000,000"),
-        ("count = 2", "count = 1000000000", "at most 4,096"),
+        ("count = 2", "count = 1000000000", "at most 100,000"),
         ("taps = 4", "taps = " + "[" * 5000, "nested too deeply"),
     ],
 )

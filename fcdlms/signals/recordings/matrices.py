@@ -88,7 +88,8 @@ def _choose(variables: Variables, wanted: str | None, suits: Callable[[Array], b
     if not arrays:
         raise InputError(
             f"it holds {variables.describe(unread).strip() or 'nothing'}, which cannot be read as "
-            f"a matrix of up to {limits.NODES:,} nodes. Of MATLAB's graph G, save adjacency(G)."
+            f"a matrix of up to {limits.FILE_MATRIX_NODES:,} nodes. "
+            "Of MATLAB's graph G, save adjacency(G)."
         )
     if wanted is not None:
         return list(arrays)[find(wanted, list(arrays), "variable")]
@@ -107,7 +108,8 @@ def _choose(variables: Variables, wanted: str | None, suits: Callable[[Array], b
 
 
 def _is_matrix(array: Stored) -> bool:
-    return len(array.shape) == 2 and array.dtype.kind in "biuf" and array.size <= limits.NODES**2
+    fits = array.size <= limits.FILE_MATRIX_NODES**2
+    return len(array.shape) == 2 and array.dtype.kind in "biuf" and fits
 
 
 def _size(array: Stored) -> str:
@@ -118,7 +120,8 @@ def _whole(array: Stored) -> Array:
     if not _is_matrix(array) or not array.size:
         raise InputError(
             f"the array is {_size(array)}, of type {array.dtype.name}. Save real numbers: a row "
-            f"for each edge, or a row and a column for each of up to {limits.NODES:,} nodes."
+            "for each edge, or a row and a column for each of up to "
+            f"{limits.FILE_MATRIX_NODES:,} nodes."
         )
     values = array.read(0, array.size).astype(float)
     return values.reshape(array.shape, order="F" if array.fortran_order else "C")

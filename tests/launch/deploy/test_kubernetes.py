@@ -10,7 +10,6 @@ from support.processes import wait_for
 from support.scenarios import PLUGINS, assert_identical
 
 import fcdlms
-from fcdlms.scenario import limits
 
 pytestmark = pytest.mark.system
 
@@ -98,14 +97,12 @@ def test_every_manifest_is_accepted_and_a_second_run_keeps_the_volume(tmp_path, 
         kubectl("create", "-f", "-", input=(tmp_path / "fetch.yaml").read_text() + "spek: 1\n")
 
 
-def test_the_keys_of_the_most_nodes_fit_their_secrets(tmp_path, deploy, kubectl):
-    nodes = ["--set", f"nodes.count={limits.NODES}", "--set", "nodes.power=1"]
+def test_the_keys_of_thousands_of_nodes_fit_their_secrets(tmp_path, deploy, kubectl):
+    nodes = ["--set", "nodes.count=4096", "--set", "nodes.power=1"]
     deploy("kubernetes", "fig3a", *nodes, "--out", tmp_path)
     kubectl("create", "-f", tmp_path / "keys.yaml")
     kubectl("create", "--dry-run=server", "-f", tmp_path / "run.yaml")
-    assert (
-        max(len(secret["data"]) for secret in stored(kubectl, "secrets").values()) == limits.NODES
-    )
+    assert max(len(secret["data"]) for secret in stored(kubectl, "secrets").values()) == 4096
 
 
 @pytest.mark.parametrize("name", ["odd_scenario", "graph_scenario"])

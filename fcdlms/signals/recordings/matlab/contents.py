@@ -55,8 +55,8 @@ def too_large(limit: int) -> InputError:
 
 
 def in_full(sparse: Any) -> NDArray[Any] | Unread:
-    """A sparse matrix of SciPy's as an array, unless it is larger than any graph's."""
-    if max(sparse.shape) > limits.NODES:
+    """A sparse matrix of SciPy's as an array, unless it is too large for that."""
+    if max(sparse.shape) > limits.FILE_MATRIX_NODES:
         return Unread(f"sparse, {sparse.shape[0]} x {sparse.shape[1]}")
     if hasattr(sparse, "check_format"):  # `toarray` trusts the indices
         sparse.check_format()
