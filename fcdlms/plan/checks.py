@@ -21,10 +21,13 @@ from fcdlms.signals.streams import BLOCK
 log = logging.LoggerAdapter(logging.getLogger(__name__), {"advice": True})
 
 _PROCESS_BYTES = 25 * 2**20  # of its own, for a Python with NumPy and ZeroMQ
+_CORE_BYTES = 2**16  # of a cluster's node beside its arrays, in its process and at the center
 
 
-def memory_needed(plan: Plan, *, cluster: bool, without_nodes: bool = False) -> int:
-    """A generous estimate of the bytes that a run takes on one machine."""
+def memory_needed(
+    plan: Plan, *, cluster: bool, without_nodes: bool = False, processes: int | None = None
+) -> int:
+    """A generous estimate of the bytes that a run takes on one machine. Nodes share `processes`."""
     width = np.dtype(plan.dtype).itemsize * plan.trials
     nodes, block = len(plan.nodes), width * plan.length
     walk = (6 + (plan.iterations // BLOCK).bit_length()) * block if plan.drift_variance else 0
@@ -45,7 +48,7 @@ def memory_needed(plan: Plan, *, cluster: bool, without_nodes: bool = False) -> 
         draws = faulty * 8 * BLOCK * plan.trials  # of losses
         total += plan.timed_messages * (draws + 4 * cluster * block) * (not without_nodes)
     if cluster:
-        total += nodes * (_PROCESS_BYTES + walk + 5 * block)
+        total += (processes or nodes) * _PROCESS_BYTES + nodes * (_CORE_BYTES + walk + 5 * block)
     return total
 
 
@@ -77,16 +80,19 @@ def memory_available() -> int:
     return min(total, cgroups.memory_limit() or total)
 
 
-def check_memory(plan: Plan, *, cluster: bool, without_nodes: bool = False) -> None:
+def check_memory(
+    plan: Plan, *, cluster: bool, without_nodes: bool = False, processes: int | None = None
+) -> None:
     _check_sizes(plan)
-    needed = memory_needed(plan, cluster=cluster, without_nodes=without_nodes)
+    needed = memory_needed(plan, cluster=cluster, without_nodes=without_nodes, processes=processes)
     available = memory_available()
     if needed > available:
+        fits_in_one = cluster and memory_needed(plan, cluster=True, processes=1) <= available
         raise InputError(
             f"{len(plan.nodes):,} nodes, {plan.trials:,} trials, {plan.taps:,} taps and "
             f"{plan.iterations:,} iterations need about {needed / 2**30:,.1f} GiB of memory, and "
             f"this machine or job has {available / 2**30:,.1f} GiB. Lower one of them, or a "
-            "link's lag."
+            f"link's lag{', or use fewer processes with --processes' if fits_in_one else ''}."
         )
 
 
