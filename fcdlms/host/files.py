@@ -34,12 +34,14 @@ def read_text(path: Path, limit: int) -> str:
     """The text of a file of at most `limit` bytes, with any line ending turned into a newline."""
     try:
         with path.open("rb") as file:
-            raw = file.read(limit + 1)
+            raw = bytearray()  # in pieces, since `read` allocates all that it is asked for
+            while len(raw) <= limit and (piece := file.read(2**20)):
+                raw += piece
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
     if len(raw) > limit:
         raise InputError(f"{path}: the file is larger than the limit of {limit // 1024:,} KiB")
-    text = raw.decode(guess_encoding(raw), errors="replace")
+    text = raw.decode(guess_encoding(bytes(raw)), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

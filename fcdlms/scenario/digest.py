@@ -12,8 +12,11 @@ from dataclasses import replace
 from typing import Any
 
 from fcdlms.scenario.experiment import Scenario
-from fcdlms.scenario.values import Data, Facts
-from fcdlms.scenario.writing import as_document, group_table
+from fcdlms.scenario.sharing import once_each
+from fcdlms.scenario.values import Data, Facts, Node
+from fcdlms.scenario.writing import group_tables
+
+_ENCODER = json.JSONEncoder(sort_keys=True)
 
 
 def experiment_digest(scenario: Scenario, facts: Sequence[Facts | None]) -> str:
@@ -30,20 +33,19 @@ def experiment_digest(scenario: Scenario, facts: Sequence[Facts | None]) -> str:
 
 def _groups(scenario: Scenario) -> Iterator[bytes]:
     """In pieces, so that a long power table which many groups share is formatted once."""
-    nodes = [replace(node, data=node.data and Data("")) for node in scenario.nodes]
-    powers = {
-        power: _json(as_document(power, "nodes.power")) for power in {node.power for node in nodes}
-    }
-    for place, (node, equals) in enumerate(itertools.groupby(nodes)):
-        table = group_table(replace(node, power=1.0), scenario.algorithm)
-        texts = {key: _json(value) for key, value in table.items()}
-        texts["count"] = _json(len(list(equals)))
-        if "power" in texts:
-            texts["power"] = powers[node.power]
+    nodes = map(once_each(_without_path), scenario.nodes)
+    groups = [(node, len(list(equals))) for node, equals in itertools.groupby(nodes)]
+    tables, text = group_tables((node for node, _ in groups), scenario.algorithm), once_each(_json)
+    for place, (table, (_, count)) in enumerate(zip(tables, groups, strict=True)):
+        entries = sorted({**table, "count": count}.items())
         yield b", {" if place else b"{"
-        yield b", ".join(_json(key) + b": " + texts[key] for key in sorted(texts))
+        yield b", ".join([text(key) + b": " + text(value) for key, value in entries])
         yield b"}"
 
 
+def _without_path(node: Node) -> Node:
+    return replace(node, data=Data("")) if node.data else node
+
+
 def _json(value: Any) -> bytes:
-    return json.dumps(value, sort_keys=True).encode()
+    return _ENCODER.encode(value).encode()

@@ -7,6 +7,7 @@ found by walking the scenario's values, so a new setting is one without being li
 
 import dataclasses
 from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import Any
 
 from fcdlms.scenario.graph import GraphFile
@@ -77,11 +78,22 @@ def settings_in(value: Any, key: str = "") -> Iterator[tuple[str, str, Any]]:
     A key that is newer than release 0.1.0 is left out while it is at its default. So a scenario
     that doesn't use it keeps its digest, and released peers can read it.
     """
-    for field in dataclasses.fields(value):
-        own, dotted = getattr(value, field.name), f"{key}.{field.name}".lstrip(".")
-        is_written = dotted in _RELEASED_KEYS or field.name == "kind" or own != field.default
-        if field.compare and own is not None and is_written:
-            yield field.name, dotted, own
+    for name, dotted, is_always_written, default in _settings(value.__class__, key):
+        own = getattr(value, name)
+        if own is not None and (is_always_written or own != default):
+            yield name, dotted, own
+
+
+@cache
+def _settings(kind: Any, key: str) -> list[tuple[str, str, bool, Any]]:
+    """For each setting of a class: name, dotted key, whether it is always written, and default."""
+    settings = []
+    for field in dataclasses.fields(kind):
+        dotted = f"{key}.{field.name}".lstrip(".")
+        is_always_written = dotted in _RELEASED_KEYS or field.name == "kind"
+        if field.compare:
+            settings.append((field.name, dotted, is_always_written, field.default))
+    return settings
 
 
 def shared_features(scenario: Any) -> list[str]:
@@ -91,6 +103,7 @@ def shared_features(scenario: Any) -> list[str]:
 
 
 _PER_NODE = ("nodes", "algorithm")  # the top-level algorithm is only the nodes' default
+_WITH_USERS_TEXT = (Data, Samples, ResponseFile, CurveFile, GraphFile)
 
 
 def node_features(node: Node) -> list[str]:
@@ -104,10 +117,15 @@ def _features(value: Any, key: str) -> Iterator[str]:
     yield f"{key}={kind}" if isinstance(kind, str) else key
     if isinstance(value, Choice) or not dataclasses.is_dataclass(value):
         return
-    for name, dotted, own in settings_in(value, key):
-        if name != "kind" and own != value.__dataclass_fields__[name].default:
-            is_users_text = isinstance(value, Data | Samples | ResponseFile | CurveFile | GraphFile)
-            yield from [dotted] if is_users_text else _features(own, dotted)
+    is_users_text = isinstance(value, _WITH_USERS_TEXT)
+    for name, dotted, _, default in _settings(value.__class__, key):
+        own = getattr(value, name)
+        if own is None or own is default or name == "kind" or own == default:
+            continue
+        if is_users_text or isinstance(own, float):
+            yield dotted
+        else:
+            yield from _features(own, dotted)
 
 
 def added_features() -> list[str]:

@@ -64,6 +64,8 @@ class Field:
         self, low: float = 0.0, high: float = limits.MAGNITUDE, *, above: bool = False
     ) -> float:
         """A finite number from `low` (or `above` it) up to `high`."""
+        if type(self.value) is float and low < self.value <= high < math.inf:  # the usual case
+            return self.value
         if isinstance(self.value, bool) or not isinstance(self.value, numbers.Real):
             self.expected("a number without quotes" if isinstance(self.value, str) else "a number")
         value: Any = self.value

@@ -1,5 +1,7 @@
 """Turning a `[[nodes]]` group into the settings of each of its nodes."""
 
+import itertools
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,20 +22,37 @@ class Group:
         self._count, self._warnings = count, warnings
         self._known: dict[tuple[int, str, bool], list[Any]] = {}  # a long list is looked at once
 
-    def pick(self, field: Field, index: int, *, in_plugin: bool = False) -> Any:
-        """The value for node `index`, with lists and cycles resolved at every depth."""
+    def values(self, field: Field, *, in_plugin: bool = False) -> list[Any]:
+        """The value of each node, with lists and cycles resolved at every depth.
+
+        Where the nodes' values repeat, so do the objects.
+        """
+        return _repeated(self._turns(field, in_plugin), self._count)
+
+    def _turns(self, field: Field, in_plugin: bool) -> list[Any]:
+        """`values`, up to where they repeat."""
         key = (id(field.value), field.key, in_plugin)
         if key not in self._known:
-            self._known[key] = self._choices(field, in_plugin)
-        choices = self._known[key]
-        value = choices[index % len(choices)]
-        if not isinstance(value, Mapping):
-            return value
-        in_plugin = in_plugin or ":" in str(value.get("kind", ""))
-        return {
-            name: self.pick(field.child(str(name), item), index, in_plugin=in_plugin)
-            for name, item in value.items()
-        }
+            choices = self._choices(field, in_plugin)[: self._count]
+            self._known[key] = self._resolved(field, choices, in_plugin)
+        return self._known[key]
+
+    def _resolved(self, field: Field, choices: list[Any], in_plugin: bool) -> list[Any]:
+        """The `_turns` that come of `choices`, whose tables may hold further lists and cycles."""
+        tables: dict[int, dict[Any, list[Any]]] = {}
+        for place, value in enumerate(choices):
+            if isinstance(value, Mapping):
+                inside = in_plugin or ":" in str(value.get("kind", ""))
+                tables[place] = {
+                    name: self._turns(field.child(str(name), item), inside)
+                    for name, item in value.items()
+                }
+        lengths = {len(turns) for table in tables.values() for turns in table.values()}
+        resolved = _repeated(choices, min(self._count, math.lcm(len(choices), *lengths)))
+        for place, table in tables.items():
+            for index in range(place, len(resolved), len(choices)):
+                resolved[index] = {name: own[index % len(own)] for name, own in table.items()}
+        return resolved
 
     def _choices(self, field: Field, in_plugin: bool) -> list[Any]:
         """The values that the nodes take in turn."""
@@ -72,6 +91,10 @@ class Group:
                 "that, or { cycle = [[...]] } to give every node the whole list."
             )
         return values
+
+
+def _repeated(turns: list[Any], count: int) -> list[Any]:
+    return list(itertools.islice(itertools.cycle(turns), count))
 
 
 def _depth(value: Any) -> int:

@@ -1,6 +1,6 @@
 """The largest scenario that is accepted. docs/scenario.md states the same figures."""
 
-FILE_BYTES = 8 * 2**20
+FILE_BYTES = 64 * 2**20  # enough for a table of its own for each node
 NODES = 100_000
 TAPS = 65_536
 TRIALS = 1_000_000
@@ -12,7 +12,7 @@ MEMORY = 65_536  # samples in the impulse response of a `spectrum`
 POLES = 128  # of a `spectrum`
 CHANGES = 1000  # of the system, in one run
 LISTED_VALUES = 200_000  # in the responses of all changes, and in a user's `theory`
-EDGES = 1_000_000  # of a graph, with each direction counted
+EDGES = 2_500_000  # with each direction counted; enough to connect the largest random graph
 LISTED_EDGES = 50_000  # edges or weights that are given one by one, and so go into scenario.toml
 MATRIX_NODES = 400  # of a matrix that is written out in full
 FILE_MATRIX_NODES = 4096  # of a matrix in a file, which is read in full even if it is sparse

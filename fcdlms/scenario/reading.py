@@ -2,7 +2,8 @@
 
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from typing import Any
 
 from fcdlms.algorithms.strategies import STRATEGIES, suits_a_center
@@ -21,6 +22,7 @@ from fcdlms.scenario.sections import (
     read_fusion,
     read_node,
 )
+from fcdlms.scenario.sharing import once_each
 from fcdlms.scenario.system import System, check_changes, check_size, read_response, read_system
 from fcdlms.scenario.user_curve import check_user_curve, read_user_curve
 from fcdlms.scenario.values import DEFAULT_ALGORITHM, Choice, Fusion, Node
@@ -206,10 +208,12 @@ def _read_nodes(
         if key != "nodes.count":
             _override_nodes(tables, key, value, warnings)
     shared: Shared = {}
-    return tuple(
-        read_node(Field(table, "nodes", f" (node {number})"), algorithm, shared)
-        for number, table in enumerate(tables, 1)
-    )
+    nodes: dict[int, Node] = {}  # by the identity of the table, which equal nodes share
+    for number, table in enumerate(tables, 1):
+        if id(table) not in nodes:
+            field = Field(table, "nodes", f" (node {number})")
+            nodes[id(table)] = read_node(field, algorithm, shared)
+    return tuple(nodes[id(table)] for table in tables)
 
 
 def _expand_groups(top: Field, count_override: Any, warnings: list[str]) -> list[dict[str, Any]]:
@@ -230,8 +234,7 @@ def _expand_groups(top: Field, count_override: Any, warnings: list[str]) -> list
         if len(tables) + count > limits.NODES:
             field.refuse(f"there are more than the limit of {limits.NODES:,}. Use fewer.")
         settings = {key: value for key, value in group.value.items() if key != "count"}
-        common, members = Field(settings, group.key, group.owner), Group(count, warnings)
-        tables += [members.pick(common, index) for index in range(count)]
+        tables += Group(count, warnings).values(Field(settings, group.key, group.owner))
     return tables
 
 
@@ -246,10 +249,17 @@ def _override_nodes(
             Field(value, key).refuse(f"there is no such node. Use 1 to {len(tables)}.")
         targets = range(number - 1, number)
     members = Group(len(targets), warnings)
+    values = cache(lambda in_plugin: members.values(Field(value, key), in_plugin=in_plugin))
+
+    @once_each
+    def changing(table: dict[str, Any]) -> tuple[list[Any], Callable[[Any], dict[str, Any]]]:
+        """The values for the nodes with this table, and what each value makes of it."""
+        in_plugin = any(":" in str(outer.get("kind")) for outer in _along(table, keys))
+        return values(in_plugin), once_each(partial(assign, table, keys))
+
     for place, index in enumerate(targets):
-        in_plugin = any(":" in str(table.get("kind")) for table in _along(tables[index], keys))
-        own = members.pick(Field(value, key), place, in_plugin=in_plugin)
-        tables[index] = assign(tables[index], keys, own)
+        own, changed = changing(tables[index])
+        tables[index] = changed(own[place])
 
 
 def _along(table: Any, keys: Sequence[str]) -> list[Mapping[str, Any]]:

@@ -1,8 +1,9 @@
 """Reading a node and the fusion rule from their tables."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 from fcdlms.scenario import limits
 from fcdlms.scenario.arrays import is_array, read_samples
@@ -41,42 +42,51 @@ _FAILURES: dict[str, dict[str, tuple[float, float]]] = {
     "lying": {"scale": (-1.0, -limits.MAGNITUDE)},
 }
 
-# The power tables and arrays of one document that have been read, by their identity in it. Nodes
-# that share one then share one copy.
+# The settings, power tables and arrays of one document that have been read, by their identity in
+# it. Nodes that share one then share one copy.
 Shared = dict[object, Any]
+T = TypeVar("T")
 
 
 def read_node(
     field: Field, algorithm: str | Choice = DEFAULT_ALGORITHM, shared: Shared | None = None
 ) -> Node:
     """One node's table. `algorithm` holds unless the node sets its own."""
-    shared = {} if shared is None else shared
+    known: Shared = {} if shared is None else shared
+
+    def setting(key: str, read: Callable[[Field], T], default: T) -> T:
+        if (given := field.value.get(key)) is None:
+            return default
+        if (key, id(given)) not in known:
+            known[key, id(given)] = given, read(field.child(key, given))
+        value: T = known[key, id(given)][1]
+        return value
+
     field.table(*NODE_KEYS)
-    if field.has("data") and field.has("source"):
+    has_data, has_source = field.has("data"), field.has("source")
+    if has_data and has_source:
         field.refuse("has both `data` and `source`. Keep one.")
-    waits_for_energy = field.has("data") and not field.has("regularization")
-    if field.has("algorithm"):
-        algorithm = read_algorithm(field.get("algorithm"), algorithm)
-    spectrum = read_spectrum(field.get("spectrum", "white"))
-    if spectrum and (field.has("data") or field.has("source")):
+    chosen = setting("algorithm", lambda given: read_algorithm(given, algorithm), algorithm)
+    spectrum = setting("spectrum", read_spectrum, None)
+    if spectrum and (has_data or has_source):
         field.get("spectrum").refuse(
             "shapes generated inputs only, and this node has `data` or a `source`. Keep one."
         )
-    if not field.has("step_size") and (usual := Node(1.0, algorithm).filter.usual_step_size):
+    if not field.has("step_size") and (usual := Node(1.0, chosen).filter.usual_step_size):
         field = replace(field, value={**field.value, "step_size": usual})
     return Node(
         step_size=_step_size(field.get("step_size")),
-        algorithm=algorithm,
-        noise_variance=field.get("noise_variance", Node.noise_variance).number(),
-        regularization=None if waits_for_energy else field.get("regularization", 0.0).number(),
-        distribution=_distribution(field.get("distribution", "gaussian")),
-        power=_power(field.get("power", 1.0), shared),
-        link=read_link(field.get("link", {})),
-        data=_data(field.get("data"), shared) if field.has("data") else None,
-        source=_plugin(field.get("source")) if field.has("source") else None,
+        algorithm=chosen,
+        noise_variance=setting("noise_variance", Field.number, Node.noise_variance),
+        regularization=setting("regularization", Field.number, None if has_data else 0.0),
+        distribution=setting("distribution", _distribution, Node.distribution),
+        power=setting("power", lambda given: _power(given, known), Node.power),
+        link=setting("link", read_link, Node.link),
+        data=setting("data", lambda given: _data(given, known), None),
+        source=setting("source", _plugin, None),
         spectrum=spectrum,
-        impulses=_impulses(field.get("impulses")) if field.has("impulses") else None,
-        failure=read_failure(field.get("failure", "none")),
+        impulses=setting("impulses", _impulses, None),
+        failure=setting("failure", read_failure, None),
     )
 
 

@@ -4,8 +4,9 @@ import array
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from functools import cache, cached_property
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 from fcdlms.errors import InputError
 from fcdlms.scenario.objects import object_hash
@@ -261,16 +262,23 @@ class Node:
     @property
     def filter(self) -> "type[Filter]":
         """The class of its filter. Of a plug-in, no more is known than of any `Filter`."""
-        from fcdlms.algorithms import filters  # which loads NumPy
-
+        filters = _filters()
         if isinstance(self.algorithm, Plugin):
-            return filters.base.Filter
+            return cast("type[Filter]", filters.base.Filter)
         kind = self.algorithm if isinstance(self.algorithm, str) else self.algorithm.kind
         if kind not in filters.FILTERS:
             raise InputError(
                 f'algorithm: there is no "{kind}". Use one of {", ".join(filters.FILTERS)}.'
             )
-        return filters.FILTERS[kind]
+        return cast("type[Filter]", filters.FILTERS[kind])
+
+
+@cache
+def _filters() -> ModuleType:
+    """Imported late, since it loads NumPy; and once, since every node asks many times."""
+    from fcdlms.algorithms import filters
+
+    return filters
 
 
 @dataclass(frozen=True)

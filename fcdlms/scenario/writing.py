@@ -2,10 +2,12 @@
 
 import dataclasses
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache, partial
 from typing import Any
 
 from fcdlms.scenario.features import settings_in
+from fcdlms.scenario.sharing import once_each
 from fcdlms.scenario.values import (
     Choice,
     Distribution,
@@ -13,6 +15,8 @@ from fcdlms.scenario.values import (
     PowerTable,
     Samples,
 )
+
+Writer = Callable[[Any, str], Any]  # like `as_document`
 
 
 def as_document(value: Any, key: str) -> Any:
@@ -36,9 +40,12 @@ def as_document(value: Any, key: str) -> Any:
     return {"kind": value.kind, **table} if hasattr(value, "kind") else table
 
 
-def node_document(node: Node) -> dict[str, Any]:
+def node_document(node: Node, write: Writer = as_document) -> dict[str, Any]:
     """One node's table, without the keys that its kind of input ignores."""
-    table: dict[str, Any] = as_document(node, "nodes")
+    table = {
+        name: own if isinstance(own, float) else write(own, key)
+        for name, key, own in settings_in(node, "nodes")
+    }
     if node.data is not None:
         del table["distribution"], table["power"]
     return table
@@ -52,9 +59,19 @@ def group_documents(nodes: Sequence[Node], algorithm: str | Choice) -> list[dict
     ]
 
 
-def group_table(node: Node, algorithm: str | Choice) -> dict[str, Any]:
+def group_tables(nodes: Iterable[Node], algorithm: str | Choice) -> list[dict[str, Any]]:
+    """The `group_table` of each node. What the nodes share, their tables share: only read them."""
+    writer = cache(lambda key: once_each(partial(as_document, key=key)))
+
+    def table_of(node: Node) -> dict[str, Any]:
+        return group_table(node, algorithm, lambda value, key: writer(key)(value))
+
+    return list(map(once_each(table_of), nodes))
+
+
+def group_table(node: Node, algorithm: str | Choice, write: Writer = as_document) -> dict[str, Any]:
     """A node's table as it stands in a group, in a scenario whose default is `algorithm`."""
-    table = node_document(node)
+    table = node_document(node, write)
     if node.algorithm == algorithm:
         del table["algorithm"]
     for key in ("algorithm", "source"):

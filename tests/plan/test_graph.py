@@ -108,8 +108,8 @@ def test_a_graph_that_cannot_be_connected_is_refused_with_a_value_that_can(kind,
 
 
 def test_a_graph_with_too_many_edges_is_refused():
-    with pytest.raises(InputError, match="1,001,000 edges"):
-        plan_of("complete", count=1001)
+    with pytest.raises(InputError, match="2,501,142 edges"):
+        plan_of("complete", count=1582)
 
 
 @pytest.mark.parametrize(
