@@ -9,8 +9,11 @@ import numpy as np
 
 from fcdlms.arithmetic import Array, Indices, Mask
 from fcdlms.errors import InputError
-from fcdlms.plan.topologies import Wiring, parts_of, wiring
+from fcdlms.plan.topologies import Wiring, distinct, parts_of, wiring
 from fcdlms.scenario.graph import AdaptiveWeights, Graph, ListedWeights
+
+_FACTORED_NODES = 1000  # the LU factors of a larger random graph take minutes, and gigabytes
+_BALANCED = 1e-9  # rounding leaves less than this, even along a path of 100,000 nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,12 +84,43 @@ class GraphPlan:
         shares: Array = np.full(self.nodes, 1 / self.nodes)
         if np.abs(np.bincount(self.senders, self.weights) - 1).max() < 1e-12:
             return shares
+        if self.nodes > _FACTORED_NODES and (balanced := self._in_balance()) is not None:
+            return balanced
         from scipy.sparse import eye_array, linalg
 
         nearly_singular = (1 + 1e-10) * eye_array(self.nodes, format="csc") - self.matrix()
         solve = linalg.splu(nearly_singular).solve
         shares = np.maximum(solve(solve(shares)), 0.0)  # two steps of inverse iteration
         return np.asarray(shares / shares.sum(), float)
+
+    def _in_balance(self) -> Array | None:
+        """The influence c, if A[l, k]·c_k = A[k, l]·c_l, as under each rule on two-way edges."""
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import breadth_first_order
+
+        used, nodes = (self.weights > 0) & ~self.own_edges, self.nodes
+        senders, receivers = self.senders[used], self.receivers[used]
+        codes, back = receivers * nodes + senders, np.argsort(senders * nodes + receivers)
+        if not np.array_equal(codes, (senders * nodes + receivers)[back]):
+            return None
+        rises = np.log(self.weights[used][back] / self.weights[used])  # of log c, along each edge
+        # Add them up along a tree whose root, an extra vertex, holds one node of each part.
+        parts = self.parts()
+        firsts = np.unique(parts, return_index=True)[1]
+        ends = np.append(senders, np.full(len(firsts), nodes)), np.append(receivers, firsts)
+        joined = csr_array((np.ones(len(ends[0])), ends), shape=(nodes + 1, nodes + 1))
+        order, parents = breadth_first_order(joined, nodes)
+        children = order[1 + len(firsts) :].astype(np.intp)
+        branches = np.searchsorted(codes, children * nodes + parents[children])
+        logs = np.zeros(nodes)
+        for child, edge in zip(children.tolist(), branches.tolist(), strict=True):
+            logs[child] = logs[senders[edge]] + rises[edge]
+        if np.abs(logs[receivers] - logs[senders] - rises).max(initial=0.0) > _BALANCED:
+            return None
+        peaks = np.zeros(len(firsts))
+        np.maximum.at(peaks, parts, logs)
+        shares = np.exp(logs - peaks[parts])
+        return np.asarray(shares * (np.bincount(parts) / np.bincount(parts, shares))[parts] / nodes)
 
 
 def plan_graph(
@@ -97,7 +131,7 @@ def plan_graph(
     listed = rule.nonzero() if isinstance(rule, ListedWeights) else []
     ends = np.array([entry[:2] for entry in listed], dtype=int).reshape(-1, 2) - 1
     wired = Wiring(ends) if graph.topology is None else wiring(graph.topology, nodes)
-    codes = np.union1d(wired.edges @ [1, nodes], np.arange(nodes) * (nodes + 1))
+    codes = distinct(np.append(wired.edges @ [1, nodes], np.arange(nodes) * (nodes + 1)))
     receivers, senders = np.divmod(codes, nodes)
     if isinstance(rule, ListedWeights):
         if not (is_edge := np.isin(ends @ [1, nodes], codes)).all():

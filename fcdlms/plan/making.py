@@ -17,8 +17,10 @@ from fcdlms.plan.true_system import true_system, with_one_system
 from fcdlms.scenario import Scenario, limits
 from fcdlms.scenario.digest import experiment_digest
 from fcdlms.scenario.experiment import combining, signal_type
+from fcdlms.scenario.features import node_features
 from fcdlms.scenario.node_settings import NodeSettings
 from fcdlms.scenario.reading import DEFAULT_TRIALS
+from fcdlms.scenario.sharing import once_each
 from fcdlms.scenario.system import System, Taps, check_changes, system_length
 from fcdlms.scenario.user_curve import check_user_curve
 from fcdlms.scenario.values import Data, Facts, Fraction, Node, rates_differ
@@ -29,6 +31,9 @@ REGULARIZATION_SHARE = 0.03
 # A table with a column for each node has at most this many rows, and fewer where nodes are many.
 _MOST_BLOCKS = 2**16
 _MOST_VALUES = 2**19
+# It keeps so many rows, though, as long as that stays within about 90 MB of text.
+_LEAST_BLOCKS = 1024
+_MOST_VALUES_OF_MANY = 2**22
 
 
 @dataclass(frozen=True)
@@ -97,7 +102,9 @@ class Plan:
     @property
     def block_length(self) -> int:
         """How many rounds one row averages, in a table with a column for each node."""
-        blocks = min(_MOST_BLOCKS, max(1024, _MOST_VALUES // len(self.nodes)))
+        nodes = len(self.nodes)
+        least = min(_LEAST_BLOCKS, _MOST_VALUES_OF_MANY // nodes)
+        blocks = min(_MOST_BLOCKS, max(least, _MOST_VALUES // nodes))
         return math.ceil(self.iterations / blocks)
 
     @property
@@ -118,6 +125,15 @@ class Plan:
     def digest(self) -> str:
         """Equal for equal experiments, wherever their recordings lie."""
         return experiment_digest(self.scenario, self.facts)
+
+    @cached_property
+    def node_features(self) -> dict[tuple[str, ...], list[int]]:
+        """Each set of features that some nodes have, with the numbers of those nodes."""
+        users: dict[tuple[str, ...], list[int]] = {}
+        features = once_each(node_features)
+        for number, node in enumerate(self.nodes, 1):
+            users.setdefault(tuple(features(node)), []).append(number)
+        return users
 
     def drifting_system(self) -> DriftingSystem | None:
         """H(n) of every trial."""

@@ -14,6 +14,7 @@ from fcdlms.signals.streams import Purpose, stream
 
 _ATTEMPTS = 100  # to draw a connected graph; fewer for a large one, so that a refusal is quick
 _DRAWN_PAIRS = 10**8
+_PAIRWISE_NODES = 4096  # up to here a random graph takes a draw for each pair
 
 
 class Wiring(NamedTuple):
@@ -62,8 +63,16 @@ def parts_of(edges: Indices, nodes: int, *, strongly: bool = False) -> Indices:
 
 def _both_ways(first: Indices, second: Indices) -> Wiring:
     _check_count(2 * len(first))
-    pairs = np.column_stack([first, second])[first != second]
-    return Wiring(np.unique(np.concatenate([pairs, pairs[:, ::-1]]), axis=0))
+    first, second = first[first != second], second[first != second]
+    base = max(first.max(initial=0), second.max(initial=0)) + 1
+    codes = distinct(np.concatenate([first * base + second, second * base + first]))
+    return Wiring(np.column_stack(np.divmod(codes, base)))
+
+
+def distinct(codes: Indices) -> Indices:
+    """As `np.unique`, which takes many times as long for a million integers."""
+    ordered = np.sort(codes)
+    return ordered[np.diff(ordered, prepend=-1) > 0]
 
 
 def _check_count(edges: float) -> None:
@@ -107,5 +116,18 @@ def _geometric(generator: np.random.Generator, radius: float, nodes: int) -> Wir
 
 def _random(generator: np.random.Generator, probability: float, nodes: int) -> Wiring:
     _check_count(probability * nodes * (nodes - 1))
+    if nodes > _PAIRWISE_NODES:
+        return _both_ways(*_sparse_pairs(generator, probability, nodes))
     earlier = [np.flatnonzero(generator.random(k) < probability) for k in range(nodes)]
     return _both_ways(np.concatenate(earlier), np.repeat(range(nodes), list(map(len, earlier))))
+
+
+def _sparse_pairs(
+    generator: np.random.Generator, probability: float, nodes: int
+) -> tuple[Indices, Indices]:
+    """The same law as a draw for each pair: how many are joined, and then which."""
+    before = np.cumsum(np.arange(nodes))  # the pairs among the nodes up to each
+    count = generator.binomial(before[-1], probability)
+    chosen = generator.choice(before[-1], count, replace=False, shuffle=False)
+    later = np.searchsorted(before, chosen, side="right")
+    return chosen - before[later - 1], later

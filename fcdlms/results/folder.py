@@ -17,7 +17,7 @@ from fcdlms.host.files import replacing
 from fcdlms.results.claims import CHECKPOINT
 from fcdlms.results.data import ResultData
 from fcdlms.results.lazy_curves import PartialCurve, first_rows
-from fcdlms.results.tables import read_table, write_table
+from fcdlms.results.tables import read_table, write_table, write_wide_table
 from fcdlms.scenario import Scenario
 from fcdlms.scenario.experiment import compact_text, signal_type
 from fcdlms.scenario.system import system_length
@@ -95,13 +95,13 @@ def _write_node_tables(result: ResultData, folder: Path) -> None:
     """The tables with a row for each block of rounds, and a column for each node."""
     tables = {name: getattr(result, name) for name in ("errors", *NODE_TABLES)}
     tables |= {RECORDED + name: table for name, table in result.curves.items()}
+    header = _by_node(result.scenario)
     for name, table in tables.items():
         if table is not None:
             starts = result.error_iteration
             if len(starts) != len(table):  # a model goes on, and an MSD has one more iteration
                 starts = np.arange(len(table)) * result.summary["block_length"]
-            columns = zip(_by_node(result.scenario), [starts, *table.T], strict=True)
-            write_table(folder / f"{name}.csv", dict(columns))
+            write_wide_table(folder / f"{name}.csv", header, starts, table)
 
 
 def _tap_line(tap: complex) -> str:

@@ -27,6 +27,30 @@ def write_table(path: Path, columns: Mapping[str, NDArray[Any]]) -> None:
             file.write(f"{text.replace('nan', '')}\n".encode())
 
 
+def write_wide_table(path: Path, names: list[str], first: NDArray[Any], values: Array) -> None:
+    """`write_table` for a `first` column and the many columns of `values`, row by row."""
+    step = max(1, _CHUNK_VALUES // len(names))
+    with replacing(path) as file:
+        file.write(f"{','.join(names)}\n".encode())
+        for start in range(0, len(values), step):
+            rows = zip(
+                first[start : start + step].tolist(),
+                _cells(values[start : start + step]),
+                strict=True,
+            )
+            file.write("".join([f"{own},{','.join(row)}\n" for own, row in rows]).encode())
+
+
+def _cells(values: Array) -> list[list[str]]:
+    """Formatting is the cost of a table, so a number that equal nodes share is formatted once."""
+    bits = np.ascontiguousarray(values, float).view(np.int64)
+    distinct, places = np.unique(bits, return_inverse=True)
+    texts = np.array(list(map(repr, distinct.view(float).tolist())), object)
+    texts[np.isnan(distinct.view(float))] = ""
+    rows: list[list[str]] = texts[places.reshape(values.shape)].tolist()
+    return rows
+
+
 def write_rows(path: Path, rows: Iterable[Iterable[object]]) -> None:
     """Write a short table that may hold text, which is quoted where it needs to be."""
     text = io.StringIO()
