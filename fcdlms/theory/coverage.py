@@ -7,9 +7,11 @@ no answer for any other, so a new setting or filter is never judged by an old mo
 from collections.abc import Collection, Container, Iterator
 from functools import cache
 
+import numpy as np
+
 from fcdlms.plan import Plan
 from fcdlms.scenario.experiment import combining
-from fcdlms.scenario.features import RELEASED, node_features, shared_features
+from fcdlms.scenario.features import RELEASED, shared_features
 from fcdlms.scenario.values import Link, Node, Plugin
 
 _LINK_FAULTS = {
@@ -80,7 +82,7 @@ def linked(plan: Plan) -> Collection[int]:
     """The numbers of the nodes whose links carry something that counts."""
     if not (graph := plan.graph):
         return heard(plan)
-    senders = graph.senders[(graph.weights > 0) & ~graph.own_edges].tolist()
+    senders = np.unique(graph.senders[(graph.weights > 0) & ~graph.own_edges]).tolist()
     return {j + 1 for j in senders if plan.nodes[j].link.loss < 1}
 
 
@@ -101,13 +103,23 @@ def uncovered(plan: Plan, covered: Container[str]) -> Iterator[str]:
     is never heard.
     """
     first_user = {f: 0 for f in shared_features(plan.scenario) if f not in covered}
-    left_out = cache(lambda node: [f for f in node_features(node) if f not in covered])
-    counts = linked(plan)
-    for number, node in enumerate(plan.nodes, 1):
-        for feature in left_out(node):
-            strikes = number in counts and _strikes(feature, node.link, plan.iterations)
-            if strikes or feature not in _LINK_FAULTS:
-                first_user.setdefault(feature, number)
+    counts = cache(lambda: linked(plan))
+
+    def uses(number: int, feature: str) -> bool:
+        if feature not in _LINK_FAULTS:
+            return True
+        link = plan.nodes[number - 1].link
+        return number in counts() and _strikes(feature, link, plan.iterations)
+
+    found = [
+        (next((number for number in numbers if uses(number, feature)), 0), feature)
+        for features, numbers in plan.node_features.items()
+        for feature in features
+        if feature not in covered
+    ]
+    for number, feature in sorted(found, key=lambda pair: pair[0]):
+        if number:
+            first_user.setdefault(feature, number)
     for feature in sorted(first_user, key=lambda f: (f != "graph", f in FAULTS)):
         yield _reason(plan, feature, first_user[feature])
 

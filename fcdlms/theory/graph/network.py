@@ -153,6 +153,8 @@ class GraphNetwork:
 
 
 def _within(link: Link, iterations: int) -> Link:
+    if not link.outages:
+        return link
     return replace(link, outages=tuple(own for own in link.outages if own[0] <= iterations))
 
 

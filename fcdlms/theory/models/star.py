@@ -12,6 +12,7 @@ from fcdlms.plan import Plan
 from fcdlms.theory.coverage import BEYOND_THE_PAPER, WHITE_INPUT_STAR, linked, out_of_step
 from fcdlms.theory.models.base import Forecast, Model
 from fcdlms.theory.models.star_limits import known_limits, noise_tails
+from fcdlms.theory.models.star_size import too_many_inputs
 from fcdlms.theory.moments import REGRESSORS
 from fcdlms.theory.recursion.network import Network
 from fcdlms.theory.recursion.transient import Transient, learning_curves
@@ -31,7 +32,7 @@ class StarModel(Model):
 
     def own_objections(self, plan: Plan) -> Iterator[str]:
         """What speaks against a plan whose features are all covered."""
-        return infinite_msd(plan)
+        yield from list(too_many_inputs(plan)) or infinite_msd(plan)
 
     def transient(self, plan: Plan) -> Transient:
         """The recursion at the start of a run."""

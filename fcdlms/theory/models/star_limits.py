@@ -1,12 +1,14 @@
 """Where a correct run is known to miss the model. docs/theory.md has the measurements."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fcdlms.arithmetic import Array
 from fcdlms.plan import Plan
+from fcdlms.scenario.sharing import once_each
 from fcdlms.theory import safety
 from fcdlms.theory.coverage import heard
 from fcdlms.theory.models.base import Limit
@@ -56,11 +58,13 @@ def known_limits(
 
 
 def noise_tails(plan: Plan) -> Iterator[tuple[int, float]]:
-    """For each kind of noisy node that is heard: a node's number, and its `noise_tail_index`."""
+    """For each kind of noisy NLMS node that is heard: a node's number, and `noise_tail_index`."""
     kinds: dict[Regressor, int] = {}
+    has_tail = plan.length > plan.taps
+    kind_of = once_each(partial(regressor, taps=plan.taps, is_complex=plan.scenario.complex))
     for number, node in heard(plan).items():
-        if node.noise_power or plan.length > plan.taps:
-            kinds.setdefault(regressor(node, plan.taps, plan.scenario.complex), number)
+        if node.filter.normalizes and (node.noise_power or has_tail):  # else the index is infinite
+            kinds.setdefault(kind_of(node), number)
     return ((number, kind.noise_tail_index()) for kind, number in kinds.items())
 
 

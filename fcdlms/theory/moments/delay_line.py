@@ -11,7 +11,7 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from fcdlms.arithmetic import Array
@@ -67,7 +67,12 @@ def sample_times(start: int, count: int, taps: int) -> NDArray[np.int64]:
 
 def windows(series: Array, taps: int) -> Array:
     """What each tap holds at each step, [..., step, tap], as a view of a series."""
-    return sliding_window_view(series, taps, axis=-1)[..., ::-1, :]
+    *outer, length = series.shape
+    assert length >= taps
+    *strides, step = series.strides
+    # `sliding_window_view` would give the same, but its checks dominate where kinds are many.
+    shape = (*outer, length - taps + 1, taps)
+    return as_strided(series[..., length - taps :], shape, (*strides, -step, step), writeable=False)
 
 
 def window_sums(series: Array, taps: int) -> Array:

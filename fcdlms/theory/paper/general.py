@@ -1,11 +1,14 @@
 """The paper's general model, for input powers that vary at any rate."""
 
+from collections.abc import Iterator
+
 from fcdlms.arithmetic import Array
 from fcdlms.plan import Plan
 from fcdlms.scenario import ScenarioLike
 from fcdlms.theory.assumptions import finite, plan_for
 from fcdlms.theory.coverage import FAULTS, WHITE_INPUT_STAR
 from fcdlms.theory.models.base import Forecast, Model
+from fcdlms.theory.models.star_size import too_many_inputs
 from fcdlms.theory.paper.conditions import long_filter, perfect_links
 from fcdlms.theory.recursion.network import Network
 from fcdlms.theory.recursion.transient import learning_curves, mean_error
@@ -16,6 +19,9 @@ class PaperModel(Model):
     """It takes every link as perfect, so beside a faulty run it shows what the faults cost."""
 
     features = WHITE_INPUT_STAR | FAULTS | {"nodes.algorithm=lms", "nodes.algorithm=nlms"}
+
+    def objections(self, plan: Plan) -> Iterator[str]:
+        yield from list(super().objections(plan)) or too_many_inputs(plan)
 
     def forecast(self, plan: Plan) -> Forecast:
         return Forecast(theory=learning_curves(_transient(plan), plan).msd)

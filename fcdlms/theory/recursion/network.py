@@ -25,6 +25,8 @@ from numpy.typing import NDArray
 
 from fcdlms.arithmetic import Array, Signal
 from fcdlms.plan import Plan
+from fcdlms.scenario.sharing import once_each
+from fcdlms.scenario.values import Node
 from fcdlms.signals.powers import power_at
 from fcdlms.theory.moments import Moments, Regressor, regressor, window_sums, windows
 from fcdlms.theory.moments.delay_line import sample_times
@@ -57,6 +59,14 @@ class StepMoments(NamedTuple):
     pairs: Array
 
 
+@dataclass
+class _Stored:
+    """A whole period of moments for some kinds of node, and the `steps` of all those periods."""
+
+    moments: dict[Regressor, Moments] = field(default_factory=dict)
+    steps: int = 0
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """A plan in the recursion's terms. Every array but `error` has an entry for each node.
@@ -76,18 +86,23 @@ class Network:
     error: Signal  # H(0) − W(0), for each tap of the system
     tail_variance: float = 0.0  # of each tap of the tail at step 0, about its value in `error`
     tail_drift: float = 0.0  # what each step adds to that
-    _stored: dict[Regressor, Moments] = field(default_factory=dict, repr=False)
+    _stored: _Stored = field(default_factory=_Stored, repr=False)
 
     @classmethod
     def of(cls, plan: Plan, paper: bool = False) -> "Network":
         """With `paper`, links are perfect and the moments are the paper's approximations."""
         nodes = plan.nodes
         kinds: dict[Regressor, int] = {}
-        exact = (regressor(node, plan.taps, plan.scenario.complex) for node in nodes)
-        kind_of = [kinds.setdefault(k.as_in_paper() if paper else k, len(kinds)) for k in exact]
+
+        @once_each
+        def kind_of(node: Node) -> int:
+            exact = regressor(node, plan.taps, plan.scenario.complex)
+            return kinds.setdefault(exact.as_in_paper() if paper else exact, len(kinds))
+
+        numbers = np.array(list(map(kind_of, nodes)))
         return cls(
             kinds=tuple(kinds),
-            kind_of=np.array(kind_of),
+            kind_of=numbers,
             weights=np.array(plan.weights),
             steps=np.array(plan.step_sizes),
             noise=np.array([node.noise_power for node in nodes]),
@@ -146,7 +161,7 @@ class Network:
     def is_coloured(self) -> bool:
         return any(kind.spectrum for kind in self.kinds)
 
-    @property
+    @cached_property
     def period(self) -> int | None:
         """After how many steps all powers repeat; None if they never do."""
         return math.lcm(*(kind.period or 0 for kind in self.kinds)) or None
@@ -181,7 +196,7 @@ class Network:
         if slow:
             moments = kind.slow_moments(start, count)
         elif self.stores(kind):
-            moments = self._stored[kind].repeated(start, count)
+            moments = self._stored.moments[kind].repeated(start, count)
         else:
             moments = kind.moments(start, count)
         if len(self.error) == self.taps:
@@ -193,11 +208,14 @@ class Network:
 
     def stores(self, kind: Regressor) -> bool:
         """Whether a whole period of this kind's moments is kept. It is from now on, if it fits."""
-        if kind not in self._stored and kind.is_integrated and kind.period:
-            stored = sum(len(moments.scales) for moments in self._stored.values())
-            if kind.period <= min(_STORED_VALUES // max(self.taps, 128) - stored, _LONGEST_STORED):
-                self._stored[kind] = kind.moments(0, kind.period)
-        return kind in self._stored
+        stored = self._stored
+        if not kind.is_integrated:
+            return False
+        room = min(_STORED_VALUES // max(self.taps, 128) - stored.steps, _LONGEST_STORED)
+        if kind not in stored.moments and kind.period and kind.period <= room:
+            stored.moments[kind] = kind.moments(0, kind.period)
+            stored.steps += kind.period
+        return kind in stored.moments
 
     def stretches(self, steps: int) -> Iterator[Stretch]:
         """The recursion's coefficients for the first `steps` steps, a piece at a time."""

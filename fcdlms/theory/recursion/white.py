@@ -26,6 +26,7 @@ class WhiteTransient(Transient):
         size = self.lap * max(network.taps, 16 * len(network.kinds))
         self._keeps = size <= _KEPT_VALUES and self.lap < iterations and not network.tail_drift
         self._kept: list[_Coefficients] = []
+        self._latest: _Coefficients | None = None
 
     def run(self, start: int, stop: int) -> Iterator[Steps]:
         if is_kept := self._keeps and stop - start == self.lap:
@@ -56,7 +57,7 @@ class WhiteTransient(Transient):
         variance = np.maximum(self.errors - np.abs(self.mean[:taps]) ** 2, 0)
         self.mean, self.errors = moved, variance + np.abs(moved[:taps]) ** 2
         if jump[taps:].any():
-            self.network, self._kept = replace(self.network, error=moved), []
+            self.network, self._kept, self._latest = replace(self.network, error=moved), [], None
 
     def msd(self, n: int) -> float:
         return float(self.errors.sum() + self._tail_energy(np.array(n)))
@@ -82,10 +83,15 @@ class WhiteTransient(Transient):
         network, earlier = self.network, start - start % self.lap  # so that all laps round alike
         if network.tail_drift:
             network = replace(network, tail_variance=earlier * network.tail_drift)
-        for piece in network.pieces(start - earlier, stop - earlier):
-            moments = [network.moments_of(kind, *piece) for kind in network.kinds]
-            powers = windows(
-                np.array([kind.powers(*piece) for kind in network.kinds]), network.taps
-            )
-            tails = [m.tail for m in moments if m.tail is not None]
-            yield network.stretch(moments), powers, np.transpose(tails) if tails else 0.0
+        is_constant = network.period == 1 and not network.tail_drift
+        for first, count in network.pieces(start - earlier, stop - earlier):
+            if not (is_constant and self._latest and len(self._latest[0].keep) == count):
+                self._latest = _piece(network, first, count)
+            yield self._latest
+
+
+def _piece(network: Network, start: int, count: int) -> _Coefficients:
+    moments = [network.moments_of(kind, start, count) for kind in network.kinds]
+    powers = windows(np.array([kind.powers(start, count) for kind in network.kinds]), network.taps)
+    tails = [m.tail for m in moments if m.tail is not None]
+    return network.stretch(moments), powers, np.transpose(tails) if tails else 0.0
