@@ -2,14 +2,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+BUILT_FROM = pyproject.toml setup.py $(wildcard fcdlms/arithmetic/*.[ch])
 
-.PHONY: demo test test-all test-readers lint bench
+.PHONY: demo test test-twin test-all test-readers lint bench
 
 demo: $(VENV)/.has-base
 	$(BIN)/fcdlms run fig3a
 
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -n auto --dist worksteal $(ARGS)
+
+# The same tests without the compiled kernel.
+test-twin:
+	FCDLMS_KERNEL=numpy $(MAKE) test
 
 test-all: $(VENV)/.has-test $(VENV)/.has-system
 	$(BIN)/python -m pytest -m "" $(ARGS)
@@ -45,10 +50,10 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fcdlms needs Python 3.11 or later. Name one with: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.has-base: pyproject.toml | $(BIN)/python
+$(VENV)/.has-base: $(BUILT_FROM) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
-$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+$(VENV)/.has-%: $(BUILT_FROM) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet $(PIP_ARGS) --editable '.[$*]'
 	@touch $@

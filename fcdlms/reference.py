@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from fcdlms.arithmetic import Mask, Signal
+from fcdlms.diffusion.blocks import Blocks, is_plain
 from fcdlms.diffusion.graph.whole import WholeGraph
 from fcdlms.diffusion.least_squares import normal_equations
 from fcdlms.diffusion.nodes import Nodes
@@ -19,6 +20,7 @@ from fcdlms.diffusion.whole_star import WholeStar
 from fcdlms.errors import InputError, RunError
 from fcdlms.host.interrupts import SAVING, STOPPED, BrokenOff, Interrupt, interruptible
 from fcdlms.host.progress import Progress
+from fcdlms.host.threads import Threads, thread_count
 from fcdlms.plan import Plan
 from fcdlms.plan.checks import check_memory, wants_least_squares
 from fcdlms.plan.local import LocalSources
@@ -129,6 +131,9 @@ class WholeNetwork(Protocol):
     def has_batch(self) -> bool:
         """Whether enough rounds wait to be measured."""
 
+    def leap(self, blocks: Blocks) -> dict[str, Signal] | None:
+        """Play a block of rounds and give their batch; or stay, if the run diverges in them."""
+
     def step(self, in_time: Mask | None) -> None:
         """Go on to the next exchange at most. `in_time` is that round's row of a `Replay`."""
 
@@ -145,7 +150,8 @@ class Simulation:
         self._plan, self._sources = plan, sources
         self._settings = [plan.settings_of(number) for number in range(1, len(sources) + 1)]
         feeds = [source.feed(own) for source, own in zip(sources, self._settings, strict=True)]
-        nodes = Nodes(self._settings, feeds, plugins)
+        self._nodes = nodes = Nodes(self._settings, feeds, plugins)
+        self._thread_count = thread_count()
         self._network: WholeNetwork = (
             WholeGraph(plan, nodes, self._settings, plugins)
             if plan.graph
@@ -166,6 +172,8 @@ class Simulation:
         ending, started = Ending("finished"), time.perf_counter()
         progress = Progress(plan.iterations)
         try:
+            if replay is None and self._nodes.rules is not None and is_plain(plan):
+                self._leap(measurement, progress, interrupted)
             while network.round < last and not interrupted():
                 network.step(None if in_time is None else in_time[network.round])
                 if network.has_batch:
@@ -193,6 +201,18 @@ class Simulation:
                 gram, cross = interruptible(self._normal_equations)
                 ending = replace(ending, gram=gram, cross=cross)
         return ending
+
+    def _leap(
+        self, measurement: Measurement, progress: Progress, interrupted: Callable[[], bool]
+    ) -> None:
+        """Play whole blocks. One that diverges is left to single rounds, which name the cause."""
+        with closing(Threads(self._thread_count)) as threads:
+            blocks = Blocks(self._plan, self._nodes, threads)
+            while self._network.round < self._plan.iterations and not interrupted():
+                if not (batch := self._network.leap(blocks)):
+                    return
+                measurement.add_batch(batch)
+                progress.update(measurement.rounds, measurement.latest)
 
     def _measure(self, measurement: Measurement, progress: Progress) -> None:
         if batch := self._network.take_batch():

@@ -5,20 +5,6 @@ import numpy as np
 from fcdlms.arithmetic import Array
 from fcdlms.arithmetic.products import dot
 
-_PIECE = 4096
-
-
-def dot_in_pieces(left: Array, right: Array) -> Array:
-    """`dot`, added up over pieces of 4,096 values from left to right.
-
-    On its own, `dot` halves a longer vector, which rounds differently. Stored results with that
-    many taps or trials have this order in their last bits.
-    """
-    total = dot(left[..., :_PIECE], right[..., :_PIECE])
-    for start in range(_PIECE, left.shape[-1], _PIECE):
-        total += dot(left[..., start : start + _PIECE], right[..., start : start + _PIECE])
-    return total
-
 
 def mean_and_stderr(powers: Array) -> tuple[Array, Array]:
     """The ensemble average of powers, rounds x trials, and its standard error."""
@@ -29,4 +15,4 @@ def mean_and_stderr(powers: Array) -> tuple[Array, Array]:
     # Relative to the mean, since the square of a diverging power would overflow.
     positive = mean[:, None] > 0
     spread = powers / np.where(positive, mean[:, None], 1.0) - np.where(positive, 1.0, 0.0)
-    return mean, mean * np.sqrt(dot_in_pieces(spread, spread) / (trials * (trials - 1)))
+    return mean, mean * np.sqrt(dot(spread, spread) / (trials * (trials - 1)))

@@ -9,7 +9,7 @@ from importlib import import_module
 
 import numpy as np
 
-from fcdlms.arithmetic import Array, Signal
+from fcdlms.arithmetic import Array, Signal, kernel
 
 # What np.einsum calls, less the two Python wrappers that cost more than a small product does.
 einsum: Callable[..., Signal]
@@ -23,10 +23,16 @@ _PIECE = 4096  # past 8192 values, where `einsum` splits a sum depends on the ot
 
 def dot(left: Signal, right: Signal) -> Signal:
     """Σ left·right along the last axis, with no conjugate. BLAS's order depends on its threads."""
+    if left.dtype.kind == right.dtype.kind == "f":
+        return kernel.dot(_without_gaps(left), _without_gaps(right))
     if left.shape[-1] <= _PIECE:
         return einsum("...i,...i->...", left, right)
     half = left.shape[-1] // 2
     return dot(left[..., :half], right[..., :half]) + dot(left[..., half:], right[..., half:])
+
+
+def _without_gaps(vectors: Array) -> Array:
+    return vectors if vectors.strides[-1] == 8 else np.ascontiguousarray(vectors)
 
 
 def scale(factors: Signal, vectors: Signal) -> Signal:

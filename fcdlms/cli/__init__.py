@@ -62,8 +62,25 @@ class _Commands(click.Group):
         sys.exit(status)
 
 
+def _show_version(ctx: click.Context, _: click.Parameter, is_asked: bool) -> None:
+    if is_asked:
+        try:
+            from fcdlms.arithmetic import kernel
+        except FcdlmsError as error:
+            raise click.UsageError(str(error)) from None
+        click.echo(f"fcdlms, version {__version__}\nkernel: {kernel.NAME}")
+        ctx.exit()
+
+
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, prog_name="fcdlms")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version, and whether the kernel is compiled or NumPy's.",
+)
 @click.option("--quiet", "-q", is_flag=True, help="Show only warnings, errors and results.")
 def cli(quiet: bool) -> None:
     """Emulate diffusion LMS and NLMS with a fusion center or on a graph, beside its theory.

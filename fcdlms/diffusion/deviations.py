@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from fcdlms.arithmetic import Array, Signal
-from fcdlms.arithmetic.averages import dot_in_pieces
-from fcdlms.arithmetic.products import parts
+from fcdlms.arithmetic.products import dot, parts
 
 
 class Gauge:
@@ -20,11 +19,11 @@ class Gauge:
         self._length, initial = len(initial_error), parts(initial_error)
         energy = math.fsum(initial * initial)
         self.has_bias = energy > 1e-300
-        self._direction = initial / energy if self.has_bias else 0 * initial
+        self.direction = initial / energy if self.has_bias else 0 * initial
 
     def measure(self, responses: Signal, weights: Signal) -> tuple[Array, Array]:
         """Deviations and biases. The last axis of both arguments is that of the taps."""
         if missing := self._length - weights.shape[-1]:
             weights = np.pad(weights, [(0, 0)] * (weights.ndim - 1) + [(0, missing)])
         errors = parts(np.subtract(responses, weights, order="C"))
-        return dot_in_pieces(errors, errors), dot_in_pieces(errors, self._direction)
+        return dot(errors, errors), dot(errors, self.direction)

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from fcdlms.algorithms.filters.base import Filter
+from fcdlms.algorithms.filters.lms import LMS
+from fcdlms.algorithms.filters.nlms import NLMS
 from fcdlms.algorithms.recorded import Recorded
-from fcdlms.arithmetic import Signal, State
+from fcdlms.arithmetic import Array, Signal, State, kernel
 from fcdlms.arithmetic.products import dot, squared, squared_norm
 from fcdlms.diffusion.round import Replies, Request
 from fcdlms.plugins.adapters import PluginFilter
@@ -24,7 +26,7 @@ class Nodes:
     def __init__(
         self, settings: Sequence[NodeSettings], feeds: Sequence[Feed], plugins: Plugins
     ) -> None:
-        self._observations = Observations(settings, feeds)
+        self.observations = Observations(settings, feeds)
         self._shape = (len(settings), settings[0].trials, settings[0].taps)
         self._dtype = settings[0].dtype
         self._trials = np.full(len(settings), float(settings[0].trials))
@@ -33,12 +35,19 @@ class Nodes:
             algorithm = own.node.algorithm
             alike.setdefault(j if isinstance(algorithm, Plugin) else algorithm, []).append(j)
         self._banks = [_FilterBank(members, settings, plugins) for members in alike.values()]
+        self.rules = _kernel_rules(settings)
 
     def answer(self, n: int, starts: Request, states: Sequence[State]) -> Replies:
         """Adapt from `starts` in round `n`; or if that is None, give the initial weights."""
         if starts is None:
             return Replies(np.zeros(self._shape, self._dtype), np.zeros(len(states)), states)
-        x, d = self._observations.at(n)
+        x, d = self.observations.at(n)
+        noise = self.observations.noise(n)
+        if self.rules is not None:  # the same bits as below, in one call
+            vectors, powers, excess = kernel.adapt(
+                self.rules, x, d, noise, np.ascontiguousarray(starts)
+            )
+            return Replies(vectors, powers, states, excess)
         states = list(states)
         recorded: Recorded = {}
         if len(self._banks) == 1 and not self._banks[0].is_plugin:  # the usual case needs no copy
@@ -49,13 +58,20 @@ class Nodes:
                 rows = bank.rows
                 w = starts if starts.ndim == 2 else starts[rows]
                 vectors[rows], e[rows] = bank.adapt(n, w, x[rows], d[rows], states, recorded)
-        noise = self._observations.noise(n)
         excess = None if noise is None else squared(e - noise)
         return Replies(vectors, squared_norm(e) / self._trials, states, excess, recorded)
 
     def accepts(self, state: State) -> bool:
         """Whether each node's filter could have made this state."""
         return all(bank.accepts(state) for bank in self._banks)
+
+
+def _kernel_rules(settings: Sequence[NodeSettings]) -> Array | None:
+    """What `kernel.adapt` takes as its `rules`, if it has the filters of all these nodes."""
+    if settings[0].is_complex or any(own.node.filter not in (LMS, NLMS) for own in settings):
+        return None
+    rows = [(own.step_size, own.regularization, own.node.filter.normalizes) for own in settings]
+    return np.array(rows, float)
 
 
 class _FilterBank:

@@ -107,6 +107,14 @@ class Rounds:
             self.states = [new if in_time else old for new, old, in_time in choices]
 
     @property
+    def estimate(self) -> Signal:
+        return self._star.estimate
+
+    def skip_to(self, round: int, estimate: Signal) -> None:
+        """Go on after rounds that `Blocks` has played. Then call `play` anew."""
+        self.round, self._star.estimate = round, estimate
+
+    @property
     def tally(self) -> Tally:
         return Tally(self._star.delivery(self.round), self._star.clipped.tolist())
 

@@ -1,6 +1,8 @@
 """All nodes of a star and their center in one process, with function calls for messages."""
 
 from fcdlms.arithmetic import Mask, Signal
+from fcdlms.diffusion.batch import emse_of
+from fcdlms.diffusion.blocks import Blocks, Played
 from fcdlms.diffusion.round import Rounds, Tally
 from fcdlms.diffusion.star_nodes import StarNodes
 from fcdlms.plan import Plan
@@ -12,6 +14,9 @@ class WholeStar:
 
     def __init__(self, plan: Plan, nodes: StarNodes, plugins: Plugins) -> None:
         self._nodes, self._rounds = nodes, Rounds(plan, plugins)
+        self._begin()
+
+    def _begin(self) -> None:
         self._play = self._rounds.play()
         self._request = next(self._play)
 
@@ -22,6 +27,13 @@ class WholeStar:
     @property
     def has_batch(self) -> bool:
         return self._rounds.batch.is_full
+
+    def leap(self, blocks: Blocks) -> dict[str, Signal] | None:
+        if not (played := blocks.play(self.round, self._rounds.estimate[None])):
+            return None
+        self._rounds.skip_to(played.stop, played.weights[0])
+        self._begin()
+        return _as_batch(played)
 
     def step(self, in_time: Mask | None) -> None:
         """Answer one request. In a replay, `in_time` says whose updates count."""
@@ -34,3 +46,12 @@ class WholeStar:
 
     def outcome(self, *, is_sound: bool) -> tuple[Tally, Signal | None]:
         return self._rounds.tally, None
+
+
+def _as_batch(played: Played) -> dict[str, Signal]:
+    """As from `Batch.take`, but already measured, and so with only the last `estimate`."""
+    batch = {"estimate": played.weights[0], **played.report}
+    if "excess" in batch:
+        batch |= emse_of(batch.pop("excess"), None)
+        batch["biases"] = batch["biases"][:, 0]
+    return batch

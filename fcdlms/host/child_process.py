@@ -22,7 +22,7 @@ from typing import IO, Any, Literal, Self
 
 from fcdlms.host.files import absolute
 from fcdlms.host.standard_streams import take_pipes
-from fcdlms.host.threads import ONE_THREAD
+from fcdlms.host.threads import ONE_THREAD, THREADS_VARIABLE
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,13 @@ class ChildProcess(subprocess.Popen[bytes]):
             stdin=subprocess.PIPE,
             stdout=stdout,
             stderr=stderr,
-            env={**os.environ, **ONE_THREAD, **env, "PYTHONPATH": _module_path(search_cwd)},
+            env={
+                **os.environ,
+                **ONE_THREAD,
+                THREADS_VARIABLE: "1",
+                **env,
+                "PYTHONPATH": _module_path(search_cwd),
+            },
             process_group=0 if detach == "group" else None,
             start_new_session=detach == "session",
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) if detach else 0,

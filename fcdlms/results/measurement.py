@@ -54,8 +54,8 @@ class Measurement:
         if "present" in batch:
             errors = np.where(batch["present"] > 0, errors, np.nan)
         with np.errstate(all="ignore"):
-            if self._plan.graph:
-                self._add_from_nodes(errors, batch)
+            if self._plan.graph or "estimates" not in batch:
+                self._add_measured(errors, batch)
             else:
                 self.add(batch["estimates"], errors)
             self._at_nodes.add(first, batch)
@@ -78,16 +78,21 @@ class Measurement:
         if done:
             self._estimate[:] = estimates[-1]
 
-    def _add_from_nodes(self, errors: Array, batch: Mapping[str, Array]) -> None:
+    def _add_measured(self, errors: Array, batch: Mapping[str, Array]) -> None:
+        """Take rounds whose deviations are known: a graph's, or those that the kernel played."""
+        self._flush()
         first = self.rounds
         self.rounds += len(errors)
         self._errors.add(first, errors)
+        if not self._plan.graph:
+            self._estimate[:] = batch["estimate"]
         if self._system:
             by_node = batch["deviations"]
             deviations = by_node.sum(axis=1) / by_node.shape[1]
             self._add_to_curves(first + 1, deviations, batch["biases"])
             self._window_sums.add(first + 1, deviations, batch["biases"])
-            self._add_deviations(first + 1, by_node)
+            if self._plan.graph:
+                self._add_deviations(first + 1, by_node)
 
     def _add_deviations(self, first: int, by_node: Array) -> None:
         self._at_nodes.add_deviations(first, by_node)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import fcdlms
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Array, kernel
 from fcdlms.plan.payload import payload_bits
 from fcdlms.results.ending import Ending
 from fcdlms.results.verdict.divergence import blew_up, explain_divergence, explain_runaways
@@ -101,6 +101,7 @@ def summarize(
             "fcdlms": fcdlms.__version__,
             "python": platform.python_version(),
             "numpy": np.__version__,
+            "kernel": kernel.NAME,
             "platform": f"{platform.system()} {platform.machine()}",
         },
     }

@@ -44,7 +44,10 @@ class RecordedFeed:
         self._iterations = iterations
 
     def block(self, index: int) -> SignalBlock:
-        if index < 0:
-            return SILENCE
-        stop = min((index + 1) * BLOCK, self._iterations)
-        return SignalBlock(*self._recording.read(index * BLOCK, stop))
+        return SILENCE if index < 0 else self.blocks(index, index + 1)
+
+    def blocks(self, first: int, stop: int) -> SignalBlock:
+        """Several blocks in one piece."""
+        return SignalBlock(
+            *self._recording.read(first * BLOCK, min(stop * BLOCK, self._iterations))
+        )

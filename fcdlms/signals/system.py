@@ -10,13 +10,12 @@ import math
 
 import numpy as np
 
-from fcdlms.arithmetic import Array, Signal
+from fcdlms.arithmetic import Array, Signal, kernel
 from fcdlms.arithmetic.products import parts
 from fcdlms.scenario.system import System
 from fcdlms.signals.streams import BLOCK, Purpose, stream
 
 _STRETCH_VALUES = 2**16  # small enough to stay in the processor's cache
-_FIRST_BITS = (np.uint64(1) << np.arange(BLOCK, dtype=np.uint64)) - np.uint64(1)
 
 
 class DriftingSystem:
@@ -49,17 +48,15 @@ class DriftingSystem:
 
     def _walk(self, start: int, stop: int) -> Array:
         """H(0) plus the drift so far."""
-        block, offset = divmod(start, BLOCK)
-        if offset + stop - start > BLOCK:
-            edges = [start, *range((block + 1) * BLOCK, stop, BLOCK), stop]
-            return np.concatenate(list(map(self._walk, edges, edges[1:])))
-        if block != self._block:
-            self._enter(block)
-        steps = slice(offset, offset + stop - start)
-        ups = np.bitwise_count(self._signs & _FIRST_BITS[steps, None, None])
-        responses: Array = ups * (2 * self._deviation)
-        responses += np.arange(BLOCK, dtype=float)[steps, None, None] * self._slope
-        responses += self._origin
+        responses = np.empty((stop - start, *self._shape))
+        for block in range(start // BLOCK, (stop - 1) // BLOCK + 1):
+            if block != self._block:
+                self._enter(block)
+            n = max(start, block * BLOCK)
+            rows = responses[n - start : (block + 1) * BLOCK - start]
+            kernel.walk(
+                self._signs, self._origin, self._slope, 2 * self._deviation, n % BLOCK, rows
+            )
         return responses
 
     def _enter(self, block: int) -> None:
@@ -67,9 +64,10 @@ class DriftingSystem:
         needed = _ancestry(block + 1)
         self._boundaries = {key: self._boundaries[key] for key in needed & set(self._boundaries)}
         generator = stream(self._seed, Purpose.WALK_SIGNS, 0, block)
-        self._signs = generator.bit_generator.random_raw(self._shape)
+        signs = generator.bit_generator.random_raw(self._shape)
+        self._signs = signs.view(np.int64)
         self._origin = self._start + self._deviation * first
-        self._slope = self._deviation * (last - first - 2.0 * np.bitwise_count(self._signs)) / BLOCK
+        self._slope = self._deviation * (last - first - 2.0 * np.bitwise_count(signs)) / BLOCK
         self._block = block
 
     def _boundary(self, block: int) -> Array:

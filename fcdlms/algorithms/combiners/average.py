@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fcdlms.algorithms.recorded import Recorded
-from fcdlms.arithmetic import Array, Mask, Signal, State
-from fcdlms.arithmetic.products import einsum
+from fcdlms.arithmetic import Array, Mask, Signal, State, kernel
+from fcdlms.arithmetic.products import einsum, parts
 
 
 def average(vectors: Signal, weights: Array) -> Signal:
     """Σ c_j·θ_j, added in node order."""
-    return einsum("j,jti->ti", weights, vectors)
+    return kernel.average(parts(np.ascontiguousarray(vectors)), weights).view(vectors.dtype)
 
 
 def average_by_tap(own: Signal, vectors: Signal, shares: Array) -> Signal:

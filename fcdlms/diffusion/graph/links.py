@@ -92,13 +92,13 @@ class Receiver:
         # What a snapshot holds, with the state of the losses:
         self._copies = np.repeat(initial[None], len(self._senders) * self._rule.is_differential, 0)
         self._arrivals = np.zeros(len(around.senders))
-        self._whole_rounds = 0  # in which everything arrived; not yet counted in `_arrivals`
+        self.whole_rounds = 0  # in which everything arrived; not yet counted in `_arrivals`
 
     def receive(self, n: int, own: Signal, heard: Heard) -> tuple[Signal, Mask | None]:
         """What a combiner takes as `received` and `arrived`."""
         packets = [heard.get(number) for number in self._senders]
         if self._is_plain and packets.count(None) == 1:
-            self._whole_rounds += 1
+            self.whole_rounds += 1
             return np.array([packet.values if packet else own for packet in packets]), None
         self._losses.draw(n)
         arrived = ~self._losses.lost
@@ -119,10 +119,10 @@ class Receiver:
         return received, arrived
 
     def state(self) -> State:
-        arrivals = self._arrivals + self._whole_rounds * self._losses.lost.shape[1]
+        arrivals = self._arrivals + self.whole_rounds * self._losses.lost.shape[1]
         return {"lost": self._losses.lost.astype(float), "arrivals": arrivals, "held": self._copies}
 
     def restore(self, state: State) -> None:
         self._losses.restore(state["lost"])
         self._copies = state["held"].reshape(self._copies.shape)
-        self._arrivals, self._whole_rounds = state["arrivals"].reshape(len(self._senders)), 0
+        self._arrivals, self.whole_rounds = state["arrivals"].reshape(len(self._senders)), 0

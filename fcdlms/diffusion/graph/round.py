@@ -93,6 +93,12 @@ class GraphRounds:
         self.report.add(self.round, w, replies, in_time)
         self.round += 1
 
+    def skip_to(self, round: int, weights: Signal) -> None:
+        """Go on after so many rounds that `Blocks` has played, in which everything arrived."""
+        self.round, self.weights = round, weights
+        for receiver in self._receivers:
+            receiver.whole_rounds = round
+
     def snapshot(self, j: int) -> State:
         """Copies of all that node j of these needs to go on. Checkpoints store these names."""
         groups = {

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fcdlms.arithmetic import Mask, Signal
+from fcdlms.diffusion.blocks import Blocks
 from fcdlms.diffusion.graph.reports import as_batch
 from fcdlms.diffusion.graph.round import GraphRounds, finish
 from fcdlms.diffusion.graph.snapshots import Snapshots
@@ -31,7 +32,8 @@ class WholeGraph:
             zip(plan.graph.senders.tolist(), plan.graph.receivers.tolist(), strict=True)
         )
         self._report_rounds = around[0].report_rounds
-        self._reported = self._snapshots()
+        # At the end of the last whole report: the snapshots, or after a leap what makes them.
+        self._reported: Snapshots | tuple[int, Signal] = self._snapshots()
 
     @property
     def round(self) -> int:
@@ -39,7 +41,15 @@ class WholeGraph:
 
     @property
     def has_batch(self) -> bool:
-        return len(self._rounds.report) >= self._report_rounds
+        return self.round % self._report_rounds == 0
+
+    def leap(self, blocks: Blocks) -> dict[str, Signal] | None:
+        if not (played := blocks.play(self.round, self._rounds.weights, self._report_rounds)):
+            return None
+        self._rounds.skip_to(played.stop, played.weights)
+        if self.has_batch:
+            self._reported = played.stop, played.weights
+        return as_batch(self._graph, played.report)
 
     def step(self, in_time: Mask | None) -> None:
         """One round. In a replay, `in_time` says for each edge whether its vector counts."""
@@ -69,6 +79,9 @@ class WholeGraph:
     def outcome(self, *, is_sound: bool) -> tuple[Tally, Signal | None]:
         """After an error it is that of the last whole report, which is all that a cluster has."""
         last = self._snapshots() if is_sound else self._reported
+        if not isinstance(last, Snapshots):
+            self._rounds.skip_to(*last)
+            last = self._snapshots()
         return last.tally(), last.estimates()
 
     def _snapshots(self) -> Snapshots:

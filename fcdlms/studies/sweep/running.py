@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 import fcdlms
 from fcdlms.errors import InputError, RunError
 from fcdlms.host.interrupts import SAVING, Interrupt
+from fcdlms.host.threads import usable_cores
 from fcdlms.plan.checks import memory_available
 from fcdlms.plugins.loading import PluginNames, Plugins, objects_in, refuse_objects
 from fcdlms.results.data import is_against_bits
@@ -191,8 +192,7 @@ def _identity(points: Sequence[Point], cluster: bool) -> dict[str, Any]:
 
 def _jobs(asked: int | None, points: Sequence[Point], cluster: bool) -> int:
     """How many points run at a time. By default one on each core, but only one cluster."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    jobs = min(asked or (1 if cluster else cores or 1), len(points))
+    jobs = min(asked or (1 if cluster else usable_cores()), len(points))
     fitting = max(1, memory_available() // (_WORKER_BYTES + max(p.memory for p in points)))
     if fitting < jobs:
         log.warning("memory allows only %d point(s) at a time.", fitting)

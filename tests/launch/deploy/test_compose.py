@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support import ROOT
+from support.building import build_wheel
 from support.hosts import Program, need, output_of
 from support.processes import wait_for
 from support.scenarios import FAULTS, GRAPH_FAULTS, PLUGINS, SIGNALS, small
@@ -123,6 +124,7 @@ def test_a_fresh_clone_runs_fig3a_twice_and_its_owner_can_remove_the_results(
     first = project.finish()
     assert_matches(first, reference)
     assert first.verdict == "agrees"
+    assert first.summary["versions"]["kernel"].startswith("c-")
     assert len({process["host"] for process in first.processes}) == 12
     before = contents(first.folder)
 
@@ -142,8 +144,7 @@ def test_a_fresh_clone_runs_fig3a_twice_and_its_owner_can_remove_the_results(
 def test_a_wheel_deploys_recordings_and_plugins_with_odd_names(
     tmp_path, odd_scenario, open_project
 ):
-    pytest.importorskip("hatchling")
-    output_of(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
+    build_wheel(tmp_path)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
     out = odd_scenario.with_name("my $deployment")

@@ -223,12 +223,12 @@ def test_missing_the_rare_samples_that_carry_the_models_msd_is_no_disagreement()
 class Kicked(Measurement):
     """Sees trial 7 thrown far off in two rounds."""
 
-    def add(self, estimates, errors):
-        estimates = estimates.copy()
-        for iteration, size in ((300, 0.05), (400, 0.2)):
-            if self.rounds < iteration <= self.rounds + len(estimates):
-                estimates[iteration - self.rounds - 1, 6] += size
-        super().add(estimates, errors)
+    def add_batch(self, batch):
+        deviations = batch["deviations"].copy()
+        for iteration, size in ((300, 0.05), (400, 0.2)):  # in each of 32 taps
+            if self.rounds < iteration <= self.rounds + len(deviations):
+                deviations[iteration - self.rounds - 1, 0, 6] += 32 * size**2
+        super().add_batch(batch | {"deviations": deviations})
 
 
 def test_bursts_are_counted_and_named(tape):

@@ -1,0 +1,98 @@
+"""Many rounds in one call of the kernel, for a network in which nothing else happens between them.
+
+It gives the bits of the same rounds played one by one, on any number of threads.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fcdlms.arithmetic import Array, kernel
+from fcdlms.arithmetic.products import squared_norm
+from fcdlms.diffusion.deviations import Gauge
+from fcdlms.diffusion.links import DIVERGENCE
+from fcdlms.diffusion.nodes import Nodes
+from fcdlms.host.threads import THIS_THREAD, Threads
+from fcdlms.plan import Plan
+from fcdlms.scenario.exchange import ExchangeRule
+from fcdlms.scenario.experiment import combining
+from fcdlms.scenario.graph import AdaptiveWeights
+
+_RESPONSE_VALUES = 2**19  # of H(n) in one block, which all threads then read from the cache
+_MOST_PRODUCTS = 2**26  # taps adapted in one block: a tenth of a second, so that Ctrl-C is prompt
+_SHARED_PRODUCTS = 2**19  # fewer are done before another thread has woken
+
+
+class Played(NamedTuple):
+    """The estimates after round `stop` − 1, and what was measured; see `graph.reports`."""
+
+    stop: int
+    weights: Array  # estimates x trials x taps
+    report: dict[str, Array]
+
+
+def is_plain(plan: Plan) -> bool:
+    """Whether all weights cross perfect links in every round, to be averaged with fixed shares."""
+    scenario = plan.scenario
+    return not (
+        scenario.exchange != ExchangeRule()
+        or scenario.regressors == "independent"
+        or combining(scenario).combiner
+        or (scenario.graph and isinstance(scenario.graph.weights, AdaptiveWeights))
+        or any(node.link.alters_weights or node.failure for node in plan.nodes)
+    )
+
+
+class Blocks:
+    """For a plan that `is_plain`, and `nodes` that have `rules` for the kernel."""
+
+    def __init__(self, plan: Plan, nodes: Nodes, threads: Threads) -> None:
+        assert nodes.rules is not None
+        self._plan, self._rules = plan, nodes.rules
+        self._spans, self._system = nodes.observations.spans, nodes.observations.system
+        count, graph = len(plan.nodes), plan.graph
+        # A center has one estimate, which hears all nodes. There CTA's rounds are those of ATC.
+        self._strategy = plan.scenario.strategy if graph else "atc"
+        starts, senders = (graph.starts, graph.senders) if graph else ([0, count], range(count))
+        shares = np.array(graph.weights if graph else plan.weights, float)
+        self._edges = np.array(starts, np.int64), np.array(senders, np.int64), shares
+        self._direction = Gauge(plan.initial_error).direction
+        values = plan.trials * plan.length
+        most = _MOST_PRODUCTS // (max(count, len(shares) // 8) * values)
+        self._most_rounds = max(1, min(most, _RESPONSE_VALUES // values if plan.system else most))
+        is_large = count * values * min(self._most_rounds, plan.iterations) >= _SHARED_PRODUCTS
+        self._threads = threads if is_large else THIS_THREAD
+
+    def play(self, first: int, weights: Array, multiple: int = 1) -> Played | None:
+        """Some rounds from `first` on; or None if an estimate diverges in them.
+
+        If they would pass a multiple of `multiple`, they end on one.
+        """
+        span, system = self._spans.long(first, self._threads), self._system
+        stop = min(span.stop, first + self._most_rounds, self._plan.iterations)
+        if stop - stop % multiple > first:
+            stop -= stop % multiple
+        rounds = slice(first - span.first, stop - span.first)
+        inputs, added, w = span.inputs[rounds], span.added[rounds], weights.copy()
+        responses = system.between(first, stop + 1) if system else None
+        errors, excess = np.empty((2, *added.shape))
+        deviations, biases = np.empty((2, stop - first, *w.shape[:2]))
+
+        def play(t: slice) -> bool:
+            return kernel.play(
+                self._strategy,
+                self._rules,
+                self._edges,
+                (inputs[:, :, t], added[..., t], span.is_recorded),
+                None if responses is None else (responses[:, t], self._direction),
+                DIVERGENCE,
+                w[:, t],
+                (errors[..., t], excess[..., t], deviations[..., t], biases[..., t]),
+            )
+
+        if not all(self._threads.share(play, self._plan.trials)):
+            return None
+        report = {"errors": squared_norm(errors) / self._plan.trials}
+        if system:
+            report |= {"excess": excess, "deviations": deviations, "biases": biases}
+        return Played(stop, w, report)

@@ -1,0 +1,122 @@
+"""The nodes' samples, drawn for a span of whole blocks at a time and laid out as delay lines."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fcdlms.arithmetic import Mask, Signal
+from fcdlms.host.threads import THIS_THREAD, Threads
+from fcdlms.scenario.node_settings import NodeSettings
+from fcdlms.signals.feeds import SILENCE, Feed, RecordedFeed, SignalBlock
+from fcdlms.signals.generated import impulse_noise, measurement_noise
+from fcdlms.signals.streams import BLOCK
+
+_SAMPLES_AT_ONCE = 2**18  # in a long span, over all nodes and trials
+_MOST_BLOCKS = 256
+
+
+class Span(NamedTuple):
+    """The rounds from `first` up to `stop`. Its signals are rounds x nodes x trials."""
+
+    first: int
+    stop: int
+    inputs: Signal  # X(n) at the system's length; with independent regressors it has no taps
+    added: Signal  # the noise, or at a node that `is_recorded` all of d
+    is_recorded: Mask
+
+
+class Spans:
+    """A node's values don't depend on which others are here, nor on what was asked before."""
+
+    def __init__(self, nodes: Sequence[NodeSettings], feeds: Sequence[Feed]) -> None:
+        self._nodes, self._feeds, shared = nodes, feeds, nodes[0]
+        self._length = 0 if shared.regressors == "independent" else shared.length
+        self._past = -((1 - self._length) // BLOCK)  # blocks that a delay line reaches back
+        # A user's source is not asked early: it may be live, or fail at some sample.
+        self._is_users = any(own.node.source for own in nodes)
+        self._is_generated = all(own.node.is_generated for own in nodes)  # no file is shared
+        # Nodes x trials x samples, newest first, so that each X(n) is a contiguous window.
+        self._lines: Signal = np.empty(0)
+        self._span = Span(0, 0, self._lines, self._lines, np.zeros(len(nodes), dtype=bool))
+
+    def holding(self, n: int) -> Span:
+        """A span with round n in it: the last one, or else n's block."""
+        return self._span if self._span.first <= n < self._span.stop else self._enter(n // BLOCK, 1)
+
+    def long(self, n: int, threads: Threads = THIS_THREAD) -> Span:
+        """Like `holding`, but a new span has as many blocks as are worth drawing at once."""
+        if self._is_users or self._span.first <= n < self._span.stop:
+            return self.holding(n)
+        shared, first = self._nodes[0], n // BLOCK
+        fitting = max(1, _SAMPLES_AT_ONCE // (len(self._nodes) * shared.trials * BLOCK))
+        blocks = min(fitting, _MOST_BLOCKS, -(-shared.iterations // BLOCK) - first)
+        return self._enter(first, blocks, threads if self._is_generated else THIS_THREAD)
+
+    def _enter(self, first: int, blocks: int, threads: Threads = THIS_THREAD) -> Span:
+        shared, rounds = self._nodes[0], blocks * BLOCK
+        shape = (len(self._nodes), shared.trials)
+        lines: Signal = np.empty((*shape, rounds + self._past * BLOCK), shared.dtype)
+        oldest = first - self._past  # the first block to draw
+        if oldest < (known := self._span.stop // BLOCK) <= first and self._span.stop:
+            kept = (known - oldest) * BLOCK
+            lines[..., -kept:], oldest = self._lines[..., :kept], known
+        added: Signal = np.empty((*shape, rounds), shared.dtype)
+        is_recorded = np.zeros(len(self._nodes), dtype=bool)
+        fill = partial(self._fill, range(oldest, first + blocks), first, lines, added, is_recorded)
+        threads.share(fill, len(self._nodes))
+        step = lines.itemsize
+        inputs: Signal = np.ndarray(
+            (rounds, *shape, self._length),
+            lines.dtype,
+            lines,
+            offset=(rounds - 1) * step,
+            strides=(-step, *lines.strides),
+        )
+        start, self._lines = first * BLOCK, lines
+        self._span = Span(start, start + rounds, inputs, added.transpose(2, 0, 1), is_recorded)
+        return self._span
+
+    def _fill(
+        self,
+        blocks: range,
+        first: int,
+        lines: Signal,
+        added: Signal,
+        is_recorded: Mask,
+        some: slice,
+    ) -> None:
+        """Draw these `blocks` for `some` nodes. Those before `first` only fill the delay lines."""
+        for j in range(len(self._nodes))[some]:
+            own, line = self._nodes[j], lines[j, :, ::-1]
+            for piece, drawn in self._pieces(self._feeds[j], blocks, first):
+                _put(line, piece, first - self._past, drawn.input)
+                if piece.start < first:
+                    continue
+                is_recorded[j] = drawn.desired is not None
+                if (given := drawn.noise if drawn.desired is None else drawn.desired) is not None:
+                    _put(added[j], piece, first, given)
+                for block in piece if given is None or own.node.impulses else ():
+                    place = added[j, :, (block - first) * BLOCK :][:, :BLOCK]
+                    if given is None:
+                        place[...] = measurement_noise(own, block)
+                    if own.node.impulses:
+                        place += impulse_noise(own, own.node.impulses, block)
+
+    def _pieces(self, feed: Feed, blocks: range, first: int) -> Iterator[tuple[range, SignalBlock]]:
+        """Block by block, but a recording from `first` on in one piece."""
+        for block in blocks:
+            if block == first and isinstance(feed, RecordedFeed):
+                yield range(first, blocks.stop), feed.blocks(first, blocks.stop)
+                return
+            yield range(block, block + 1), feed.block(block) if self._length else SILENCE
+
+
+def _put(target: Signal, blocks: range, origin: int, samples: Signal) -> None:
+    """Into a `target` that starts at block `origin`. Zeros follow the last sample of a run."""
+    place = target[:, (blocks.start - origin) * BLOCK : (blocks.stop - origin) * BLOCK]
+    count = samples.shape[-1]
+    place[:, :count] = samples
+    if count < place.shape[1]:
+        place[:, count:] = 0
