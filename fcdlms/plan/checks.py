@@ -21,6 +21,8 @@ from fcdlms.signals.streams import BLOCK
 log = logging.LoggerAdapter(logging.getLogger(__name__), {"advice": True})
 
 _PROCESS_BYTES = 25 * 2**20  # of its own, for a Python with NumPy and ZeroMQ
+# Measured with 100,000 nodes: the objects of a node and of an edge, and a node's row in all tables.
+_NODE_BYTES, _EDGE_BYTES, _ROW_BYTES = 6 * 2**10, 2**11, 128
 _CORE_BYTES = 2**16  # of a cluster's node beside its arrays, in its process and at the center
 
 
@@ -40,7 +42,9 @@ def memory_needed(
     faulty = any(node.link.alters_weights for node in plan.nodes)
     in_time = plan.timed_messages if plan.deadline_ms else 0
     curves = plan.iterations * (120 + 56 * bool(plan.system) + in_time)
+    rows = plan.iterations // plan.block_length + 1
     total = walk + (8 + nodes) * block + curves + states
+    total += nodes * (_NODE_BYTES + rows * _ROW_BYTES) + plan.timed_messages * _EDGE_BYTES
     if not without_nodes:
         total += nodes * signals + colour + walk + faulty * links
     if plan.graph:

@@ -13,6 +13,7 @@ from fcdlms.plan.topologies import Wiring, distinct, parts_of, wiring
 from fcdlms.scenario.graph import AdaptiveWeights, Graph, ListedWeights
 
 _FACTORED_NODES = 1000  # the LU factors of a larger random graph take minutes, and gigabytes
+_MIXING_STEPS, _MIXED = 2000, 1e-14
 _BALANCED = 1e-9  # rounding leaves less than this, even along a path of 100,000 nodes
 
 
@@ -84,14 +85,25 @@ class GraphPlan:
         shares: Array = np.full(self.nodes, 1 / self.nodes)
         if np.abs(np.bincount(self.senders, self.weights) - 1).max() < 1e-12:
             return shares
-        if self.nodes > _FACTORED_NODES and (balanced := self._in_balance()) is not None:
-            return balanced
+        for way in (self._in_balance, self._by_mixing) if self.nodes > _FACTORED_NODES else ():
+            if (found := way()) is not None:
+                return found
         from scipy.sparse import eye_array, linalg
 
         nearly_singular = (1 + 1e-10) * eye_array(self.nodes, format="csc") - self.matrix()
         solve = linalg.splu(nearly_singular).solve
         shares = np.maximum(solve(solve(shares)), 0.0)  # two steps of inverse iteration
         return np.asarray(shares / shares.sum(), float)
+
+    def _by_mixing(self) -> Array | None:
+        """The influence by power iteration, which converges where LU factors fill in most."""
+        matrix, shares = self.matrix(), np.full(self.nodes, 1 / self.nodes)
+        for _ in range(_MIXING_STEPS):
+            change = matrix @ shares - shares
+            if np.abs(change).sum() < _MIXED:
+                return np.asarray(shares / shares.sum())
+            shares = shares + 0.75 * change  # a whole step could go round a cycle for ever
+        return None
 
     def _in_balance(self) -> Array | None:
         """The influence c, if A[l, k]·c_k = A[k, l]·c_l, as under each rule on two-way edges."""

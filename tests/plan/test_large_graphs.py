@@ -23,19 +23,20 @@ def influence_of(topology, weights):
 
 @pytest.mark.parametrize("rule", WEIGHT_RULES)
 @pytest.mark.parametrize("directed", [False, True])
-def test_the_influence_by_detailed_balance_is_that_by_factoring(rule, directed, monkeypatch):
+def test_the_influence_by_balance_or_mixing_is_that_by_factoring(rule, directed, monkeypatch):
     topology = {"edges": PATHS + CHORDS, "directed": directed}
     factored = influence_of(topology, rule)
     monkeypatch.setattr(graph_module, "_FACTORED_NODES", 0)
-    np.testing.assert_allclose(influence_of(topology, rule), factored, rtol=1e-5)
+    np.testing.assert_allclose(influence_of(topology, rule), factored, rtol=1e-5, atol=1e-12)
 
 
-def test_weights_on_two_way_edges_that_are_out_of_balance_are_factored(monkeypatch):
+def test_weights_that_are_out_of_balance_and_mix_too_slowly_are_factored(monkeypatch):
     ahead = np.roll(np.eye(30), 1, axis=0)
     shares = np.linspace(0.1, 0.5, 30)
     weights = {"matrix": ahead * shares + ahead.T * (0.7 - shares) + 0.3 * np.eye(30)}
     factored = influence_of("ring", weights)
     monkeypatch.setattr(graph_module, "_FACTORED_NODES", 0)
+    monkeypatch.setattr(graph_module, "_MIXING_STEPS", 10)
     assert influence_of("ring", weights) == factored
 
 
