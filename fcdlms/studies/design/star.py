@@ -34,6 +34,7 @@ from fcdlms.theory.tuning.search import Tuner, merit
 log = logging.getLogger(__name__)
 
 STAGES = 8  # how often `advise` begins one
+MOST_INPUTS = 4096  # kinds of node; a matrix of their pairs then takes 128 MiB
 
 
 def advise(scenario: Scenario, plan: Plan, stages: Stages, *, bisect: bool = True) -> Design:
@@ -47,8 +48,14 @@ def advise(scenario: Scenario, plan: Plan, stages: Stages, *, bisect: bool = Tru
         note = "The paper's bounds assume white inputs, LMS or NLMS, and perfect links."
         return replace(bare, no_model=coverage.reasons[0], notes=(note,))
     network = measured_network(plan)
-    current = quick_period(network)
     bare = replace(bare, model=model_name(plan, network))
+    if len(network.kinds) > MOST_INPUTS:
+        note = (
+            "The search weighs each pair of different inputs. It does so for up to "
+            f"{MOST_INPUTS:,}, and there are {len(network.kinds):,}. `predict` still gives curves."
+        )
+        return replace(bare, notes=(note,))
+    current = quick_period(network)
     if not current.load:
         return replace(bare, notes=(NOTHING_ADAPTS,))
     safe = per_node(network.steps * safety.safe_factor(network, current.load))

@@ -8,6 +8,7 @@ from fcdlms.results.wording import aligned, bits, printable
 from fcdlms.studies.design.findings import Budget, DesignData, PerNode, Setting
 
 _WIDTH = 96
+_MOST_ROWS = 100  # in the table of nodes
 
 Row = Sequence[str]
 
@@ -159,7 +160,7 @@ def _gain(design: DesignData) -> str:
 
 
 def _nodes(design: DesignData) -> Iterator[Row]:
-    """A row for each node. Consecutive nodes with equal figures share one."""
+    """A row for each run of nodes with equal figures; or of very many, three for their spread."""
     weight = "influence" if design.current.edges else "weight"
     columns: dict[str, PerNode] = {
         weight: design.current.weights,
@@ -176,10 +177,16 @@ def _nodes(design: DesignData) -> Iterator[Row]:
         columns["tuned step size"] = design.tuned.step_sizes
     yield "Node", *columns
     rows = ([_span([value]) for value in row] for row in zip(*columns.values(), strict=True))
-    last = 0
+    last, lines = 0, []
     for row, equals in itertools.groupby(rows):
         first, last = last + 1, last + len(list(equals))
-        yield f"  {first}" if first == last else f"  {first}-{last}", *row
+        lines.append((f"  {first}" if first == last else f"  {first}-{last}", *row))
+    if len(lines) <= _MOST_ROWS:
+        yield from lines
+        return
+    ranked = [sorted(v for v in column if v is not None) for column in columns.values()]
+    for name, share in ((f"lowest of {last:,}", 0.0), ("median", 0.5), ("highest", 1.0)):
+        yield f"  {name}", *(_span(own[int(share * (len(own) - 1)) :][:1]) for own in ranked)
 
 
 def _probes(design: DesignData) -> Iterator[Row]:
