@@ -1,7 +1,7 @@
 """What a run says at its start of each recording, and of settings that won't work as meant."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from fcdlms.plan.checks import warn_about
 from fcdlms.plan.making import Plan
@@ -11,13 +11,17 @@ from fcdlms.scenario.values import IQ, Data, Facts, Plugin
 log = logging.getLogger(__name__)
 
 _ENOUGH_FOR_A_MEDIAN = 0.75  # at a half the stand-ins are the median, and it slows well before
+_LISTED = 20  # nodes in a line, and lines of one kind
 
 
 def announce(plan: Plan) -> None:
     """Log what was read from the recordings, and what looks unwise."""
     for line in describe_recordings(plan):
         log.info("%s", line)
-    for file in _read_as_real(plan):
+    files = _read_as_real(plan)
+    if len(files) > _LISTED:
+        files = [f"each of {len(files):,} files, such as {files[0]},"]
+    for file in files:
         log.warning(
             "%s gives a real input, but the scenario is complex. If two of its columns or "
             "channels are I and Q, name both, as in input = { i = 1, q = 2 }.",
@@ -48,7 +52,7 @@ def _to_no_effect(plan: Plan) -> Iterator[str]:
 
 
 def describe_recordings(plan: Plan) -> Iterator[str]:
-    """A line for each recording, with the nodes that read it."""
+    """A line for each recording, with the nodes that read it. Of many, the last is for the rest."""
     shortest = min((facts.length for facts in plan.facts if facts and facts.length), default=0)
     readers: dict[str, list[int]] = {}
     for number, (node, facts) in enumerate(zip(plan.nodes, plan.facts, strict=True), 1):
@@ -60,8 +64,11 @@ def describe_recordings(plan: Plan) -> Iterator[str]:
             why = "the shortest recording" if plan.iterations == shortest else "`iterations`"
             text += f"; the last {cut:,} are cut, to match {why}"
         readers.setdefault(text, []).append(number)
-    for text, numbers in readers.items():
+    lines = list(readers.items())
+    for text, numbers in lines[:_LISTED]:
         yield f"{_nodes(numbers)} {text}"
+    if others := [number for _, numbers in lines[_LISTED:] for number in numbers]:
+        yield f"{_nodes(sorted(others))} other recordings, which are not listed"
 
 
 def describe_facts(facts: Facts) -> str:
@@ -83,4 +90,10 @@ def _nodes(numbers: list[int]) -> str:
         return f"node {numbers[0]} reads"
     if numbers[-1] - numbers[0] == len(numbers) - 1 > 1:
         return f"nodes {numbers[0]} to {numbers[-1]} read"
-    return f"nodes {', '.join(map(str, numbers))} read"
+    return f"nodes {listed_numbers(numbers)} read"
+
+
+def listed_numbers(numbers: Sequence[int]) -> str:
+    """Such as "1, 3, 8". Of many, the first are followed by "and 9,980 more"."""
+    more = f" and {len(numbers) - _LISTED:,} more" if len(numbers) > _LISTED else ""
+    return ", ".join(map(str, numbers[:_LISTED])) + more

@@ -86,7 +86,7 @@ def summarize(
         "weights": plan.weights,
         "step_sizes": plan.step_sizes,
         "input_powers": [signal.mean_power for signal in plan.inputs],
-        "error_power_db": [_level(powers[~np.isnan(powers)]) for powers in final_errors.T],
+        "error_power_db": _by_node(final_errors, slice(None)),
         "least_squares": distance,
         "gaps_db": list(map(_gap, verdict.gaps)),
         "mean_gaps": list(map(_gap, verdict.mean_gaps)),
@@ -127,7 +127,16 @@ def _gap(gap: Gap) -> dict[str, Any]:
 
 
 def _by_node(table: Array | None, blocks: slice) -> list[float | None] | None:
-    return None if table is None else [_level(own[~np.isnan(own)]) for own in table[blocks].T]
+    """Each node's level over those of the `blocks` that have a value."""
+    if table is None:
+        return None
+    powers = np.ascontiguousarray(table[blocks].T)
+    missing = np.isnan(powers)
+    with np.errstate(all="ignore"):
+        means = np.where(missing, 0.0, powers).sum(axis=1) / (~missing).sum(axis=1)
+        return [
+            level if math.isfinite(level) else None for level in (10 * np.log10(means)).tolist()
+        ]
 
 
 def _emse_levels(evidence: Evidence, measured: Emse, steady: slice) -> dict[str, Any]:
@@ -155,6 +164,8 @@ def _level(powers: Array) -> float | None:
 
 def _strict(value: Any) -> Any:
     """`value` in JSON's types, with null for a number that is not finite."""
+    if type(value) is float:  # as most are, and the checks below are slow
+        return value if math.isfinite(value) else None
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, Mapping):

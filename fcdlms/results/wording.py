@@ -1,5 +1,6 @@
 """A result in a few plain lines, for the terminal and the report."""
 
+from collections import Counter
 from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from fcdlms.scenario.values import Node, Plugin
 
 _WORDS = {"measured": "measured", "theory": "predicted", "paper": "the paper's model"}
 _NAMED_NODES = 3  # more that fail alike are only counted
+_NAMED_SETTINGS = 10  # of filters; likewise
 
 
 def counted(number: int, noun: str) -> str:
@@ -52,7 +54,6 @@ def setup(scenario: Scenario) -> str:
 
     An exchange, failures and a built-in combiner follow, each after a semicolon.
     """
-    algorithms = dict.fromkeys(map(algorithm, scenario.nodes))
     sizes = {
         "node": len(scenario.nodes),
         "tap": scenario.taps,
@@ -67,9 +68,21 @@ def setup(scenario: Scenario) -> str:
     words = [scenario.strategy.upper(), *(kind for kind, holds in kinds.items() if holds)]
     if scenario.graph:
         words[0] = f"{'consensus' if scenario.strategy == 'consensus' else words[0]} on a graph"
-    sizes_and_kinds = ", ".join([" and ".join(algorithms), *words, *counts])
+    sizes_and_kinds = ", ".join([_algorithms(scenario), *words, *counts])
     parts = [sizes_and_kinds, _exchange(scenario), _failures(scenario), _combiner(scenario)]
     return "; ".join(filter(None, parts))
+
+
+def _algorithms(scenario: Scenario) -> str:
+    """Each with its parameters, unless too many nodes have their own."""
+    nodes = {algorithm(node): node for node in scenario.nodes}
+    if len(nodes) <= _NAMED_SETTINGS:
+        return " and ".join(nodes)
+    settings = Counter(node.filter.title or title for title, node in nodes.items())
+    return " and ".join(
+        title if count == 1 else f"{title} ({count:,} settings)"
+        for title, count in settings.items()
+    )
 
 
 def sends_less(scenario: Scenario) -> bool:

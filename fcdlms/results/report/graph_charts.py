@@ -21,6 +21,7 @@ from fcdlms.results.wording import node_levels_db
 _NUMBERED_NODES = 50  # more are drawn without their numbers, and ranked by their MSD
 _NUMBER_WIDTH = 0.07  # of a numbered node, as a share of the drawing's
 _VECTOR_MARKS = 500  # more become one bitmap, which keeps the page small
+_FILLED_AREA = 50_000  # in square points; dots with more in all would hide each other
 _DRAWN_EDGES = 20_000
 _LEAST_SPAN_DB = 1.0  # of a scale, so that nodes which are as good as equal look so
 _EDGE_GREY = "0.55"
@@ -41,7 +42,9 @@ def draw_graph(axes: Axes, result: ResultData) -> Entries:
     axes.set_axis_off()
     entries = _draw_edges(axes, places, ends)
     style: dict[str, Any] = {
-        "s": min(190, 5500 / nodes) if is_numbered else max(3, 4000 / nodes),
+        "s": min(190, 5500 / nodes)
+        if is_numbered
+        else max(4000 / nodes, min(3, _FILLED_AREA / nodes)),
         "edgecolors": "0.25",
         "linewidths": 0.5 if nodes <= _VECTOR_MARKS else 0,
         "rasterized": nodes > _VECTOR_MARKS,
@@ -120,7 +123,8 @@ def draw_nodes(axes: Axes, result: ResultData) -> Entries:
         line = axes.plot(numbers, theory, color="black", lw=0.9, **(bars if is_few else {}))[0]
         entries.append((line, "Theory"))
     figures.label_axes(axes, label, "MSD (dB)")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_locator(MaxNLocator(10 if is_few else 5, integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_formatter("{x:,.0f}")
     margin = max(0.5, 0.02 * len(numbers))
     axes.set(
         xlim=(1 - margin, len(numbers) + margin), ylim=_span(np.append(measured, theory), 0.06)

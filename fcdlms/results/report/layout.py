@@ -1,6 +1,7 @@
 """Where to draw the nodes of a graph."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,11 @@ from fcdlms.arithmetic import Array, Indices
 from fcdlms.plan.topologies import parts_of, wiring
 from fcdlms.scenario.graph import Geometric, GraphTopology, Grid
 
-_PIVOTS = 50
+_PIVOTS, _LEAST_PIVOTS = 50, 8
+_PIVOT_EDGES = 10**7  # that the searches from all pivots may pass, which takes about a second
+_LAID_OUT_PARTS = (
+    200  # the largest; the others are too small in the picture to be more than circles
+)
 _REFINED_NODES = 400  # refining takes nodes² for each of its steps
 _STEPS = 100
 _WIDTH_OVER_HEIGHT = 1.3
@@ -20,10 +25,15 @@ def places_of(topology: GraphTopology | None, edges: Indices, nodes: int) -> Arr
         places = wiring(topology, nodes).places
         assert places is not None
         return places
-    if topology in ("ring", "line", "complete"):  # clockwise from the top
-        angles = 2 * np.pi * np.arange(nodes) / (nodes + (topology == "line") * (1 + nodes // 8))
-        return np.column_stack([np.sin(angles), np.cos(angles)])
+    if topology in ("ring", "line", "complete"):
+        return _circle(nodes, nodes + (topology == "line") * (1 + nodes // 8))
     return _part_by_part(edges, nodes)
+
+
+def _circle(nodes: int, spaces: int) -> Array:
+    """Clockwise from the top, on a circle that has room for `spaces` nodes."""
+    angles = 2 * np.pi * np.arange(nodes) / spaces
+    return np.column_stack([np.sin(angles), np.cos(angles)])
 
 
 def moved_apart(places: Array, share: float) -> Array:
@@ -42,12 +52,15 @@ def _part_by_part(edges: Indices, nodes: int) -> Array:
 
     joined = csr_array((np.ones(len(edges)), tuple(edges.T)), shape=(nodes, nodes))
     labels, places = parts_of(edges, nodes), np.zeros((nodes, 2))
-    parts = [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
+    parts = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
     area = sum(len(members) * (2.25 if len(members) > 1 else 1) for members in parts)
     left = top = height = 0.0
-    for members in sorted(parts, key=len, reverse=True):
+    for rank, members in enumerate(sorted(parts, key=len, reverse=True)):
         side = math.sqrt(len(members))
-        own = _by_distances(joined[members][:, members]) if side > 1 else np.zeros((1, 2))
+        if side > 1 and rank < _LAID_OUT_PARTS:
+            own = _by_distances(joined[members][:, members])
+        else:
+            own = _circle(len(members), len(members))
         own -= own.min(axis=0)
         own *= np.clip(own.max(), 1.5 * side - 1, 2.5 * side - 2) / (own.max() or 1)
         wide, tall = own.max(axis=0) + 1
@@ -58,7 +71,7 @@ def _part_by_part(edges: Indices, nodes: int) -> Array:
     return places
 
 
-def _by_distances(joined: object) -> Array:
+def _by_distances(joined: Any) -> Array:
     """Places for a connected graph, whose distances are near the numbers of hops between nodes.
 
     They come from the hops to a few nodes (Brandes and Pich's pivot MDS), and in a small graph
@@ -71,7 +84,7 @@ def _by_distances(joined: object) -> Array:
 
     rows = [hops_from(0)]
     nodes = len(rows[0])
-    while len(rows) < min(nodes, _PIVOTS):
+    while len(rows) < min(nodes, _PIVOTS, max(_LEAST_PIVOTS, _PIVOT_EDGES // joined.nnz)):
         rows.append(hops_from(int(np.min(rows, axis=0).argmax())))
     squares = np.transpose(rows) ** 2
     squares -= squares.mean(axis=0)

@@ -23,6 +23,7 @@ _LIGHT = "#3fa3dc"  # lets the black dashes of theory show
 _ERROR_POINTS = 400
 _LARGEST_POWER = 1e300  # sums of larger ones would overflow
 _NAMED_NODES = len(COLOURS)
+_SPANNED_NODES = 200
 _VISIBLE_DB = 0.1  # the paper's model is drawn too where it is further than this from ours
 
 
@@ -132,15 +133,23 @@ def draw_errors(
         if not labels and len(by_node) <= _NAMED_NODES:
             curves = {f"Node {number}": powers for number, powers in enumerate(by_node, 1)}
         elif not labels:
-            spread = decibels(by_node)
-            low, high = np.fmin.reduce(spread), np.fmax.reduce(spread)
+            low, high, which = _spread(decibels(by_node))
             shade = axes.fill_between(times, low, high, color=COLOURS[0], alpha=0.25, linewidth=0)
-            entries.append((shade, "Lowest to highest node"))
+            entries.append((shade, which))
         for name, powers in curves.items():
             line = axes.plot(times, decibels(powers), color=next(colours), linewidth=1.0)[0]
             entries.append((line, name))
     figures.label_axes(axes, abscissa.BITS_LABEL if by_bits else "Iteration", "Error power (dB)")
     return entries
+
+
+def _spread(levels: Array) -> tuple[Array, Array, str]:
+    """The ends of a band over nodes x times, and its label. The extremes of many are only luck."""
+    if len(levels) <= _SPANNED_NODES:
+        return np.fmin.reduce(levels), np.fmax.reduce(levels), "Lowest to highest node"
+    ranked, last = np.sort(levels, axis=0), np.maximum(np.isfinite(levels).sum(axis=0) - 1, 0)
+    low, high = ranked[[last // 20, last - last // 20], np.arange(len(last))]  # NaN sorts last
+    return low, high, "Middle 90% of the nodes"
 
 
 def _trim_depth(axes: Axes, results: Sequence[ResultData]) -> None:

@@ -21,6 +21,8 @@ Row = dict[str, str]
 _STYLES = {"agrees": "good", "disagrees": "bad"}
 _MODES = {"cluster": "Run on a cluster", "simulate": "Simulated in one process"}
 _LISTED_EVENTS = 1000
+_LISTED_NODES = 200  # of more, only `_EXTREME_NODES` from each end of their ranking are listed
+_EXTREME_NODES = 10
 
 
 def write_pictures(result: ResultData, folder: Path) -> None:
@@ -50,8 +52,10 @@ def _sections(result: ResultData) -> Iterator[str]:
         yield markup.paragraph(" ".join([f"Theory is {summary['model']}.", *limits]), "quiet")
     yield markup.gallery((chart.title, chart.svg(result), "") for chart in charts(result))
     is_graph = result.scenario.graph is not None
-    yield markup.table("Nodes", _nodes(result), _graph_note(result) if is_graph else "")
-    yield markup.table("Links", _links(result), _links_note(summary))
+    listed, which = _listed_nodes(summary)
+    note = f"{which} {_graph_note(result) if is_graph else ''}"
+    yield markup.table("Nodes", _nodes(result, listed), note.strip())
+    yield markup.table("Links", _links(result, listed), f"{which} {_links_note(summary)}".strip())
     yield markup.table(
         "Gap to theory",
         list(map(_gap, summary["gaps_db"])),
@@ -72,15 +76,41 @@ def _sections(result: ResultData) -> Iterator[str]:
     yield markup.paragraph(_provenance(summary), "quiet")
 
 
-def _nodes(result: ResultData) -> list[Row]:
+def _listed_nodes(summary: Mapping[str, Any]) -> tuple[Sequence[int], str]:
+    """The nodes, from 0, that get a row; and unless that is all, a sentence on which they are."""
+    count = len(summary["weights"])
+    if count <= _LISTED_NODES:
+        return range(count), ""
+    msd, emse = summary.get("node_msd_db", {}), summary.get("node_emse_db", {})
+    rankings = {
+        "MSD": msd.get("measured"),
+        "predicted MSD": msd.get("theory"),
+        "EMSE": emse.get("measured"),
+        "predicted EMSE": emse.get("theory"),
+        "error power": summary["error_power_db"],
+    }
+    listed, which = list(range(2 * _EXTREME_NODES)), f"the first {2 * _EXTREME_NODES}"
+    for name, levels in rankings.items():
+        if any(level is not None for level in levels or ()):
+            # A node without a level has diverged or was never heard, so it comes first.
+            order = np.argsort(-np.nan_to_num(np.array(levels, float), nan=np.inf), kind="stable")
+            listed = [*order[:_EXTREME_NODES].tolist(), *order[-_EXTREME_NODES:].tolist()]
+            which = (
+                f"the {_EXTREME_NODES} with the highest {name}, then the {_EXTREME_NODES} lowest"
+            )
+            break
+    return listed, f"Of {count:,} nodes, these are {which}. summary.json has the figures of all."
+
+
+def _nodes(result: ResultData, listed: Sequence[int]) -> list[Row]:
     summary = result.summary
     levels = summary.get("node_emse_db", {})  # which a result of an earlier release lacks
     emse = {"EMSE (dB)": levels.get("measured"), "Predicted EMSE (dB)": levels.get("theory")}
-    on_graph = _graph_columns(result)
+    on_graph = _graph_columns(result, listed)
     return [
         {
             "Node": str(index + 1),
-            **{title: own[index] for title, own in on_graph.items()},
+            **{title: own[row] for title, own in on_graph.items()},
             "Algorithm": wording.algorithm(node),
             "Input": _input(node),
             "Mean power": number(summary["input_powers"][index], ".3g"),
@@ -93,22 +123,23 @@ def _nodes(result: ResultData) -> list[Row]:
             "Final error power (dB)": number(summary["error_power_db"][index], ".2f"),
             "Delivered": number(summary["delivery"][index], ".1%") if summary["delivery"] else "",
         }
-        for index, node in enumerate(result.scenario.nodes)
+        for row, (index, node) in enumerate((j, result.scenario.nodes[j]) for j in listed)
     ]
 
 
-def _graph_columns(result: ResultData) -> dict[str, list[str]]:
+def _graph_columns(result: ResultData, listed: Sequence[int]) -> dict[str, list[str]]:
     """What a graph adds to the table of nodes."""
     if result.edges is None:
         return {}
     titles = {"measured": "MSD (dB)", "theory": "Predicted MSD (dB)"}
     levels = wording.node_levels_db(result.summary).items()
-    columns = {titles[name]: [number(level, ".2f") for level in own] for name, own in levels}
+    columns = {titles[name]: [number(own[j], ".2f") for j in listed] for name, own in levels}
     _, receivers, weights = result.edges.T
     others = (result.edges[:, 0] != receivers) & (weights > 0)
-    columns["Hears"] = [f"{count:.0f}" for count in np.bincount(receivers.astype(int) - 1, others)]
+    heard = np.bincount(receivers.astype(int) - 1, others)
+    columns["Hears"] = [f"{heard[j]:.0f}" for j in listed]
     if _has_fixed_weights(result):
-        columns["Influence"] = [number(share, ".4g") for share in result.summary["weights"]]
+        columns["Influence"] = [number(result.summary["weights"][j], ".4g") for j in listed]
     return columns
 
 
@@ -152,7 +183,7 @@ def _makes_noise(node: Node) -> bool:
     return node.source is None and (node.data is None or node.data.desired is None)
 
 
-def _links(result: ResultData) -> list[Row]:
+def _links(result: ResultData, listed: Sequence[int]) -> list[Row]:
     """What a radio would send, beside what a cluster's processes did send."""
     summary, scenario = result.summary, result.scenario
     if not (summary["traffic"] or wording.sends_less(scenario)):
@@ -167,7 +198,7 @@ def _links(result: ResultData) -> list[Row]:
             "Clipped values": number(clipped[index], ","),
             **(emulator(summary["traffic"][index]) if summary["traffic"] else {}),
         }
-        for index, sent in enumerate(payload)
+        for index, sent in ((j, payload[j]) for j in listed)
     ]
 
 
@@ -238,8 +269,8 @@ def _cut(shown: Sequence[Any], total: int) -> str:
 
 def _provenance(summary: Mapping[str, Any]) -> str:
     how = _MODES.get(summary["mode"], "Predicted")
-    if summary["rounds_per_second"]:
-        how += f" at {summary['rounds_per_second']:,.0f} rounds a second"
+    if rate := summary["rounds_per_second"]:
+        how += f" at {rate:{',.0f' if rate >= 10 else '.2g'}} rounds a second"
     versions = summary["versions"]
     return (
         f"{how}. fcdlms {versions['fcdlms']}, Python {versions['python']}, "

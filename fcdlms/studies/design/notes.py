@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from fcdlms.arithmetic import Array
 from fcdlms.plan import Plan
 from fcdlms.plan.graph_bound import NEVER_STABLE
+from fcdlms.plan.notices import listed_numbers
 from fcdlms.results.verdict.windows import change_times
 from fcdlms.scenario import Scenario
 from fcdlms.scenario.graph_reading import WEIGHT_RULES
@@ -31,7 +32,7 @@ def star_notes(plan: Plan, current: Period, best: Period, tuned: Scenario) -> It
         yield _OUTLIERS
     yield from _on_iterations(plan, tuned)
     if unheard := [number for number, node in enumerate(plan.nodes, 1) if node.link.loss == 1]:
-        yield f"Nodes that never get through have no use: {', '.join(map(str, unheard))}."
+        yield f"Nodes that never get through have no use: {listed_numbers(unheard)}."
     yield from _on_the_period(current.network, current.pieces.length)
     yield from _on_known_limits(plan, best.network, best.msd)
 
