@@ -237,10 +237,14 @@ def _iterations(scenario: Scenario, facts: Sequence[Facts | None]) -> int:
     return iterations
 
 
+def longest_stretch(scenario: Scenario, trials: int) -> int:
+    """A star's largest `every`: the rounds between two exchanges are recorded in one piece."""
+    most = limits.BLOCK_VALUES // (trials * max(scenario.taps, len(scenario.nodes)))
+    return max(1, min(most, limits.ROUNDS_ALONE))
+
+
 def _check_stretch(scenario: Scenario, iterations: int, trials: int) -> None:
-    """On a star, the rounds between two exchanges are measured and recorded in one piece."""
-    most = max(1, limits.BLOCK_VALUES // (trials * max(scenario.taps, len(scenario.nodes))))
-    most = min(most, limits.ROUNDS_ALONE)
+    most = longest_stretch(scenario, trials)
     if not scenario.graph and min(scenario.exchange.every, iterations) > most:
         raise InputError(
             f"exchange.every: with a fusion center, {trials:,} trials, {scenario.taps:,} taps and "

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from fcdlms.plan import Plan
+from fcdlms.plan.making import longest_stretch
 from fcdlms.plan.payload import FLOAT_BITS, message_bits
-from fcdlms.scenario import limits
 from fcdlms.scenario.exchange import DEFAULT_RANGE, MOST_BITS, ExchangeRule, Quantization, TapRule
 from fcdlms.scenario.experiment import combining
 
@@ -24,8 +24,7 @@ class Rules:
         self._taps, self._is_complex = plan.taps, plan.scenario.complex
         self._longest = max(patience // _LEAST_EXCHANGES, 1)  # between two exchanges of a tap
         if not plan.graph:
-            most = limits.BLOCK_VALUES // (plan.trials * max(plan.taps, len(plan.nodes)))
-            self._longest = max(min(self._longest, limits.ROUNDS_ALONE, most), 1)
+            self._longest = min(self._longest, longest_stretch(plan.scenario, plan.trials))
         self.has_draws = not (plan.graph and combining(plan.scenario).missing == "renormalize")
         self.full_bits = self.bits(ExchangeRule())
         self.least_bits = rounded_up(self.full_bits * 8 / FLOAT_BITS / self._longest)
