@@ -9,7 +9,7 @@ from fcdlms.arithmetic import Array, Indices
 from fcdlms.errors import InputError
 from fcdlms.host import cgroups
 from fcdlms.plan import rules
-from fcdlms.plan.graph_bound import NEVER_STABLE, GraphBound
+from fcdlms.plan.graph_bound import NEVER_STABLE, GraphBound, gains_and_spreads, lone_shares
 from fcdlms.plan.making import Plan
 from fcdlms.plan.neighbourhoods import report_bytes
 from fcdlms.scenario import limits
@@ -168,12 +168,7 @@ def adapts_alone(plan: Plan) -> bool:
 
 def _lone_shares(plan: Plan) -> Array:
     """Each node's lenient `share_of_bound` if it were the only one, and had no link."""
-    shares = []
-    for node, signal, step in zip(plan.nodes, plan.inputs, plan.step_sizes, strict=True):
-        kurtosis = min(signal.kurtosis, KURTOSIS["laplace"] if node.filter.normalizes else math.inf)
-        gain = step / rules.step_per_lambda(node, signal, plan.taps)
-        shares.append(gain * (plan.taps + kurtosis - 1) / 2)
-    return np.array(shares)
+    return lone_shares(*gains_and_spreads(plan, KURTOSIS["laplace"]))
 
 
 def _warn_of_graph_bound(plan: Plan) -> None:

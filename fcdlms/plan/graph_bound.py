@@ -39,6 +39,22 @@ def mean_weights(plan: Plan) -> Any:
     return csc_array((weights, (graph.senders, graph.receivers)), (graph.nodes, graph.nodes))
 
 
+def gains_and_spreads(plan: Plan, most_kurtosis: float) -> tuple[Array, Array]:
+    """Each node's λ, and its N + ψ − 2. If it normalizes its step, ψ is at most `most_kurtosis`."""
+    pairs = list(zip(plan.nodes, plan.inputs, strict=True))
+    units = [rules.step_per_lambda(node, signal, plan.taps) for node, signal in pairs]
+    kurtoses = [
+        min(signal.kurtosis, most_kurtosis if node.filter.normalizes else math.inf)
+        for node, signal in pairs
+    ]
+    return np.divide(plan.step_sizes, units), np.array(kurtoses) + plan.taps - 2
+
+
+def lone_shares(gains: Array, spreads: Array) -> Array:
+    """Each node's step size as a share of the bound that it would have by itself."""
+    return gains * (1 + spreads) / 2
+
+
 @dataclass(frozen=True)
 class GraphBound:
     """`gains` are each node's λ, and `spreads` its N + ψ − 2. `weights` is A, as a sparse array."""
@@ -51,29 +67,19 @@ class GraphBound:
 
     @classmethod
     def of(cls, plan: Plan, most_kurtosis: float = math.inf) -> "GraphBound":
-        """A node that normalizes its step counts with a kurtosis of at most `most_kurtosis`."""
-        pairs = list(zip(plan.nodes, plan.inputs, strict=True))
-        units = [rules.step_per_lambda(node, signal, plan.taps) for node, signal in pairs]
-        kurtoses = [
-            min(signal.kurtosis, most_kurtosis if node.filter.normalizes else math.inf)
-            for node, signal in pairs
-        ]
+        """`most_kurtosis` is that of `gains_and_spreads`."""
+        gains, spreads = gains_and_spreads(plan, most_kurtosis)
         return cls(
             weights=mean_weights(plan),
             influence=np.array(plan.weights),
-            gains=np.divide(plan.step_sizes, units),
-            spreads=np.array(kurtoses) + plan.taps - 2,
+            gains=gains,
+            spreads=spreads,
             is_consensus=plan.scenario.strategy == "consensus",
         )
 
     def for_the_mean(self) -> "GraphBound":
         """The bound within which the mean error converges."""
         return replace(self, spreads=0 * self.spreads)
-
-    @property
-    def lone_shares(self) -> Array:
-        """Each node's step size as a share of the bound that it would have by itself."""
-        return self.gains * (1 + self.spreads) / 2
 
     def is_surely_stable(self) -> bool:
         """A quick test: no round raises the largest of the nodes' MSDs."""
@@ -97,7 +103,7 @@ class GraphBound:
             scaled = factor * gains
             return self._recursion(weights, scaled, scaled**2 * spreads).response() is not None
 
-        factor = largest_factor(is_stable, 1 / self.lone_shares.max())
+        factor = largest_factor(is_stable, 1 / lone_shares(self.gains, self.spreads).max())
         share = 1 / factor if factor else math.inf
         if len(nodes) < len(self.gains) and (rates := self.influence * self.gains).any():
             share = max(share, float(rates**2 @ self.spreads / rates.sum() + rates.sum()) / 2)
@@ -109,7 +115,9 @@ class GraphBound:
         if len(self.gains) <= MOST_NODES:
             return np.arange(len(self.gains))
         own = self.weights.diagonal()
-        risks = self.lone_shares * (2 - own if self.is_consensus else own + 1 / len(own))
+        risks = lone_shares(self.gains, self.spreads) * (
+            2 - own if self.is_consensus else own + 1 / len(own)
+        )
         nearest = breadth_first_order(self.weights, risks.argmax(), directed=False)[0]
         return np.asarray(nearest[:MOST_NODES], dtype=np.intp)
 
