@@ -52,14 +52,6 @@ class Ceiling:
         return safety.safe_factor(nodes, period_of(nodes, self._pieces).load)
 
 
-def largest_tap(plan: Plan) -> float:
-    """Of the system's responses and the initial weights, in the real or the imaginary part."""
-    changes = plan.system.changes if plan.system else ()
-    responses = np.array([plan.response, *(change.response for change in changes)])
-    values = np.append(responses[:, : plan.taps], plan.initial_weights)
-    return float(max(np.abs(values.real).max(), np.abs(values.imag).max()))
-
-
 def needed_range(lap: Lap, cycle: Cycle, peak: float, iterations: float) -> float:
     """A range that the quantizer's input stays within, where the system's taps start within `peak`.
 

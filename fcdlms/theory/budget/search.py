@@ -16,12 +16,13 @@ import numpy as np
 from fcdlms.arithmetic import Array
 from fcdlms.plan import Plan
 from fcdlms.scenario.exchange import ExchangeRule
-from fcdlms.theory.budget.ceiling import Ceiling, largest_tap, needed_range
+from fcdlms.theory.budget.ceiling import Ceiling, needed_range
 from fcdlms.theory.budget.descent import LapObjective, descend
 from fcdlms.theory.budget.lap import SETTLED, Lap, Laps
 from fcdlms.theory.budget.rules import WIDTHS, Family, Rules, rounded_up
 from fcdlms.theory.graph.network import GraphNetwork
 from fcdlms.theory.graph_design.cycle import Cycle
+from fcdlms.theory.models.clipping import largest_tap
 
 LONGEST_WAIT = 40_000  # rounds that a setting may take to settle with drift, in a shorter run
 _IN_TIME = 0.99  # of the patience, which a setting aims for

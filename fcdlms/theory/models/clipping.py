@@ -11,15 +11,20 @@ from fcdlms.plan import Plan
 _DEVIATIONS = 3.0  # by so many standard deviations, drift and noise take a weight further out
 
 
+def largest_tap(plan: Plan, before: float = math.inf) -> float:
+    """Of the initial weights and the responses `before` an iteration, in either complex part."""
+    changes = plan.system.changes if plan.system else ()
+    changed = (change.response for change in changes if change.at < before)
+    responses: Signal = np.array([plan.response, *changed], plan.dtype)[:, : plan.taps]
+    return float(np.abs(parts(np.vstack([responses, plan.initial_weights]))).max())
+
+
 def range_warning(plan: Plan, msd: Array, mean: Array | None) -> str:
     """A sentence if the weights are expected outside the range. The curves are a `Forecast`'s."""
     quantizer, system = plan.scenario.exchange.quantizer, plan.system
     if quantizer is None or quantizer.range is None or system is None:
         return ""
-    changed = (change.response for change in system.changes if change.at < plan.iterations)
-    responses: Signal = np.array([plan.response, *changed], plan.dtype)[:, : plan.taps]
-    vectors = np.vstack([responses, plan.initial_weights])
-    peak = float(np.abs(parts(vectors)).max())
+    peak = largest_tap(plan, before=plan.iterations)
     # The error spreads the weights, but for the part of it that they have yet to learn.
     start, left = float(msd[0]), 0.0 if mean is None else float(mean[-1])
     error = float(np.fmax(float(np.fmin.reduce(msd[1:])) - start * left * left, 0.0))
