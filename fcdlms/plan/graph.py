@@ -64,10 +64,10 @@ class GraphPlan:
 
         return csc_array((self.weights, (self.senders, self.receivers)), (self.nodes, self.nodes))
 
-    def parts(self, *, strongly: bool = False) -> Indices:
+    def parts(self) -> Indices:
         """For each node the number of its part, by the edges that have a weight."""
         edges = np.column_stack([self.senders, self.receivers])[self.weights > 0]
-        return parts_of(edges, self.nodes, strongly=strongly)
+        return parts_of(edges, self.nodes)
 
     def in_time_for_all(self, heard: Mask) -> Mask:
         """From rounds x edges: whether each node took part, and was late for nobody who did."""

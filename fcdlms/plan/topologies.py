@@ -51,13 +51,12 @@ def wiring(topology: GraphTopology, nodes: int) -> Wiring:
     return Wiring(edges) if topology.directed else _both_ways(*edges.T)
 
 
-def parts_of(edges: Indices, nodes: int, *, strongly: bool = False) -> Indices:
-    """For each node the number of its part. `strongly` asks for a path each way inside a part."""
+def parts_of(edges: Indices, nodes: int) -> Indices:
+    """For each node the number of its part, whichever way the edges lead."""
     from scipy.sparse import coo_array, csgraph
 
     matrix = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(nodes, nodes))
-    kind = "strong" if strongly else "weak"
-    labels: Indices = csgraph.connected_components(matrix, connection=kind)[1]
+    labels: Indices = csgraph.connected_components(matrix, connection="weak")[1]
     return labels
 
 
