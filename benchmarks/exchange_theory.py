@@ -5,7 +5,6 @@ docs/graph-theory.md has the figures.
     python benchmarks/exchange_theory.py [time | accuracy | alone | bursts]
 """
 
-import argparse
 import itertools
 import os
 import time
@@ -15,6 +14,7 @@ from fcdlms.host.threads import ONE_THREAD
 os.environ.update(ONE_THREAD)
 
 import numpy as np
+from parts import run_parts
 
 from fcdlms import Scenario, simulate
 from fcdlms.diffusion.links import chain
@@ -145,15 +145,5 @@ def bursts():
         print(f"| {nodes} | {' | '.join(cells)} |", flush=True)
 
 
-def main():
-    parts = {"time": times, "accuracy": accuracy, "alone": alone, "bursts": bursts}
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("part", nargs="?", choices=parts)
-    chosen = parser.parse_args().part
-    for name in [chosen] if chosen else parts:
-        print(f"\n{parts[name].__doc__}\n")
-        parts[name]()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, {"time": times, "accuracy": accuracy, "alone": alone, "bursts": bursts})

@@ -5,7 +5,6 @@ docs/graph-theory.md has the figures.
     python benchmarks/graph_theory.py [time | sizes | accuracy | bursts]
 """
 
-import argparse
 import itertools
 import math
 import os
@@ -17,6 +16,7 @@ from fcdlms.host.threads import ONE_THREAD
 os.environ.update(ONE_THREAD)
 
 import numpy as np
+from parts import run_parts
 
 from fcdlms import Scenario
 from fcdlms.plan import make_plan
@@ -128,15 +128,5 @@ def bursts():
         print(f"| {strategy} | {taps} | {' | '.join(cells)} |", flush=True)
 
 
-def main():
-    parts = {"time": times, "sizes": sizes, "accuracy": accuracy, "bursts": bursts}
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("part", nargs="?", choices=parts)
-    chosen = parser.parse_args().part
-    for name in [chosen] if chosen else parts:
-        print(f"\n{parts[name].__doc__}\n")
-        parts[name]()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, {"time": times, "sizes": sizes, "accuracy": accuracy, "bursts": bursts})
