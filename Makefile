@@ -42,6 +42,7 @@ lint: $(VENV)/.has-lint
 # The peers pin many packages, so they get an environment of their own.
 bench:
 	$(MAKE) VENV=.venv-bench .venv-bench/.has-bench
+	.venv-bench/bin/python benchmarks/simulate_speed.py
 	.venv-bench/bin/python benchmarks/speed.py
 	.venv-bench/bin/python benchmarks/scaling.py
 	.venv-bench/bin/python benchmarks/graph_speed.py

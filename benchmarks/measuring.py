@@ -34,7 +34,8 @@ def medians(contenders: Mapping[str, Callable[[], float]], repeats: int) -> dict
 
 def judge(what: str, value: float, *, least: float = 0.0, most: float = float("inf")) -> None:
     target = f"at least {least:g}" if least else f"at most {most:g}"
-    print(f"{what:48} {value:12.2f}   {target}: {'met' if least <= value <= most else 'MISSED'}")
+    outcome = f"{target}: {'met' if least <= value <= most else 'MISSED'}"
+    print(f"{what:48} {value:12.2f}   {outcome if least or most < float('inf') else ''}")
 
 
 def printed(*command: Any) -> float:
@@ -45,8 +46,9 @@ def printed(*command: Any) -> float:
     return float(done.stdout.split()[-1])
 
 
-def echo_rate(nodes: int, trials: int, rounds: int) -> float:
-    return printed(sys.executable, PEERS / "echo.py", nodes, 8 * 32 * trials + 64, rounds)
+def echo_rate(nodes: int, trials: int, rounds: int, transport: str = "tcp") -> float:
+    size = 8 * 32 * trials + 64
+    return printed(sys.executable, PEERS / "echo.py", nodes, size, rounds, transport)
 
 
 def cluster_rate(changes: Mapping[str, Any], options: LaunchOptions = FASTEST) -> float:

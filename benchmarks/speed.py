@@ -1,4 +1,4 @@
-"""fcdlms beside its peers on Fig. 3a: python benchmarks/speed.py [REPEATS]"""
+"""A cluster beside its peers on Fig. 3a: python benchmarks/speed.py [REPEATS]"""
 
 import importlib.util
 import os
@@ -37,26 +37,6 @@ def mpi_rate() -> float:
     return printed(*command, sys.executable, PEERS / "on_mpi.py", ROUNDS // 2)
 
 
-def padasip_rate() -> float:
-    import numpy as np
-    import padasip
-
-    generator = np.random.default_rng(0)
-    inputs, desired = generator.uniform(-1, 1, (100_000, 32)), generator.normal(size=100_000)
-    started = time.perf_counter()
-    padasip.filters.FilterLMS(32, mu=0.03, w="zeros").run(desired, inputs)
-    return len(desired) / (time.perf_counter() - started)
-
-
-def simulate_rate() -> float:
-    """Of the whole call: signals, measurement, theory and verdict included."""
-    from fcdlms import simulate
-
-    started = time.perf_counter()
-    simulate("fig3a")
-    return 10 * 100 * 3072 / (time.perf_counter() - started)
-
-
 def twelve_pythons() -> float:
     started = time.perf_counter()
     for child in [subprocess.Popen([sys.executable, "-c", "import numpy, zmq"]) for _ in range(12)]:
@@ -79,22 +59,20 @@ def start_up() -> float:
 
 def main(repeats: int) -> None:
     many, one = {"iterations": ROUNDS}, {"iterations": ROUNDS_AT_ONE, "trials": 1}
-    tcp, curve = (
-        LaunchOptions(fork=False, tcp=True),
-        LaunchOptions(fork=False, tcp=True, curve=True),
-    )
+    tcp, curve = (LaunchOptions(fork=False, tcp=True, curve=curve) for curve in (False, True))
     contenders = {
-        "echo, 100 trials": lambda: echo_rate(10, 100, ROUNDS),
-        "run, 100 trials": lambda: cluster_rate(many),
-        "run, every 10th round": lambda: cluster_rate({**many, "exchange.every": 10}),
-        "echo, 1 trial": lambda: echo_rate(10, 1, ROUNDS_AT_ONE),
-        "run, 1 trial": lambda: cluster_rate(one),
-        "spawned, TCP": lambda: cluster_rate({}, tcp),
-        "spawned, TCP with CURVE": lambda: cluster_rate({}, curve),
+        "Unix run, 100 trials": lambda: cluster_rate(many),
+        "Unix echo, 100 trials": lambda: echo_rate(10, 100, ROUNDS, "ipc"),
+        "TCP run, 100 trials": lambda: cluster_rate(many, tcp),
+        "TCP echo, 100 trials": lambda: echo_rate(10, 100, ROUNDS),
+        "Unix run, 1 trial": lambda: cluster_rate(one),
+        "Unix echo, 1 trial": lambda: echo_rate(10, 1, ROUNDS_AT_ONE, "ipc"),
+        "TCP run, 1 trial": lambda: cluster_rate(one, tcp),
+        "TCP echo, 1 trial": lambda: echo_rate(10, 1, ROUNDS_AT_ONE),
+        "Unix run, every 10th round": lambda: cluster_rate({**many, "exchange.every": 10}),
+        "TCP run with CURVE": lambda: cluster_rate({}, curve),
         "mpi4py over TCP": mpi_rate,
         "Flower": lambda: printed(sys.executable, PEERS / "on_flower.py", 200),
-        "padasip, updates a second": padasip_rate,
-        "simulate, updates a second": simulate_rate,
         "twelve Pythons, seconds": twelve_pythons,
         "start-up, seconds": start_up,
     }
@@ -107,12 +85,15 @@ def main(repeats: int) -> None:
     print(f"Medians of {repeats} on {os.cpu_count()} cores; rounds a second unless stated")
     got = medians(contenders, repeats)
     for ours, theirs, least in [
-        ("run, 100 trials", "echo, 100 trials", 0.75),
-        ("run, 1 trial", "echo, 1 trial", 0.75),
-        ("run, 100 trials", "mpi4py over TCP", 1),
-        ("run, 100 trials", "Flower", 15),
-        ("run, every 10th round", "run, 100 trials", 2),
-        ("simulate, updates a second", "padasip, updates a second", 30),
+        ("Unix run, 100 trials", "Unix echo, 100 trials", 0.6),
+        ("Unix run, 1 trial", "Unix echo, 1 trial", 0.6),
+        ("Unix run, 100 trials", "TCP echo, 100 trials", 0.75),
+        ("Unix run, 1 trial", "TCP echo, 1 trial", 0.75),
+        ("TCP run, 100 trials", "TCP echo, 100 trials", 0),
+        ("TCP run, 1 trial", "TCP echo, 1 trial", 0),
+        ("TCP run, 100 trials", "mpi4py over TCP", 1),
+        ("TCP run, 100 trials", "Flower", 15),
+        ("Unix run, every 10th round", "Unix run, 100 trials", 2),
     ]:
         if theirs in got:
             judge(f"{ours} / {theirs}", got[ours] / got[theirs], least=least)

@@ -1,10 +1,11 @@
-"""The bare wire: spawned processes echo a round's bytes over TCP. Prints rounds a second.
+"""The bare wire: spawned processes echo a round's bytes. Prints rounds a second.
 
-python echo.py NODES BYTES ROUNDS
+python echo.py NODES BYTES ROUNDS tcp|ipc
 """
 
 import subprocess
 import sys
+import tempfile
 import time
 
 import zmq
@@ -18,11 +19,11 @@ def node(endpoint: str) -> None:
         dealer.send(frame)
 
 
-def center(nodes: int, size: int, rounds: int) -> None:
+def center(nodes: int, size: int, rounds: int, endpoint: str) -> None:
     router = zmq.Context().socket(zmq.ROUTER)
     router.backlog, router.rcvtimeo = 1024, 120_000
-    port = router.bind_to_random_port("tcp://127.0.0.1")
-    command = [sys.executable, __file__, f"tcp://127.0.0.1:{port}"]
+    router.bind(endpoint)
+    command = [sys.executable, __file__, router.last_endpoint.decode()]
     children = [subprocess.Popen(command) for _ in range(nodes)]
     try:
         routes = [router.recv_multipart()[0] for _ in children]
@@ -44,4 +45,6 @@ if __name__ == "__main__":
     if len(sys.argv) == 2:
         node(sys.argv[1])
     else:
-        center(*map(int, sys.argv[1:]))
+        with tempfile.TemporaryDirectory() as folder:
+            endpoints = {"tcp": "tcp://127.0.0.1:*", "ipc": f"ipc://{folder}/socket"}
+            center(*map(int, sys.argv[1:4]), endpoints[sys.argv[4]])
