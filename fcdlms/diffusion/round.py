@@ -15,6 +15,7 @@ from fcdlms.arithmetic import Array, Mask, Signal, State
 from fcdlms.diffusion.batch import Batch, FinishedRound
 from fcdlms.diffusion.radio import Packet
 from fcdlms.diffusion.star import Star
+from fcdlms.diffusion.state_names import copied, flattened, grouped
 from fcdlms.plan import Plan
 from fcdlms.plugins.loading import Plugins
 
@@ -121,14 +122,11 @@ class Rounds:
     def state(self) -> State:
         """Copies of all that `restore` needs, beside the round. Checkpoints store these names."""
         groups = self._star.state() | {f"node{j}": own for j, own in enumerate(self.states, 1)}
-        return {f"{g}.{name}": a.copy() for g, group in groups.items() for name, a in group.items()}
+        return copied(flattened(groups))
 
     def restore(self, round: int, state: Mapping[str, Signal]) -> None:
         """Go back to a checkpoint. Call this before `play`."""
-        groups: dict[str, State] = {}
-        for key, array in state.items():
-            group, _, name = key.partition(".")
-            groups.setdefault(group, {})[name] = array.copy()
+        groups = grouped(copied(state))
         self._star.restore(groups)
         self.round = round
         self.states = [groups.get(f"node{j + 1}", {}) for j in range(len(self.states))]

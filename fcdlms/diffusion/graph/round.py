@@ -20,6 +20,7 @@ from fcdlms.diffusion.links import DIVERGENCE
 from fcdlms.diffusion.nodes import Nodes
 from fcdlms.diffusion.round import Replies
 from fcdlms.diffusion.star import Diverged
+from fcdlms.diffusion.state_names import copied, flattened, grouped
 from fcdlms.errors import RunError
 from fcdlms.plugins.adapters import make_combiner
 from fcdlms.plugins.loading import Plugins
@@ -106,15 +107,11 @@ class GraphRounds:
             "combiner": self._combiner_states[j],
             "links": self._senders[j].state() | self._receivers[j].state(),
         }
-        named = {f"{g}.{name}": a for g, group in groups.items() for name, a in group.items()}
-        return {name: a.copy() for name, a in {"weights": self.weights[j], **named}.items()}
+        return copied({"weights": self.weights[j], **flattened(groups)})
 
     def restore(self, j: int, snapshot: State) -> None:
         """Raises KeyError or ValueError if the snapshot is not that of such a node."""
-        groups: dict[str, State] = {"state": {}, "combiner": {}}
-        for key, array in snapshot.items():
-            group, _, name = key.partition(".")
-            groups.setdefault(group, {})[name] = array.copy()
+        groups: dict[str, State] = {"state": {}, "combiner": {}, **grouped(copied(snapshot))}
         self._senders[j].restore(groups["links"])
         self._receivers[j].restore(groups["links"])
         self._filter_states[j], self._combiner_states[j] = groups["state"], groups["combiner"]

@@ -7,6 +7,7 @@ import numpy as np
 
 from fcdlms.arithmetic import Signal, State
 from fcdlms.diffusion.round import Tally
+from fcdlms.diffusion.state_names import flattened, grouped
 from fcdlms.plan import Plan
 
 
@@ -20,15 +21,11 @@ class Snapshots:
 
     @classmethod
     def from_state(cls, plan: Plan, round: int, state: Mapping[str, Signal]) -> "Snapshots":
-        groups: dict[str, State] = {}
-        for key, array in state.items():
-            group, _, name = key.partition(".")
-            groups.setdefault(group, {})[name] = array
+        groups = grouped(state)
         return cls(plan, round, [groups.get(f"node{j + 1}", {}) for j in range(len(plan.nodes))])
 
     def state(self) -> State:
-        numbered = enumerate(self.nodes, 1)
-        return {f"node{j}.{name}": a for j, own in numbered for name, a in own.items()}
+        return flattened({f"node{j}": own for j, own in enumerate(self.nodes, 1)})
 
     def estimates(self) -> Signal:
         """Nodes x trials x taps."""
