@@ -7,7 +7,13 @@ from pathlib import Path
 import click
 
 from fcdlms import __version__
-from fcdlms.cli.options import load_scenario, plugin_option, set_option, wait_option
+from fcdlms.cli.options import (
+    load_scenario,
+    plugin_option,
+    processes_option,
+    set_option,
+    wait_option,
+)
 
 _PATH = click.Path(path_type=Path)
 _folder_option = click.option(
@@ -25,6 +31,7 @@ def deploy() -> None:
 @_folder_option
 @set_option
 @plugin_option
+@processes_option
 @wait_option
 @click.option("--in-checkout", is_flag=True, hidden=True)
 def compose(
@@ -32,13 +39,15 @@ def compose(
     out: Path,
     assignments: tuple[str, ...],
     plugins: tuple[str, ...],
+    processes: int | None,
     wait: float,
     in_checkout: bool,
 ) -> None:
     """Write a Docker Compose project with a container for each role of SCENARIO."""
     from fcdlms.launch.deploy.compose import write_compose
 
-    write_compose(load_scenario(scenario, assignments), out, plugins, wait, in_checkout=in_checkout)
+    loaded = load_scenario(scenario, assignments)
+    write_compose(loaded, out, plugins, wait, processes, in_checkout=in_checkout)
     results = (out.parent if in_checkout else out) / "results"
     click.echo(f"Wrote {out}. Run it with this, and find the result in {results}:")
     click.echo(f"  docker compose -f {_quoted(out / 'compose.yaml')} up --build")
@@ -59,6 +68,7 @@ def compose(
 @click.option(
     "--data-claim", metavar="NAME", help="The PersistentVolumeClaim that holds the recordings."
 )
+@processes_option
 @wait_option
 def kubernetes(
     scenario: str,
@@ -67,13 +77,14 @@ def kubernetes(
     plugins: tuple[str, ...],
     image: str,
     data_claim: str | None,
+    processes: int | None,
     wait: float,
 ) -> None:
     """Write Kubernetes manifests for SCENARIO: Service, Jobs, Secrets and a result volume."""
     from fcdlms.launch.deploy.kubernetes import write_kubernetes
 
     loaded = load_scenario(scenario, assignments)
-    name = write_kubernetes(loaded, out, plugins, wait, image, data_claim)
+    name = write_kubernetes(loaded, out, plugins, wait, image, data_claim, processes)
     click.echo(
         f"Wrote {out}. Keep keys.yaml secret. To run it and fetch the result:\n"
         f"  cd {_quoted(out)}\n"
@@ -92,11 +103,12 @@ def kubernetes(
 @click.argument("volumes", type=_PATH)
 @click.argument("results", type=_PATH)
 @click.argument("nodes", type=int)
-def set_up(scenario: Path, volumes: Path, results: Path, nodes: int) -> None:
+@processes_option
+def set_up(scenario: Path, volumes: Path, results: Path, nodes: int, processes: int | None) -> None:
     """Inside a Compose project: hand out keys and the scenario, and prepare RESULTS."""
     from fcdlms.launch.deploy import in_container
 
-    in_container.set_up(scenario, volumes, results, nodes)
+    in_container.set_up(scenario, volumes, results, nodes, processes)
 
 
 @deploy.command("as-owner", hidden=True, context_settings={"allow_interspersed_args": False})

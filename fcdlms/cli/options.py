@@ -50,6 +50,12 @@ wait_option = click.option(
     metavar="SECONDS",
     help="How long to wait for a peer that is missing or silent.",
 )
+processes_option = click.option(
+    "--processes",
+    type=click.IntRange(min=1),
+    metavar="P",
+    help="Share the nodes among so many processes.  [default: one for each node]",
+)
 check_option = click.option(
     "--check", is_flag=True, help='Exit with status 4 unless the verdict is "agrees".'
 )

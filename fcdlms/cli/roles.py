@@ -4,7 +4,14 @@ from pathlib import Path
 
 import click
 
-from fcdlms.cli.options import load_scenario, plugin_option, set_option, show, wait_option
+from fcdlms.cli.options import (
+    load_scenario,
+    plugin_option,
+    processes_option,
+    set_option,
+    show,
+    wait_option,
+)
 from fcdlms.host.files import absolute, reachable
 from fcdlms.scenario.limits import NODES
 
@@ -74,10 +81,16 @@ coordinator = click.Command(
 @_connect_option
 @click.option(
     "--id",
-    "number",
+    "ids",
+    metavar="J[-K]",
+    help="This node's number, or a range such as 1-500 for many nodes in this process.  "
+    "[default: its key's, its rank plus one, or the first free]",
+)
+@click.option(
+    "--nodes",
     type=click.IntRange(1, NODES),
-    metavar="J",
-    help="This node's number.  [default: its key's, its rank plus one, or the first free]",
+    metavar="M",
+    help="Under mpirun or srun: the ranks share M nodes, and this process takes its part.",
 )
 @click.option(
     "--data-dir",
@@ -98,12 +111,14 @@ coordinator = click.Command(
     metavar="FILE",
     help="Likewise in place of the scenario's desired_file.",
 )
+# For a group in a Compose project: a file as the scenario names it, and where it is mounted.
+@click.option("--recording", "recordings", nargs=2, multiple=True, hidden=True)
 @plugin_option
 @click.option(
     "--key",
     type=_PATH,
     metavar="FILE",
-    help="This node's file from `fcdlms keys`, or with --id or a rank that whole folder.",
+    help="This process's file from `fcdlms keys`, or with --id or a rank that whole folder.",
 )
 @click.option(
     "--advertise",
@@ -120,10 +135,12 @@ coordinator = click.Command(
 @wait_option
 def node(
     connect: str,
-    number: int | None,
+    ids: str | None,
+    nodes: int | None,
     data_dir: Path,
     data: Path | None,
     desired: Path | None,
+    recordings: tuple[tuple[str, str], ...],
     plugins: tuple[str, ...],
     key: Path | None,
     advertise: str | None,
@@ -131,12 +148,11 @@ def node(
     insecure: bool,
     wait: float,
 ) -> None:
-    """Be one node, which gets its settings from the center."""
+    """Be one node or several, which get their settings from the center."""
     from fcdlms.launch import manual
 
-    manual.node(
-        connect, number, key, insecure, wait, data_dir, data, desired, plugins, listen, advertise
-    )
+    files = data_dir, data, desired, recordings
+    manual.node(connect, ids, nodes, key, insecure, wait, *files, plugins, listen, advertise)
 
 
 @click.command()
@@ -167,13 +183,15 @@ def collector(
 @click.option(
     "--nodes", required=True, type=click.IntRange(1, NODES), metavar="M", help="How many."
 )
-def keys(folder: Path, nodes: int) -> None:
+@processes_option
+def keys(folder: Path, nodes: int, processes: int | None) -> None:
     """Write a key file for each role into DIR."""
     from fcdlms.protocol.keys import write_keys
 
-    write_keys(folder, nodes)
+    _, _, *own = (path.name for path in write_keys(folder, nodes, processes))
+    names = f"{own[0]} to {own[-1]}" if len(own) > 1 else own[0]
     click.echo(
-        f"Wrote fusion-center.key, collector.key and node-1.key to node-{nodes}.key in {folder}. "
+        f"Wrote fusion-center.key, collector.key and {names} in {folder}. "
         "Give each role its own file only."
     )
 

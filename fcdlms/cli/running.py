@@ -9,6 +9,7 @@ from fcdlms.cli.options import (
     load_scenario,
     out_option,
     plugin_option,
+    processes_option,
     report,
     set_option,
     wait_option,
@@ -22,6 +23,7 @@ from fcdlms.host.interrupts import even_if_interrupted
 @set_option
 @check_option
 @plugin_option
+@processes_option
 @wait_option
 @click.option(
     "--resume",
@@ -34,6 +36,7 @@ def run(
     assignments: tuple[str, ...],
     check: bool,
     plugins: tuple[str, ...],
+    processes: int | None,
     wait: float,
     resume: bool,
 ) -> None:
@@ -52,7 +55,9 @@ def run(
         out = local.latest_unfinished(loaded, plugins)
     with default_folder(out, loaded.name) as folder:
         result = even_if_interrupted(
-            lambda: local.run(loaded, folder, plugins=plugins, resume=resume, wait=wait)
+            lambda: local.run(
+                loaded, folder, plugins=plugins, resume=resume, wait=wait, processes=processes
+            )
         )
     report(result, check=check)
 

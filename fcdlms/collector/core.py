@@ -129,6 +129,7 @@ class CollectorCore(ClientCore):
         super().__init__(process)
         self._store, self._new_epoch = store, new_epoch
         self._plan: Plan | None = None
+        self._given: object = None  # what that was made from
         self._run: _Run | None = None
         self._offered_to: object = None  # the center for which that epoch was opened
         self.done: m.Done | None = None
@@ -175,10 +176,11 @@ class CollectorCore(ClientCore):
         return self._handle_common(message)
 
     def _assigned(self, assign: m.Assign) -> m.Message:
-        plan = _plan_of(assign)
+        given = assign.scenario, assign.facts  # which may come many times, and take long to read
+        plan = self._plan if self._plan and given == self._given else _plan_of(assign)
         if self._plan is None:
             self.done = self._store.open(plan)
-            self._plan = plan
+            self._plan, self._given = plan, given
         elif plan.digest != self._plan.digest:
             self.end = m.End("refused")  # so that it leaves, and the center goes on
             raise InputError(

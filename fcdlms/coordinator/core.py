@@ -19,7 +19,7 @@ from dataclasses import replace
 from fcdlms.coordinator.epoch import Epoch, Stage
 from fcdlms.coordinator.events import EventLog
 from fcdlms.coordinator.liveness import SILENT_SECONDS, Liveness
-from fcdlms.coordinator.membership import TAKEOVER_SECONDS, Member, Membership, Refusal
+from fcdlms.coordinator.membership import TAKEOVER_SECONDS, Member, Membership, Refusal, Route
 from fcdlms.coordinator.sequencer import Topology
 from fcdlms.coordinator.shutdown import Shutdown
 from fcdlms.errors import FcdlmsError, InputError, RunError
@@ -28,23 +28,25 @@ from fcdlms.plan import Plan, make_plan
 from fcdlms.plan.notices import announce
 from fcdlms.plugins import fingerprints
 from fcdlms.plugins.loading import Plugins
+from fcdlms.protocol import bundles
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.client import Process
 from fcdlms.protocol.codec import ProtocolError, decode, encode
 from fcdlms.protocol.facts import facts_from_wire, facts_to_wire
 from fcdlms.scenario import Scenario
 from fcdlms.scenario.experiment import combining, compact_document
-from fcdlms.scenario.values import Facts, Plugin
+from fcdlms.scenario.values import Facts, Node, Plugin
 from fcdlms.scenario.writing import as_document
 
 log = logging.getLogger(__name__)
 
 TICK_SECONDS = 0.1
+_CHECK_SECONDS_PER_NODE = 5e-5  # a check goes through all nodes, so with many it comes less often
 _NOT_REPEATABLE = "{} restarted, and a live source cannot go back to repeat the lost rounds."
 
 
 class Coordinator:
-    """After each call, the loop sends and clears `out`, and calls `lost` for each dead route."""
+    """After each call, the loop sends what is `outgoing`, and says which route is `lost`."""
 
     def __init__(
         self,
@@ -64,12 +66,16 @@ class Coordinator:
         self._code: fingerprints.Fingerprints = {}
         if combiner := plugins.fingerprint(scenario.fusion.combiner):
             self._code[fingerprints.CENTER] = combiner
+        self._unready: list[Member] = []  # the nodes that were missing when all were looked at
         self._plan: Plan | None = None
+        self._document: m.Json = {}  # of its scenario
+        self._setups: dict[tuple[Node, float], bytes] = {}  # equal nodes get the same frame
         self._epoch: Epoch | None = None
         self._used_epochs: set[int] = set()
         self._stopping: tuple[str, str] | None = None  # status and cause
         self._shutdown: Shutdown | None = None
-        self._ticked = now
+        self._ticked = self._next_check = now
+        self._has_groups = False
         self.has_own_collector = False  # which the loop sets if it has started one
         self.out = self._membership.out
         self.is_over = False
@@ -92,27 +98,24 @@ class Coordinator:
     # Events from the loop.
 
     def receive(self, route: bytes, frame: bytes, key: str | None, now: float) -> None:
-        member = self._membership.by_route.get(route)
-        if member is not None and member.key != key:  # another peer has made this route its own
-            self._membership.vacate(member)
-            member = None
         try:
             message = decode(frame)
-            if type(message) is m.Update and member and member.ready and self._epoch:
-                member.heard = now
-                self._epoch.take(member.number - 1, message, len(frame), now)
-            elif isinstance(message, m.Hello):
-                self._admit(route, replace(message, host=message.host[:255]), key, now)
-            elif member is not None:
-                member.heard = now
-                self._hear(member, message, len(frame), now)
-            elif not isinstance(message, m.Bye):
-                self.out.append((route, encode(m.Rejoin())))
         except ProtocolError as error:
-            self._events.complain(f"dropped a message from {member or 'a stranger'}: {error}.")
+            self._drop(route, error)
+            return
+        if type(message) is m.FrameBundle or route in self._membership.groups:
+            self._receive_from_group(route, message, key, now)
+        else:
+            self._take(route, message, len(frame), key, now)
+
+    def outgoing(self) -> list[tuple[bytes, bytes]]:
+        """The routes and frames that are to be sent. It clears `out`."""
+        frames = self._membership.bundled() if self._has_groups else self.out.copy()
+        self.out.clear()
+        return frames  # type: ignore[return-value]
 
     def lost(self, route: bytes, now: float) -> None:
-        if (member := self._membership.by_route.get(route)) is not None:
+        for member in self._membership.on(route):
             self._membership.vacate(member)
             if self.end is None:
                 self._events.event(self._epoch, member, "disconnected", f"{member} is disconnected")
@@ -123,7 +126,12 @@ class Coordinator:
         self._abort("interrupted", STOPPED, now)
 
     def tick(self, now: float) -> None:
-        if self._epoch is not None and not self._is_rewinding:
+        is_due = now >= self._next_check
+        if (
+            self._epoch is not None
+            and not self._is_rewinding
+            and (is_due or now >= self._epoch.due)
+        ):
             self._epoch.proceed(now)
             if self._is_rewinding:
                 self._assign()
@@ -136,12 +144,75 @@ class Coordinator:
             return
         if gap > SILENT_SECONDS:
             self._liveness.make_up_for(gap, self._epoch, now)
-        self._check_patience(now)
-        self._events.tell(self._epoch, now)
+        if is_due:
+            self._next_check = now + _CHECK_SECONDS_PER_NODE * len(self._membership.nodes)
+            self._check_patience(now)
+            self._events.tell(self._epoch, now)
+
+    # Taking a frame.
+
+    def _take(
+        self, route: Route, message: m.Message, size: int, key: str | None, now: float
+    ) -> None:
+        member = self._membership.by_route.get(route)
+        if member is not None and member.key != key:  # another peer has made this route its own
+            self._membership.vacate(member)
+            member = None
+        try:
+            if type(message) is m.Update and member and member.ready and self._epoch:
+                member.heard = now
+                self._epoch.take(member.number - 1, message, size, now)
+            elif isinstance(message, m.Hello):
+                number = route[1] if isinstance(route, tuple) else message.id
+                self._admit(route, replace(message, host=message.host[:255], id=number), key, now)
+            elif member is not None:
+                member.heard = now
+                self._hear(member, message, size, now)
+            elif not isinstance(message, m.Bye):
+                self.out.append((route, encode(m.Rejoin())))
+        except ProtocolError as error:
+            self._drop(route, error)
+
+    def _receive_from_group(
+        self, route: bytes, message: m.Message, key: str | None, now: float
+    ) -> None:
+        """Each frame of a bundle counts as if its node had sent it by a route of its own."""
+        self._has_groups = True
+        is_known = self._membership.hear_group(route, key, now)
+        if isinstance(message, m.FrameBundle):
+            try:
+                self._take_bundle(route, message, key, now)
+            except ProtocolError as error:
+                self._drop(route, error)
+        elif isinstance(message, m.Bye):
+            for member in self._membership.on(route):
+                self._take((route, member.number), message, 0, key, now)
+        else:
+            answer = self.end or m.Wait(self._membership.status)
+            self.out.append((route, encode(answer if is_known else m.Rejoin())))
+
+    def _take_bundle(
+        self, route: bytes, bundle: m.FrameBundle, key: str | None, now: float
+    ) -> None:
+        frames = [(own, decode(frame), len(frame)) for own, frame in bundles.unpack(bundle)]
+        hellos = [message for _, message, _ in frames if isinstance(message, m.Hello)]
+        if any(hello.role != m.NODE for hello in hellos):
+            raise ProtocolError("only nodes can join in a bundle")
+        for numbers, message, size in frames:
+            for number in numbers:
+                self._take((route, number), message, size, key, now)
+        if hellos:
+            self._events.tell(self._epoch, now)
+
+    def _drop(self, route: Route, error: ProtocolError) -> None:
+        sender = self._membership.by_route.get(route)
+        if isinstance(route, bytes) and route in self._membership.groups:
+            sender = self._membership.on(route)[0]
+        self._events.complain(f"dropped a message from {sender or 'a stranger'}: {error}.")
 
     # Joining.
 
-    def _admit(self, route: bytes, hello: m.Hello, key: str | None, now: float) -> None:
+    def _admit(self, route: Route, hello: m.Hello, key: str | None, now: float) -> None:
         try:
             candidates = self._membership.candidates(hello, key)
             self._check_same_run(hello)
@@ -158,9 +229,10 @@ class Coordinator:
         earlier, moved = member.holder, member.route != route
         self._membership.admit(member, route, key, hello, now)
         if earlier is None or earlier.instance != hello.instance:
-            log.info("%s joined, from %s (process %d)", member, hello.host, hello.pid)
+            self._events.say(member, f"{member} joined, from {hello.host} (process {hello.pid})")
             member.missed = False
-            self._events.tell(self._epoch, now)
+            if not isinstance(route, tuple):  # for a group, once its whole bundle is taken
+                self._events.tell(self._epoch, now)
             facts = self._facts.get(member.number)
             if self._epoch is not None and earlier is not None and facts and facts.live:
                 self._abort("failed", _NOT_REPEATABLE.format(member), now)
@@ -229,7 +301,7 @@ class Coordinator:
 
     def _hand_out_plan(self, now: float) -> bool:
         """Make the plan and hand it out, if the time for that has just come."""
-        if self._plan is not None or self._missing_nodes():
+        if self._plan is not None or self._lacks_nodes():
             return False
         try:
             facts = [self._facts.get(member.number) for member in self._membership.nodes]
@@ -258,18 +330,28 @@ class Coordinator:
         begun = [collector.digest, *collector.unfinished]
         return earlier if earlier.digest in begun and plan.digest not in begun else plan
 
+    def _lacks_nodes(self) -> bool:
+        """This is asked for each node that gets ready, so it looks at all only as a last resort."""
+        while self._unready and not self._is_missing(self._unready[-1]):
+            self._unready.pop()
+        self._unready = self._unready or self._missing_nodes()
+        return bool(self._unready)
+
     def _missing_nodes(self) -> list[Member]:
-        """The nodes that must join before the start. A deadline lets a run resume without some."""
+        return list(filter(self._is_missing, self._membership.nodes))
+
+    def _is_missing(self, member: Member) -> bool:
+        """Whether it must join before the start. A deadline lets a run resume without some."""
         collector = self._membership.collector.holder
         goes_on = collector and collector.running and combining(self._scenario).deadline_ms
-        return [
-            member
-            for member, node in zip(self._membership.nodes, self._scenario.nodes, strict=True)
-            if not member.ready and not (goes_on and node.is_generated)
-        ]
+        is_spared = goes_on and self._scenario.nodes[member.number - 1].is_generated
+        return not (member.ready or is_spared)
 
     def _set_up(self, member: Member, plan: Plan, now: float) -> None:
-        self._membership.tell(member, m.Setup(plan.settings_of(member.number).to_dict()))
+        kind = plan.nodes[member.number - 1], plan.step_sizes[member.number - 1]
+        if kind not in self._setups:
+            self._setups[kind] = encode(m.Setup(plan.settings_of(member.number).to_dict()))
+        self._membership.send(member, self._setups[kind])
         if self._epoch is not None:
             self._epoch.poll.ask(member.number - 1, now)
 
@@ -280,8 +362,9 @@ class Coordinator:
             return
         epoch = self._epoch.number if self._epoch and not self._is_rewinding else 0
         facts = [facts_to_wire(facts) for facts in plan.facts]
-        name, document = self._scenario.name, compact_document(plan.scenario)
-        assign = m.Assign(epoch, name, document, facts, self._code, self._identity())
+        self._document = self._document or compact_document(plan.scenario)
+        name = self._scenario.name
+        assign = m.Assign(epoch, name, self._document, facts, self._code, self._identity())
         self._membership.tell(collector, assign)
         if self._epoch is not None:
             self._epoch.stream.resend(self._ticked)

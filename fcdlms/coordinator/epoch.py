@@ -20,6 +20,7 @@ from fcdlms.protocol.codec import ProtocolError, array_in, encode
 
 CHECKPOINT_SECONDS = 2.0
 _CHECKPOINT_BYTES_PER_SECOND = 20e6  # a very large state is saved less often
+_CHECKPOINT_SECONDS_PER_NODE = 0.002  # and so is that of very many nodes
 _RECORD_SECONDS = 0.2
 _STOPPING_SECONDS = 1.5
 
@@ -54,7 +55,8 @@ class Epoch:
         self.stage = Stage.PAUSED
         self._normal_equations: dict[int, m.Arrays] = {}
         self._seconds = now - self._began
-        self._recorded, self._next_checkpoint = now, now + CHECKPOINT_SECONDS
+        self._interval = max(CHECKPOINT_SECONDS, _CHECKPOINT_SECONDS_PER_NODE * len(plan.nodes))
+        self._recorded, self._next_checkpoint = now, now + self._interval
         self._checkpointed = resume.round
         self._stop = "", "", now  # status, cause, and the time by which to stop at the latest
 
@@ -171,7 +173,7 @@ class Epoch:
             state = {**self.rounds.state(), **self._traffic.state(), **clock}
             size = self.stream.put(m.Checkpoint, now, self._report(), state)
             self._checkpointed = self.rounds.round
-            interval = max(CHECKPOINT_SECONDS, size / _CHECKPOINT_BYTES_PER_SECOND)
+            interval = max(self._interval, size / _CHECKPOINT_BYTES_PER_SECOND)
             self._next_checkpoint = now + interval
 
     def _finish(self, status: str, cause: str, now: float, arrays: m.Arrays | None = None) -> None:

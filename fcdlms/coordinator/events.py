@@ -6,6 +6,7 @@ from fcdlms.coordinator.epoch import Epoch, Stage
 from fcdlms.coordinator.membership import Member, Membership
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.client import Process
+from fcdlms.protocol.numbers import name_nodes
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +25,7 @@ class EventLog:
 
     def event(self, epoch: Epoch | None, member: Member | None, event: str, text: str) -> None:
         """Log an event of `member`, or of the center. During a run, keep it for the result too."""
-        log.info("%s", text)
+        self.say(member, text)
         if epoch is not None and len(self._events) < _MAX_EVENTS:
             self._events.append(
                 {
@@ -36,6 +37,13 @@ class EventLog:
                     "text": text,
                 }
             )
+
+    def say(self, member: Member | None, text: str) -> None:
+        """Log news of a member. A group's nodes fare alike, so its first stands for all."""
+        if member is None or (group := member.group) is None:
+            log.info("%s", text)
+        elif member.number == group[0]:
+            log.info("%s; its process holds %s", text, name_nodes(group))
 
     def tell(self, epoch: Epoch | None, now: float) -> None:
         """Send the collector what it doesn't know yet. A new epoch is told everything again."""

@@ -12,6 +12,7 @@ from fcdlms.scenario.experiment import Scenario, center_title, combining
 log = logging.getLogger(__name__)
 
 SILENT_SECONDS = 2.5
+_SECONDS_PER_NODE = 0.001  # nodes that share a process answer in turn, which is no news
 
 
 class Liveness:
@@ -21,6 +22,7 @@ class Liveness:
         self, membership: Membership, events: EventLog, wait: float, scenario: Scenario
     ) -> None:
         self._membership, self._events, self.wait = membership, events, wait
+        self._usual = SILENT_SECONDS + _SECONDS_PER_NODE * len(scenario.nodes)
         self._said = "", -math.inf  # the last status in the log, and when
         self._title, self._has_deadline = center_title(scenario), combining(scenario).deadline_ms
 
@@ -48,7 +50,7 @@ class Liveness:
             if holdup.why:
                 what = f"{what}: {holdup.why}"
                 remedy = "Open that way, or give the node another address with --advertise."
-        slow = [member for member, then in since.items() if now - then > SILENT_SECONDS]
+        slow = [member for member, then in since.items() if now - then > self._usual]
         status = f"waits up to {self.wait:g} s for {name_all(slow)} {what}" if slow else ""
         said, then = self._said if self._membership.status else ("", -math.inf)
         if status and status != said and now - then > SILENT_SECONDS:

@@ -5,15 +5,21 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from fcdlms.protocol import bundles
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.codec import encode
-from fcdlms.protocol.keys import role_and_number
+from fcdlms.protocol.keys import role_and_numbers
+from fcdlms.protocol.numbers import includes
 from fcdlms.scenario import Scenario, features
 
 TAKEOVER_SECONDS = 5.0  # a holder that is silent for this long loses its place to a newcomer
 PING_SECONDS = 1.5  # an idle peer speaks every second
 _IN_FLIGHT_SECONDS = 0.5  # what is heard within this time may have been sent by one now dead
+_GROUP_SECONDS = 0.2  # a group's frames may come faster than its members can be gone through
 _MAX_CLAIMS = 10_000
+
+# A connection; or for a node in a group, its connection and its number.
+Route = bytes | tuple[bytes, int]
 
 
 class Refusal(Exception):
@@ -26,7 +32,7 @@ class Member:
 
     number: int
     heard: float
-    route: bytes | None = None
+    route: Route | None = None
     key: str | None = None
     holder: m.Hello | None = None  # the last one, even after it has gone
     ready: bool = False  # a node that has opened its source
@@ -38,8 +44,20 @@ class Member:
     def role(self) -> str:
         return m.NODE if self.number else m.COLLECTOR
 
+    @property
+    def group(self) -> range | None:
+        """The nodes of its process, if those are several."""
+        return group_of(self.holder) if self.holder else None
+
     def __str__(self) -> str:
         return f"node {self.number}" if self.number else "the collector"
+
+
+def group_of(hello: m.Hello) -> range | None:
+    match hello.group:
+        case [int(first), int(last)] if 0 < first < last < 2**31:
+            return range(first, last + 1)
+    return None
 
 
 def name_all(members: Iterable[Member]) -> str:
@@ -54,8 +72,10 @@ class Membership:
     def __init__(self, scenario: Scenario, probe: list[float], now: float) -> None:
         self.members = [Member(number, now) for number in range(len(scenario.nodes) + 1)]
         self.collector, self.nodes = self.members[0], self.members[1:]
-        self.by_route: dict[bytes, Member] = {}
-        self.out: list[tuple[bytes, bytes]] = []  # routes and frames
+        self.by_route: dict[Route, Member] = {}
+        self.groups: dict[bytes, dict[Member, None]] = {}  # by connection, in the order of joining
+        self.out: list[tuple[Route, bytes]] = []  # routes and frames
+        self._group_heard: dict[bytes, float] = {}
         self.status = ""  # what the center waits for
         self._probe = probe
         # The features beyond release 0.1.0 that each member needs. The collector needs them all.
@@ -80,17 +100,23 @@ class Membership:
 
     def _wanted(self, hello: m.Hello, key: str | None) -> list[Member]:
         number = hello.id
+        asked = None if number is None else range(number, number + 1)
+        if (group := group_of(hello)) and number in group:
+            asked = group
         if key is not None:
-            role, keyed = role_and_number(key)
-            if role != hello.role or number not in (None, keyed):
+            role, keyed = role_and_numbers(key)
+            fits = not asked or (keyed and includes(keyed, asked))
+            if role != hello.role or not fits:
                 raise Refusal(f"its key is that of {key}, and holds for no other role or number.")
-            number = keyed
+            if keyed and number is None:
+                asked, number = keyed, keyed[0]
         if hello.role == m.COLLECTOR:
             return [self.collector]
-        if number is None:
+        if number is None or asked is None:
             return sorted(self.nodes, key=lambda member: member.number != hello.earlier_id)
-        if not 1 <= number <= len(self.nodes):
-            raise Refusal(f"there is no node {number}: the scenario has 1 to {len(self.nodes)}.")
+        for end in (asked[0], asked[-1]):
+            if not 1 <= end <= len(self.nodes):
+                raise Refusal(f"there is no node {end}: the scenario has 1 to {len(self.nodes)}.")
         return [self.members[number]]
 
     def choose(self, hello: m.Hello, candidates: list[Member], now: float) -> Member | None:
@@ -149,7 +175,7 @@ class Membership:
             )
 
     def admit(
-        self, member: Member, route: bytes, key: str | None, hello: m.Hello, now: float
+        self, member: Member, route: Route, key: str | None, hello: m.Hello, now: float
     ) -> None:
         if (other := self.by_route.get(route)) is not None and other is not member:
             self.vacate(other)
@@ -160,6 +186,8 @@ class Membership:
         ):
             self.vacate(member)
         self.by_route[route] = member
+        if isinstance(route, tuple):
+            self.groups.setdefault(route[0], {})[member] = None
         member.route, member.key, member.holder, member.heard, member.left = (
             route,
             key,
@@ -171,7 +199,43 @@ class Membership:
     def vacate(self, member: Member) -> None:
         if member.route is not None:
             del self.by_route[member.route]
+        if isinstance(member.route, tuple):
+            del self.groups[member.route[0]][member]
+            if not self.groups[member.route[0]]:
+                del self.groups[member.route[0]]
+                self._group_heard.pop(member.route[0], None)
         member.route, member.ready = None, False
+
+    def on(self, connection: bytes) -> list[Member]:
+        """The members that share this connection, or the one that has it."""
+        alone = self.by_route.get(connection)
+        return [*self.groups.get(connection, ()), *([alone] if alone else [])]
+
+    def hear_group(self, connection: bytes, key: str | None, now: float) -> bool:
+        """Any frame of a group shows that all its nodes live. False if no member is in it."""
+        members = self.groups.get(connection, {})
+        if not members or next(iter(members)).key != key:
+            for member in list(members):  # another peer has made this route its own
+                self.vacate(member)
+            return False
+        if now - self._group_heard.get(connection, -math.inf) > _GROUP_SECONDS:
+            self._group_heard[connection] = now
+            for member in members:
+                member.heard = now
+        return True
+
+    def bundled(self) -> list[tuple[bytes, bytes]]:
+        """What is in `out`, with one bundle for each group."""
+        frames: list[tuple[bytes, bytes]] = []
+        by_group: dict[bytes, list[tuple[int, bytes]]] = {}
+        for route, frame in self.out:
+            if isinstance(route, tuple):
+                by_group.setdefault(route[0], []).append((route[1], frame))
+            else:
+                frames.append((route, frame))
+        for connection, own in by_group.items():
+            frames += [(connection, bundle) for bundle in bundles.pack(own)]
+        return frames
 
     def send(self, member: Member, frame: bytes) -> None:
         if member.route is not None:

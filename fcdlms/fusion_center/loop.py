@@ -22,7 +22,7 @@ from fcdlms.plan.files import read_files
 from fcdlms.plugins.loading import Plugins, plugins_in
 from fcdlms.protocol.addresses import Address
 from fcdlms.protocol.client_loop import this_process
-from fcdlms.protocol.keys import Security, role_and_number
+from fcdlms.protocol.keys import Security, role_and_numbers
 from fcdlms.protocol.messages import COLLECTOR, NODE
 from fcdlms.protocol.server import Server
 from fcdlms.scenario import Scenario, limits
@@ -44,11 +44,18 @@ class Center:
             check_memory(make_plan(self._scenario), cluster=False, without_nodes=True)
         plugins.check(use for use in plugins_in(scenario) if not use.role)
         admitted = security.key.admitted if security.key else {}
+        count = len(scenario.nodes)
+        self._node_keys = {
+            number: public
+            for public, name in admitted.items()
+            for number in (role_and_numbers(name)[1] or range(0))[:count]
+        }
         if security.key is not None:
-            _check_keys(set(admitted.values()), len(scenario.nodes))
-        numbers = {public: role_and_number(name)[1] for public, name in admitted.items()}
-        self._node_keys = {number: public for public, number in numbers.items() if number}
-        allow_connections(len(scenario.nodes))
+            _check_keys(COLLECTOR in admitted.values(), self._node_keys, count)
+        try:
+            allow_connections(count)
+        except InputError as error:  # groups of nodes need fewer, and none has joined yet
+            log.info("%s Or put many nodes into each process.", error)
         self._server = Server(address, security, largest_message(scenario))
         self.address = self._server.address
 
@@ -98,10 +105,9 @@ class Center:
                         core.stop(now)
                 wake = core.wake
             if out:
-                for route, frame in out:
+                for route, frame in core.outgoing():
                     if not server.send(route, frame):
                         core.lost(route, now)
-                out.clear()
             if timed:
                 timeout = max(0, math.ceil(1000 * (wake - clock())))
 
@@ -134,14 +140,15 @@ def largest_message(scenario: Scenario) -> int:
     return 2**18 + listed + (16 if scenario.complex else 8) * values + stateful * limits.STATE_BYTES
 
 
-def allow_connections(nodes: int) -> None:
-    """Raise this process's limit on open files as far as so many nodes need."""
-    allow_open_files(nodes, f"{nodes} nodes")
+def allow_connections(processes: int) -> None:
+    """Raise this process's limit on open files as far as so many nodes' processes need."""
+    allow_open_files(processes, f"{processes} nodes, each in a process of its own,")
 
 
-def _check_keys(admitted: set[str], nodes: int) -> None:
-    names = [COLLECTOR, *(f"{NODE}-{number}" for number in range(1, nodes + 1))]
-    if missing := [name for name in names if name not in admitted]:
+def _check_keys(has_collector: bool, node_keys: Mapping[int, str], nodes: int) -> None:
+    missing = [] if has_collector else [COLLECTOR]
+    missing += [f"{NODE}-{number}" for number in range(1, nodes + 1) if number not in node_keys]
+    if missing:
         raise InputError(
             f"the center's key doesn't admit {missing[0]}, so the run could never start. "
             f"Make a new set with `fcdlms keys DIR --nodes {nodes}`."

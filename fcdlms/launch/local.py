@@ -19,6 +19,7 @@ from fcdlms.errors import FcdlmsError, InputError, RunError
 from fcdlms.fusion_center.loop import allow_connections
 from fcdlms.host.files import absolute, reachable
 from fcdlms.host.interrupts import SAVING, Interrupt
+from fcdlms.host.open_files import FILES_PER_RECORDING, allow_open_files
 from fcdlms.launch.cluster import CAN_FORK, LocalCluster
 from fcdlms.launch.roles import RoleSpec
 from fcdlms.plan import Plan, make_plan
@@ -30,6 +31,7 @@ from fcdlms.plugins.loading import PluginNames, Plugins, objects_in, plugins_in
 from fcdlms.protocol.addresses import LONGEST_SOCKET_PATH
 from fcdlms.protocol.keys import Security, make_keys
 from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
+from fcdlms.protocol.numbers import split, write_numbers
 from fcdlms.results.claims import CHECKPOINT, RESULTS, holding, locked, never_began
 from fcdlms.results.result import Result, load_result
 from fcdlms.scenario import Scenario, ScenarioLike, as_scenario
@@ -58,6 +60,7 @@ def run(
     plugins: PluginNames = (),
     resume: bool = False,
     wait: float = DEFAULT_WAIT,
+    processes: int | None = None,
 ) -> Result:
     """Run a scenario with a process for each node, the fusion center and the collector.
 
@@ -73,6 +76,8 @@ def run(
         Continue the unfinished run in `out` from its last checkpoint.
     wait : float
         How many seconds a process waits for a missing one.
+    processes : int, optional
+        Share the nodes among so many processes, in place of one for each. The result is the same.
 
     Returns
     -------
@@ -90,7 +95,15 @@ def run(
     >>> result.msd.tolist() == fcdlms.simulate(scenario).msd.tolist()
     True
     """
-    return run_with(LaunchOptions(), scenario, out, plugins=plugins, resume=resume, wait=wait)
+    return run_with(
+        LaunchOptions(),
+        scenario,
+        out,
+        plugins=plugins,
+        resume=resume,
+        wait=wait,
+        processes=processes,
+    )
 
 
 def run_with(
@@ -101,11 +114,13 @@ def run_with(
     plugins: PluginNames = (),
     resume: bool = False,
     wait: float = DEFAULT_WAIT,
+    processes: int | None = None,
 ) -> Result:
     """`run`, with a choice of how the processes start and talk."""
     scenario = as_scenario(scenario)
     code = Plugins(plugins, installed=True)
-    plan, modules = _check(scenario, code)
+    shares = split(len(scenario.nodes), processes)
+    plan, modules = _check(scenario, code, len(shares))
     if resume and out is None:
         raise InputError("resume needs `out`, the folder of the unfinished run.")
     with _private_folder() as temporary, _private_folder() as scratch:
@@ -123,7 +138,10 @@ def run_with(
             stored = plan.scenario.stored_in(folder).with_absolute_paths()
             names = [*map(str, code.files.values()), *modules]
             common = RoleSpec(COLLECTOR, "", wait, {}, plugins=names, pictures=out is not None)
-            specs = _specs(stored, folder, scratch, options, replace(common, objects=objects))
+            specs = _specs(
+                stored, shares, folder, scratch, options, replace(common, objects=objects)
+            )
+            _say_what_starts(len(plan.nodes), len(shares), specs[0])
             errors = _launch(specs, scratch, options, interrupt)
             folder = reachable(given, folder)
             result = _outcome(folder, errors, interrupt)
@@ -131,6 +149,7 @@ def run_with(
         result.folder, result.scenario = None, plan.scenario
     elif result.status in ("interrupted", "failed") and not plan.is_live:
         command = f"fcdlms run --resume --out {folder}"
+        command += "" if processes is None else f" --processes {processes}"
         how = "call `run` in the same way, with resume=True" if objects else command
         log.info("to go on from the last checkpoint: %s", how)
     if objects:  # the stored scenario has only their names
@@ -145,12 +164,14 @@ def _private_folder() -> Iterator[Path]:
         yield Path(folder)
 
 
-def _check(scenario: Scenario, code: Plugins) -> tuple[Plan, list[str]]:
+def _check(scenario: Scenario, code: Plugins, processes: int) -> tuple[Plan, list[str]]:
     """Refuse what is bound to fail. Return the plan, and the modules that hold its plug-ins."""
+    recordings = len({node.data for node in scenario.nodes if node.data})
+    allow_open_files(FILES_PER_RECORDING * recordings, f"{recordings} recordings")
     with closing(LocalSources(scenario, code)) as local:
         plan = local.plan
-    check_memory(plan, cluster=True)
-    allow_connections(len(plan.nodes))
+    check_memory(plan, cluster=True, processes=processes)
+    allow_connections(processes)
     uses = plugins_in(scenario)
     code.check(uses)
     modules = {use.plugin.module for use in uses if not use.plugin.is_object}
@@ -226,15 +247,20 @@ def _resuming(folder: Path, plan: Plan, code: Plugins) -> Iterator[None]:
 
 
 def _specs(
-    scenario: Scenario, folder: Path, scratch: Path, options: LaunchOptions, common: RoleSpec
+    scenario: Scenario,
+    shares: list[range],
+    folder: Path,
+    scratch: Path,
+    options: LaunchOptions,
+    common: RoleSpec,
 ) -> list[RoleSpec]:
     """What each role is told. `common` has what they share, and the objects of them all."""
     document, count = scratch / "scenario.json", len(scenario.nodes)
     document.write_text(json.dumps(compact_document(scenario)), encoding="utf-8")
     if options.curve:
-        credentials = [Security(key) for key in make_keys(count)]
+        credentials = [Security(key) for key in make_keys(count, len(shares))]
     else:
-        credentials = [Security(password=secrets.token_hex(16))] * (count + 2)
+        credentials = [Security(password=secrets.token_hex(16))] * (len(shares) + 2)
     center, collector, *nodes = map(asdict, credentials)
     objects: list[dict[str, str]] = [{} for _ in range(count + 1)]
     for use in objects_in(scenario):
@@ -246,12 +272,18 @@ def _specs(
         replace(common, role=CENTER, security=center, objects=objects[0], path=str(document)),
         replace(common, role=COLLECTOR, security=collector, objects={}, path=str(folder)),
     ]
-    for number, (node, security) in enumerate(zip(scenario.nodes, nodes, strict=True), 1):
-        own = replace(common, role=NODE, security=security, objects=objects[number], number=number)
-        if isinstance(node.data, Data):
-            own = replace(own, path=node.data.file, desired_path=node.data.desired_file)
-        specs.append(own)
+    for share, security in zip(shares, nodes, strict=True):
+        own = {kind: path for number in share for kind, path in objects[number].items()}
+        data = (scenario.nodes[number - 1].data for number in share)
+        files = sorted({file for one in data if isinstance(one, Data) for file in one.files})
+        spec = replace(common, role=NODE, security=security, numbers=write_numbers(share))
+        specs.append(replace(spec, objects=own, recordings=files))
     return specs
+
+
+def _say_what_starts(nodes: int, processes: int, center: RoleSpec) -> None:
+    shared = f" in {processes} process{'es' if processes > 1 else ''}" if processes < nodes else ""
+    log.info("starting %d nodes%s, %s and the collector", nodes, shared, center)
 
 
 def _launch(
@@ -259,7 +291,6 @@ def _launch(
 ) -> list[FcdlmsError]:
     """Run the roles to their end and return their errors."""
     stop = scratch / _STOP_FILE
-    log.info("starting %d nodes, %s and the collector", len(specs) - 2, specs[0])
     with closing(LocalCluster(specs, scratch, fork=options.fork)) as cluster:
         while not cluster.wait(0.1):
             if interrupt.requested and not stop.exists():

@@ -9,8 +9,9 @@ from fcdlms.errors import InputError
 from fcdlms.host.files import absolute
 from fcdlms.plugins.loading import Plugins
 from fcdlms.protocol.addresses import Address
-from fcdlms.protocol.keys import Security, read_key
+from fcdlms.protocol.keys import Security, key_name, read_key
 from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
+from fcdlms.protocol.numbers import name_nodes, parse_id
 from fcdlms.scenario import Scenario
 
 _COLLECTOR_EXIT_SECONDS = 20.0
@@ -24,32 +25,50 @@ def _security(role: str, key: Path | None, insecure: bool) -> Security:
 
 def node(
     connect: str,
-    number: int | None,
+    ids: str | None,
+    nodes: int | None,
     key: Path | None,
     insecure: bool,
     wait: float,
     data_dir: Path,
     data: Path | None,
     desired: Path | None,
+    recordings: Sequence[tuple[str, str]],
     plugins: Sequence[str],
     listen: str | None,
     advertise: str | None,
 ) -> None:
-    """Be a node until the run ends. The arguments are the options of `fcdlms node`."""
-    from fcdlms.node import loop
+    """Be one or more nodes until the run ends. The arguments are the options of `fcdlms node`."""
+    from fcdlms.node import loop, numbering
+    from fcdlms.node.sources import DataFiles
     from fcdlms.protocol.neighbours import OwnAddress
 
     own = OwnAddress.parse(listen, advertise)
+    if ids is not None and nodes is not None:
+        raise InputError("--id and --nodes both say which nodes this process holds. Give one.")
+    numbers = None if ids is None else parse_id(ids)
+    if nodes is not None:
+        numbers = numbering.share_of_rank(nodes)
     if key is not None and key.is_dir():  # one command line for all of a scheduler's ranks
-        number = number or loop.number_from_rank()
-        if number is None:
-            raise InputError(f"--key {key} is a folder. Give --id too, or name the node's own key.")
-        key = key / f"{NODE}-{number}.key"
+        numbers = numbers or numbering.number_from_rank()
+        key = _key_in(key, numbers)
     security = _security(NODE, key, insecure)
-    number = loop.choose_number(number, security)
+    numbers = numbering.choose_numbers(numbers, security)
     own.check(security)
-    data_files = loop.DataFiles(data_dir, data, desired)
-    loop.serve(Address.parse(connect), security, wait, number, data_files, Plugins(plugins), own)
+    files = DataFiles(data_dir, data, desired, dict(recordings))
+    loop.serve(Address.parse(connect), security, wait, numbers, files, Plugins(plugins), own)
+
+
+def _key_in(folder: Path, numbers: range | None) -> Path:
+    if numbers is None:
+        raise InputError(f"--key {folder} is a folder. Give --id too, or name the node's own key.")
+    path = folder / f"{key_name(numbers)}.key"
+    if len(numbers) > 1 and not path.exists():
+        raise InputError(
+            f"{folder} has no {path.name}, the one key for {name_nodes(numbers)}. Make a key for "
+            "each process with `fcdlms keys DIR --nodes M --processes P`."
+        )
+    return path
 
 
 def collector(

@@ -16,11 +16,13 @@ from fcdlms.errors import FcdlmsError
 from fcdlms.fusion_center.loop import Center
 from fcdlms.host.child_process import Parent
 from fcdlms.node import loop as node_loop
+from fcdlms.node.sources import DataFiles
 from fcdlms.plugins.loading import Plugins
 from fcdlms.plugins.packing import received
 from fcdlms.protocol.addresses import Address
 from fcdlms.protocol.keys import Key, Security
 from fcdlms.protocol.messages import CENTER, NODE
+from fcdlms.protocol.numbers import name_nodes, read_numbers
 from fcdlms.scenario import Scenario
 
 log = logging.getLogger(__name__)
@@ -43,19 +45,19 @@ class RoleSpec:
     address: str
     wait: float  # seconds, for a missing peer
     security: dict[str, Any]  # the fields of a `Security`
-    number: int | None = None  # of a node
+    numbers: str = ""  # of a process's nodes, as in 7 or 1-500
     plugins: list[str] = field(default_factory=list)
     objects: dict[str, str] = field(default_factory=dict)  # the files of those from Python
-    path: str | None = None  # the center's scenario, a node's recording, the collector's folder
-    desired_path: str | None = None  # a node's second file
+    path: str | None = None  # the center's scenario, or the collector's folder
+    recordings: list[str] = field(default_factory=list)  # the files that its nodes may open
     name: str = "scenario"
     stop_file: str = ""  # the center stops the run when this appears
     pictures: bool = True
     center: str = "the fusion center"  # what messages call it
 
     def __str__(self) -> str:
-        if self.number:
-            return f"node {self.number}"
+        if numbers := read_numbers(self.numbers):
+            return f"{'the process of ' if len(numbers) > 1 else ''}{name_nodes(numbers)}"
         return self.center if self.role == CENTER else f"the {self.role}"
 
 
@@ -105,9 +107,8 @@ def _serve(spec: RoleSpec) -> None:
     plugins = Plugins([*spec.plugins, *received(spec.objects)])
     path = Path(spec.path) if spec.path else None
     if spec.role == NODE:
-        desired_path = Path(spec.desired_path) if spec.desired_path else None
-        data_files = node_loop.DataFiles(Path(), path, desired_path)
-        node_loop.serve(address, security, spec.wait, spec.number, data_files, plugins)
+        files = DataFiles(listed={file: file for file in spec.recordings})
+        node_loop.serve(address, security, spec.wait, read_numbers(spec.numbers), files, plugins)
     elif spec.role == CENTER:
         assert path is not None
         scenario = Scenario.from_dict(json.loads(path.read_bytes()), name=spec.name)

@@ -118,7 +118,7 @@ def supervise(specs: list[RoleSpec], start: Start, orphaned: Callable[[], bool])
                     status == 0 or status in GAVE_UP or _is_over(folder)
                 ):
                     return
-                is_signalled_node = spec.number and status == ON_PURPOSE + INTERRUPTED
+                is_signalled_node = spec.numbers and status == ON_PURPOSE + INTERRUPTED
                 if status == 0 or (is_signalled_node and os.path.exists(spec.stop_file)):
                     continue
                 if status in GAVE_UP and not is_signalled_node:

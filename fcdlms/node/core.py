@@ -104,12 +104,13 @@ class NodeCore(ClientCore):
         old = self._welcome
         if old and (old.id, old.data, old.source) == (welcome.id, welcome.data, welcome.source):
             return
-        log.info("joined as node %d", welcome.id)
+        if not self.is_quiet:
+            log.info("joined as node %d", welcome.id)
         self._source.close()
         self._welcome, self._assignment, self._source = welcome, None, Source()
         self.peer = None
         self._source = self._open_source(welcome)
-        if (facts := self._source.facts) and facts.length:
+        if (facts := self._source.facts) and facts.length and not self.is_quiet:
             log.info("its recording has %s", describe_facts(facts))
 
     def _fingerprint(self, welcome: m.Welcome) -> str:

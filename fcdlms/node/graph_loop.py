@@ -63,6 +63,6 @@ class GraphLoop:
                 milliseconds = 0
         # Only now, all at once: each wait leaves the processor's caches cold.
         now = time.monotonic()
-        for frame, key_number in frames:
-            peer.hear(frame, key_number, now)
+        for frame, key in frames:
+            peer.hear(frame, key, now)
         return bool(frames)

@@ -5,7 +5,7 @@ the node pause, so that no memory grows.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -17,6 +17,7 @@ from fcdlms.diffusion.nodes import Nodes
 from fcdlms.errors import FcdlmsError, RunError
 from fcdlms.node.exchange import NeighbourExchange
 from fcdlms.plugins.loading import Plugins
+from fcdlms.protocol import bundles
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.codec import ProtocolError, decode
 from fcdlms.scenario.neighbourhood import Neighbourhood
@@ -26,14 +27,16 @@ from fcdlms.scenario.node_settings import NodeSettings
 class Wires(Protocol):
     """The connections to the neighbours, who go by their numbers. See `protocol.neighbours`."""
 
-    unreachable: dict[int, str]  # why, for each that cannot be reached now
+    @property
+    def unreachable(self) -> dict[int, str]:
+        """Why, for each that cannot be reached now."""
 
     def listen(self, keys: dict[int, str], largest_message: int) -> str:
         """Admit the holders of these public keys, and return the address to give out."""
 
     def connect(self, addresses: dict[int, str]) -> None: ...
 
-    def send(self, numbers: Iterable[int], frame: bytes) -> None:
+    def send(self, numbers: Collection[int], frame: bytes) -> None:
         """It may be lost."""
 
 
@@ -59,7 +62,8 @@ class GraphPeer:
         self._rounds.round = self._reported = prepare.round
         self.exchange = NeighbourExchange(prepare, node, around, wires.send)
         vector = np.dtype(node.dtype).itemsize * node.trials * node.taps
-        self.address = wires.listen(_by_number(prepare.keys), 3 * vector + 1024)  # with scales
+        self._keys = _by_number(prepare.keys)
+        self.address = wires.listen(self._keys, 3 * vector + 1024)  # with scales
         self.is_timed = bool(around.deadline_ms)
         self.has_started = False
         self._play: GraphRound | None = None  # while a round waits in its exchange
@@ -96,14 +100,33 @@ class GraphPeer:
             self._asked, self.wake = request, 0.0
             self._answer()
 
-    def hear(self, frame: bytes, key_number: int | None, now: float) -> None:
-        """Take a neighbour's frame. With keys, `key_number` is whose it was."""
+    def hear(self, frame: bytes, key: str | None, now: float) -> None:
+        """Take a neighbour's frame. With keys, `key` is the public key under which it came."""
         try:
             message = decode(frame)
-            if isinstance(message, (m.Share, m.Reached)) and key_number in (None, message.sender):
-                self.exchange.take(message, len(frame), now)
+            if type(message) is not m.FrameBundle:
+                self.take(message, len(frame), key, now)
+                return
+            for numbers, own in bundles.unpack(message):
+                if self._node.number in numbers:
+                    self.take(decode(own), len(own), key, now)
         except ProtocolError:
             pass  # as if it had been lost
+
+    def take(self, message: m.Message, size: int, key: str | None, now: float) -> None:
+        """Like `hear`, for a frame of this `size` that has been decoded."""
+        try:
+            if isinstance(message, (m.Share, m.Reached)) and (
+                key is None or key == self._keys.get(message.sender)
+            ):
+                self.exchange.take(message, size, now)
+        except ProtocolError:
+            pass
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether a round is open in its exchange."""
+        return self._play is not None
 
     def work(self, now: float) -> None:
         """Finish the open round if its exchange is over, and play the next up to its exchange."""

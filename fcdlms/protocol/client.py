@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from fcdlms.errors import FcdlmsError, InputError
+from fcdlms.protocol import bundles
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.codec import ProtocolError
 from fcdlms.scenario.features import added_features
@@ -36,6 +37,7 @@ class ClientCore(ABC):
         self._told = ""
         self._center: object = None  # the instance of the last one that was joined
         self.center_title = FUSION_CENTER  # what messages call that one
+        self.is_quiet = False  # in the log, since its group speaks for it
         self.joined = False
         self.error: FcdlmsError | None = None
         self.end: m.End | None = None
@@ -79,7 +81,7 @@ class ClientCore(ABC):
 
     def _note_center(self, center: m.Json | None) -> None:
         """Log whose center this is, since one from an earlier run may still hold the port."""
-        if center is None or center.get("instance") == self._center:
+        if center is None or center.get("instance") == self._center or self.is_quiet:
             return
         self._center = center.get("instance")
         self.center_title = "the coordinator" if center.get("graph") else FUSION_CENTER
@@ -93,12 +95,11 @@ class ClientCore(ABC):
 
     def _greeting(self, role: str) -> m.Hello:
         me = self._process
-        return m.Hello(
-            m.VERSION, role, me.instance, me.host, me.pid, me.probe, features=added_features()
-        )
+        features = [*added_features(), bundles.FEATURE]
+        return m.Hello(m.VERSION, role, me.instance, me.host, me.pid, me.probe, features=features)
 
     @abstractmethod
-    def _hello(self) -> m.Hello: ...
+    def _hello(self) -> m.Message: ...
 
     @abstractmethod
     def _status(self) -> m.Message:

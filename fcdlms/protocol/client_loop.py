@@ -15,9 +15,9 @@ from fcdlms.signals.streams import probe
 
 log = logging.getLogger(__name__)
 
-_QUICK = (m.Adapt, m.Collect, m.Record, m.Wait)  # handling any other message may take long
+QUICK = (m.Adapt, m.FrameBundle, m.Collect, m.Record, m.Wait)  # any other message may take long
+FIRST_PATIENCE = 5.0  # seconds of silence, after which a connection is made anew
 _HEARTBEAT_SECONDS = 3.5 * PAUSE  # so an idle client speaks after each fourth pause
-_FIRST_PATIENCE = 5.0
 _PATIENCE_WHILE_DOWN = 3.0
 
 
@@ -35,13 +35,14 @@ def run_client(
     wait: float,
     is_over: Callable[[], bool] = lambda: False,
     receive: Callable[[], bytes | None] | None = None,
+    patience: float = FIRST_PATIENCE,
 ) -> None:
     """Serve the center until the run ends or `is_over()`. Raise after `wait` s of silence.
 
     `receive` may take the place of the connection's own, to do other work while it waits.
     """
     receive = receive or connection.receive
-    silence = _Silence(connection, wait)
+    silence = _Silence(connection, wait, patience)
     connection.send(encode(core.idle()))
     clock = time.monotonic
     spoke = clock()
@@ -57,7 +58,7 @@ def run_client(
             except ProtocolError:
                 continue
             silence.pauses = 0
-            if type(message) in _QUICK:
+            if type(message) in QUICK:
                 reply = core.handle(message)
             else:
                 with connection.repeating(encode(m.Alive())):
@@ -73,9 +74,9 @@ def run_client(
 class _Silence:
     """Time without a word from the center. Time in which this process was frozen doesn't count."""
 
-    def __init__(self, connection: Connection, wait: float) -> None:
+    def __init__(self, connection: Connection, wait: float, patience: float) -> None:
         self._connection, self._wait = connection, wait
-        self._patience = _FIRST_PATIENCE
+        self._patience, self._most_patience = patience, max(wait / 2, patience)
         self.pauses = 0
 
     def lasts(self, center: str) -> None:
@@ -103,7 +104,7 @@ class _Silence:
         patience = self._patience if connection.is_up else _PATIENCE_WHILE_DOWN
         if self._seconds - self._replaced > patience:
             if connection.is_up:  # perhaps a large frame on a slow link: give the next one longer
-                self._patience = min(2 * self._patience, max(self._wait / 2, _FIRST_PATIENCE))
+                self._patience = min(2 * self._patience, self._most_patience)
             connection.replace()  # a name server may take many seconds over this, and they count
             self._then = time.monotonic()
             self._replaced = self._seconds = self._seconds + self._then - now

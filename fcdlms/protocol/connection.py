@@ -181,6 +181,13 @@ class Connection:
             self._context.term()
 
 
+class GroupConnection(Connection):
+    """It queues any number of frames. The protocol bounds them, to a few for each node."""
+
+    def _prepare(self, dealer: "zmq.Socket[bytes]") -> None:
+        dealer.sndhwm = dealer.rcvhwm = 0
+
+
 _MISMATCH = {
     True: "the other end doesn't use keys. Give the fusion center --key, or leave it out here.",
     False: "the other end asks for a key. Give this role its own with --key FILE.",

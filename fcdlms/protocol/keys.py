@@ -12,18 +12,19 @@ from zmq.utils import z85
 from fcdlms.errors import InputError
 from fcdlms.host.files import all_or_none, create_text, read_text
 from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
+from fcdlms.protocol.numbers import read_numbers, split, write_numbers
 
 log = logging.getLogger(__name__)
 
 FORMAT = 1
-_FILE_BYTES = 2**20
+_FILE_BYTES = 2**23  # enough for the center's, with the most nodes
 
 
 @dataclass(frozen=True)
 class Key:
     """A secret key, the center's public key, and for the center the names of admitted keys."""
 
-    name: str  # fusion-center, collector or node-J
+    name: str  # fusion-center, collector, node-J, or for a group node-J-K
     secret: str = field(repr=False)
     center: str
     admitted: dict[str, str] = field(default_factory=dict, repr=False)  # public key: name
@@ -34,11 +35,11 @@ class Key:
 
     @property
     def role(self) -> str:
-        return role_and_number(self.name)[0]
+        return role_and_numbers(self.name)[0]
 
     @property
-    def number(self) -> int | None:
-        return role_and_number(self.name)[1]
+    def numbers(self) -> range | None:
+        return role_and_numbers(self.name)[1]
 
     def admitting(self, name: str) -> tuple["Key", "Key"]:
         """This center's key with one more peer on its list, and that peer's new key."""
@@ -61,23 +62,28 @@ class Security:
     insecure: bool = False
 
 
-def role_and_number(name: str) -> tuple[str, int | None]:
-    number = name.removeprefix(f"{NODE}-")
-    return (NODE, int(number)) if number.isdecimal() else (name, None)
+def key_name(numbers: range) -> str:
+    """Of the key for the process that holds these nodes."""
+    return f"{NODE}-{write_numbers(numbers)}"
 
 
-def make_keys(nodes: int) -> list[Key]:
-    """The center's key, the collector's, and those of nodes 1 to `nodes`."""
+def role_and_numbers(name: str) -> tuple[str, range | None]:
+    numbers = read_numbers(name.removeprefix(f"{NODE}-"))
+    return (NODE, numbers) if numbers else (name, None)
+
+
+def make_keys(nodes: int, processes: int | None = None) -> list[Key]:
+    """The center's key, the collector's, and one for each of the nodes' processes."""
+    names = [COLLECTOR, *map(key_name, split(nodes, processes))]
     secret = _new_secret()
     center = zmq.curve_public(secret.encode()).decode()
-    names = [COLLECTOR, *(f"{NODE}-{number}" for number in range(1, nodes + 1))]
     peers = [Key(name, _new_secret(), center) for name in names]
     return [Key(CENTER, secret, center, {peer.public: peer.name for peer in peers}), *peers]
 
 
-def write_keys(folder: Path, nodes: int) -> list[Path]:
+def write_keys(folder: Path, nodes: int, processes: int | None = None) -> list[Path]:
     """Write a new set of keys, which only their owner can read, into a folder that has none."""
-    keys = {folder / f"{key.name}.key": key for key in make_keys(nodes)}
+    keys = {folder / f"{key.name}.key": key for key in make_keys(nodes, processes)}
     if existing := next(filter(os.path.lexists, keys), None):
         raise InputError(
             f"{existing} exists already, and keys are never overwritten. Choose another folder."

@@ -52,6 +52,7 @@ class Hello(Message):
     facts: list[Any] = field(default_factory=list)  # those of that run's nodes
     unfinished: list[Any] = field(default_factory=list)  # digests of runs that it could take up
     features: list[Any] = field(default_factory=list)  # what it can do beyond release 0.1.0
+    group: list[Any] = field(default_factory=list)  # the first and last node of its process
 
 
 @_message
@@ -97,6 +98,20 @@ class End(Message):
     status: str
     reason: str = ""
     recorded: bool = False
+
+
+# Between a group of nodes, which share a process, and the center or a neighbour.
+
+
+@_message
+class FrameBundle(Message):
+    """Whole frames, one after another: their `sizes`, and for each the `numbers` of its nodes."""
+
+    wire_type = "bundle"
+
+    numbers: list[Any]
+    sizes: list[Any]
+    arrays: Arrays
 
 
 # Between the center and a node.

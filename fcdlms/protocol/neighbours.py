@@ -1,4 +1,7 @@
-"""A graph node's sockets: one that listens for all its neighbours, and one to each of them."""
+"""A graph node's sockets: one that listens for all its neighbours, and one to each of them.
+
+A group of nodes has one set for all, and counts as one neighbour. Its edges carry bundles.
+"""
 
 import logging
 import math
@@ -8,22 +11,24 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import zmq
 from zmq.utils import z85
 
 from fcdlms.errors import FcdlmsError, InputError, RunError
 from fcdlms.host.open_files import allow_open_files
+from fcdlms.protocol import bundles
 from fcdlms.protocol.addresses import EVERYWHERE, LONGEST_SOCKET_PATH, Address
 from fcdlms.protocol.codec import ProtocolError
 from fcdlms.protocol.connection import Connection
 from fcdlms.protocol.keys import Security
-from fcdlms.protocol.messages import NODE
 from fcdlms.protocol.server import Inbox
 
 log = logging.getLogger(__name__)
 
 _CHECK_SECONDS = 1.0
+_MOST_BUNDLES = 4096  # that wait for a neighbour; a group sends many small ones in a round
 _DOWN_SECONDS = 3.0  # after which a connection that hasn't come up is made anew
 _FIRST_PATIENCE = 5.0  # likewise for one to a neighbour that is awaited and silent; it then doubles
 _UNACKNOWLEDGED_MS = 5000  # after which TCP gives a connection up, where the system can
@@ -129,9 +134,18 @@ class _ToNeighbour(Connection):
     is_patient = False
     since, patience = math.inf, _FIRST_PATIENCE
 
+    def __init__(
+        self, address: Address, security: Security, context: "zmq.Context[Any]", *, bundled: bool
+    ) -> None:
+        self.bundled = bundled
+        self.numbers: set[int] = set()  # the neighbours at the other end
+        super().__init__(address, security, context)
+
     def _prepare(self, dealer: "zmq.Socket[bytes]") -> None:
         # If only this direction is cut, the neighbour is still heard, and only TCP can tell.
         dealer.tcp_maxrt = _UNACKNOWLEDGED_MS
+        if self.bundled:
+            dealer.sndhwm = _MOST_BUNDLES
         self._refusal = ""
 
     def diagnose(self) -> str:
@@ -150,80 +164,135 @@ class _ToNeighbour(Connection):
 
 
 class Neighbours:
-    """A node's `Wires`. Nothing is opened before `listen`, and so nothing at all on a star."""
+    """A node's `Wires`, or a group's `SharedWires`. On a star nothing is ever opened."""
 
-    def __init__(self, own: OwnAddress, coordinator: Address, security: Security) -> None:
+    def __init__(
+        self, own: OwnAddress, coordinator: Address, security: Security, *, is_group: bool = False
+    ) -> None:
         self._own, self._coordinator, self._security = own, coordinator, security
+        self._is_group = is_group
         self._server: Inbox | None = None
-        self._terms: tuple[dict[int, str], int] = ({}, 0)
-        self._connections: dict[int, _ToNeighbour] = {}
-        self._checked = -math.inf
+        self._largest_message = 0
+        self._keys: dict[int, str] = {}  # the neighbours' public keys
+        self._admitted: dict[str, str] = {}  # the same for the server's gate, each as its own name
+        self._connections: dict[tuple[str, str], _ToNeighbour] = {}  # by address and key
+        self._targets: dict[int, tuple[str, str]] = {}  # of each neighbour
+        self._queued: dict[tuple[str, str], list[tuple[int, bytes]]] = {}
         self._given_out = ""
-        self._doubled: set[int] = set()  # neighbours whose address is also another node's
+        self.next_look = -math.inf  # before which `look_after` does nothing
         self.unreachable: dict[int, str] = {}
 
     def listen(self, keys: dict[int, str], largest_message: int) -> str:
-        if self._server is None or self._terms != (keys, largest_message):
+        if keys != self._keys:
             self.close()
-            security = self._security
+        return self.admit(keys, largest_message)
+
+    def admit(self, keys: dict[int, str], largest_message: int) -> str:
+        if self._server is None or largest_message != self._largest_message:
+            self.close()
+            self._keys, self._admitted, security = {}, {}, self._security
             if security.key is not None:
-                admitted = {_checked(public): f"{NODE}-{k}" for k, public in keys.items()}
-                security = replace(security, key=replace(security.key, admitted=admitted))
+                security = replace(security, key=replace(security.key, admitted=self._admitted))
             address = self._own.to_bind(self._coordinator, security)
-            self._server = Inbox(address, security, largest_message)
-            self._terms = keys, largest_message
+            self._server = Inbox(address, security, largest_message + bundles.SPARE_BYTES)
+            self._largest_message = largest_message
+        self._keys |= keys
+        if self._security.key is not None:
+            self._admitted |= {_checked(public): public for public in keys.values()}
         bound = self._server.address
         if (given := str(self._own.to_give_out(bound, self._coordinator))) != self._given_out:
             self._given_out = given
             log.info("listening on %s; its neighbours are told %s", bound, given)
-        return given
+        return bundles.GROUP + given if self._is_group else given
 
     def connect(self, addresses: dict[int, str]) -> None:
-        assert self._server is not None
         self._disconnect()
-        allow_open_files(_FILES_PER_NEIGHBOUR * len(addresses), f"{len(addresses)} neighbours")
-        uses = Counter([self._given_out, *addresses.values()])
-        self._doubled = {k for k, text in addresses.items() if uses[text] > 1}
+        self.reach(addresses)
+
+    def reach(self, addresses: dict[int, str]) -> None:
         for k, text in addresses.items():
-            security = self._security
-            if security.key is not None:
-                if k not in self._terms[0]:
-                    raise RunError(f"it was given no key for its neighbour, node {k}.")
-                security = replace(security, key=replace(security.key, center=self._terms[0][k]))
-            try:
-                context = self._server.context
-                self._connections[k] = _ToNeighbour(Address.parse(text), security, context)
-            except InputError as error:
-                raise RunError(f"it cannot reach node {k}: {error}") from None
+            if self._security.key is not None and k not in self._keys:
+                raise RunError(f"it was given no key for its neighbour, node {k}.")
+            target = text, self._keys.get(k, "")
+            if self._targets.get(k) != target:
+                self._forget(k)
+                if target not in self._connections:
+                    self._connections[target] = self._open(k, *target)
+                self._connections[target].numbers.add(k)
+                self._targets[k] = target
+
+    def _open(self, k: int, text: str, public: str) -> _ToNeighbour:
+        assert self._server is not None
+        count, security = len(self._connections) + 1, self._security
+        allow_open_files(_FILES_PER_NEIGHBOUR * count, f"{count} neighbours")
+        if security.key is not None:
+            security = replace(security, key=replace(security.key, center=public))
+        bundled = self._is_group or text.startswith(bundles.GROUP)
+        try:
+            address = Address.parse(text.removeprefix(bundles.GROUP))
+            return _ToNeighbour(address, security, self._server.context, bundled=bundled)
+        except InputError as error:
+            raise RunError(f"it cannot reach node {k}: {error}") from None
+
+    def _forget(self, k: int) -> None:
+        if (target := self._targets.pop(k, None)) is not None:
+            connection = self._connections[target]
+            connection.numbers.remove(k)
+            if not connection.numbers:
+                self._queued.pop(target, None)
+                self._connections.pop(target).close()
 
     def send(self, numbers: Iterable[int], frame: bytes) -> None:
-        for number in numbers:
-            if number in self._connections:  # a neighbour may speak before our start
-                self._connections[number].send(frame)
+        self.queue(numbers, frame)
+        if self._queued:
+            self.flush()
 
-    def receive(self, milliseconds: int) -> tuple[bytes, int | None] | None:
-        """The next frame, and with keys its sender's number; or None if nothing comes in time."""
+    def queue(self, numbers: Iterable[int], frame: bytes) -> None:
+        """Like `send`, but what goes into a bundle waits for `flush`."""
+        for number in numbers:
+            if target := self._targets.get(number):  # a neighbour may speak before our start
+                if (connection := self._connections[target]).bundled:
+                    self._queued.setdefault(target, []).append((number, frame))
+                else:
+                    connection.send(frame)
+
+    def flush(self) -> None:
+        while self._queued:
+            target, frames = self._queued.popitem()
+            for bundle in bundles.pack(frames, bundles.BUNDLE_BYTES):
+                self._connections[target].send(bundle)
+
+    def receive(self, milliseconds: int) -> tuple[bytes, str | None] | None:
+        """The next frame, and with keys its sender's public key; or None if none comes in time."""
         return self._server.take(milliseconds) if self._server else None
 
     def wait_beside(self, coordinator: Connection, seconds: float) -> None:
         """Until a neighbour or the coordinator has sent something."""
-        assert self._server is not None
-        zmq.select([self._server.socket, coordinator.socket], [], [], max(seconds, 0.001))
+        own = [self._server.socket] if self._server else []
+        zmq.select([*own, coordinator.socket], [], [], max(seconds, 0.001))
 
     def look_after(self, awaited: Collection[int], heard: Mapping[int, float], now: float) -> None:
         """Find out who is `unreachable`, and replace connections that may have died unnoticed."""
-        if now < self._checked + _CHECK_SECONDS:
+        if now < self.next_look:
             return
-        self._checked, self.unreachable = now, {}
-        for k, connection in self._connections.items():
-            trouble = connection.diagnose()
-            if not trouble and k in self._doubled and self._security.key is None:
+        self.next_look, self.unreachable = now + _CHECK_SECONDS, {}
+        uses = Counter([self._given_out])
+        for (text, _), connection in self._connections.items():
+            is_group = text.startswith(bundles.GROUP)
+            uses[text.removeprefix(bundles.GROUP)] += 1 if is_group else len(connection.numbers)
+        for (text, _), connection in self._connections.items():
+            numbers, trouble = connection.numbers, connection.diagnose()
+            is_doubled = uses[text.removeprefix(bundles.GROUP)] > 1
+            if not trouble and is_doubled and self._security.key is None:
                 trouble = "two nodes give out that address"  # only a key could tell them apart
-            if connection.is_up and (k not in awaited or heard[k] > connection.since):
+            is_silent = not numbers.isdisjoint(awaited) and all(
+                heard.get(k, -math.inf) <= connection.since for k in numbers
+            )
+            if connection.is_up and not is_silent:
                 connection.since = now
             connection.since = min(connection.since, now)
             if trouble and (connection.is_up or now > connection.since):
-                self.unreachable[k] = f"{connection.address}: {trouble}"
+                self.unreachable |= dict.fromkeys(numbers, f"{connection.address}: {trouble}")
             if now - connection.since > (
                 connection.patience if connection.is_up else _DOWN_SECONDS
             ):
@@ -234,7 +303,7 @@ class Neighbours:
     def _disconnect(self) -> None:
         while self._connections:
             self._connections.popitem()[1].close()
-        self.unreachable = {}
+        self._targets, self._queued, self.unreachable = {}, {}, {}
 
     def close(self) -> None:
         self._disconnect()

@@ -15,9 +15,8 @@ from zmq.utils import z85
 
 from fcdlms.errors import InputError, RunError
 from fcdlms.protocol.addresses import EVERYWHERE, Address
-from fcdlms.protocol.keys import Security, role_and_number
+from fcdlms.protocol.keys import Security
 from fcdlms.protocol.options import configure
-from fcdlms.scenario import limits
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +24,7 @@ log = logging.getLogger(__name__)
 _send: Callable[..., Any] = RawSocket.send
 _MORE, _NO_WAIT, _RCVMORE = int(zmq.SNDMORE), int(zmq.DONTWAIT), int(zmq.RCVMORE)
 _DOMAIN = b"fcdlms"
-_MOST_SOCKETS = 4 * limits.NODES  # a node opens three in this context for each neighbour
+_MOST_SOCKETS = 2**14  # a node opens three in this context for each neighbouring process
 
 
 class Server:
@@ -139,8 +138,8 @@ class Inbox(Server):
 
     _kind = zmq.DEALER
 
-    def take(self, milliseconds: int) -> tuple[bytes, int | None] | None:
-        """The next frame, and with keys its sender's number; or None if nothing comes in time."""
+    def take(self, milliseconds: int) -> tuple[bytes, str | None] | None:
+        """The next frame, and with keys the name of its key; or None if nothing comes in time."""
         if milliseconds != self._timeout:
             self.socket.rcvtimeo = self._timeout = milliseconds
         try:
@@ -149,7 +148,7 @@ class Inbox(Server):
             frame = self.socket.recv(copy=False)
         except zmq.Again:
             return None
-        return frame.bytes, role_and_number(str(frame.get("User-Id")))[1]
+        return frame.bytes, str(frame.get("User-Id"))
 
 
 def _guard(handler: "zmq.Socket[bytes]", security: Security) -> None:

@@ -13,7 +13,7 @@ import fcdlms
 from fcdlms import cli
 from fcdlms.host import files
 from fcdlms.launch import manual
-from fcdlms.node.loop import number_from_rank
+from fcdlms.node.numbering import number_from_rank
 from fcdlms.protocol.addresses import Address
 from fcdlms.results import overlay
 from fcdlms.studies.sweep import worker as sweep_worker
@@ -93,10 +93,10 @@ def test_a_sweeps_workers_get_a_process_group_of_their_own(monkeypatch):
 
 @pytest.mark.parametrize(
     ("step", "number"),
-    [({}, None), ({"SLURM_STEP_ID": "4294967290"}, None), ({"SLURM_STEP_ID": "0"}, 1)],
+    [({}, None), ({"SLURM_STEP_ID": "4294967290"}, None), ({"SLURM_STEP_ID": "0"}, range(1, 2))],
     ids=["sbatch", "salloc", "srun"],
 )
 def test_slurms_rank_counts_only_under_srun(step, number):
     environment = {"SLURM_JOB_ID": "7", "SLURM_PROCID": "0", **step}
     assert number_from_rank(environment) == number
-    assert number_from_rank({**environment, "OMPI_COMM_WORLD_RANK": "4"}) == 5
+    assert number_from_rank({**environment, "OMPI_COMM_WORLD_RANK": "4"}) == range(5, 6)

@@ -20,7 +20,7 @@ from support.scenarios import (
 )
 from support.virtual_cluster import CENTER, COLLECTOR, VirtualCluster
 
-from fcdlms import simulate
+from fcdlms import Scenario, simulate
 
 VARIANTS = [
     {},
@@ -62,7 +62,7 @@ def graph_case(index):
     return scenario, simulate(scenario, plugins=PLUGINS)
 
 
-def misfortune(seed, scenario):
+def misfortune(seed, scenario, groups=()):
     chance = random.Random(seed)
     cluster = VirtualCluster(
         scenario,
@@ -70,7 +70,7 @@ def misfortune(seed, scenario):
         plugins=PLUGINS,
         loss=chance.choice([0, 0, 0.01]),
         echo=chance.choice([0, 0.05]),
-    )
+    ).with_groups(*groups)
     for _ in range(chance.randint(1, 5)):
         time, length = chance.uniform(0, 8), chance.choice([0.01, 0.3, 2, 7])
         kind = chance.choice(["kill", "kill", "cut", "partition"])
@@ -116,6 +116,41 @@ def test_five_hundred_fault_schedules_change_nothing_on_a_graph(seeds):
     for seed in seeds:
         scenario, reference = graph_case(seed % len(GRAPH_VARIANTS))
         cluster = misfortune(seed, scenario)
+        try:
+            result = cluster.run(until=lambda c=cluster: c.store.result)
+            assert_identical(result, reference)
+            assert result.summary["delivery"] == reference.summary["delivery"]
+        except Exception as error:
+            error.add_note(f"schedule {seed}")
+            raise
+
+
+ONE_WAY_RING = {"edges": [[k, k % 5 + 1] for k in range(1, 6)], "directed": True}
+GROUPS = [[range(1, 3)], [range(2, 4)], [range(1, 4)], [range(1, 3), range(3, 6)]]
+
+
+@functools.cache
+def five_nodes(of, index):
+    """The case with two more nodes, so that two groups can be neighbours."""
+    scenario = of(index)[0]
+    document = scenario.to_dict()
+    document["nodes"] = [*document["nodes"], {"count": 2, "step_size": 0.02}]
+    document.get("fusion", {}).pop("weights", None)
+    if scenario.graph:
+        document["graph"]["topology"] = [ONE_WAY_RING, "ring", "complete"][index % 3]
+    scenario = Scenario.from_dict(document)
+    return scenario, simulate(scenario, plugins=PLUGINS)
+
+
+@pytest.mark.parametrize("of", [case, graph_case])
+@pytest.mark.parametrize(
+    "seeds", [range(4), pytest.param(range(4, 72), marks=pytest.mark.system)], ids=str
+)
+def test_fault_schedules_change_nothing_where_nodes_share_processes(of, seeds):
+    for seed in seeds:
+        groups, index = GROUPS[seed % len(GROUPS)], (4 + seed) % len(VARIANTS)
+        scenario, reference = of(index) if len(groups) == 1 else five_nodes(of, index)
+        cluster = misfortune(seed, scenario, groups)
         try:
             result = cluster.run(until=lambda c=cluster: c.store.result)
             assert_identical(result, reference)

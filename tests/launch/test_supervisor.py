@@ -13,7 +13,7 @@ from fcdlms.launch.supervisor import supervise
 def test_a_role_that_crashes_with_a_large_status_is_restarted(tmp_path, role, status):
     names = dict.fromkeys((role, "collector"))
     specs = [
-        RoleSpec(name, "", 1, {}, 1 if name == "node" else None, path=str(tmp_path))
+        RoleSpec(name, "", 1, {}, "1" if name == "node" else "", path=str(tmp_path))
         for name in names
     ]
     starts = []

@@ -2,7 +2,7 @@ import pytest
 from support import FIXTURES
 
 from fcdlms import InputError
-from fcdlms.node.loop import choose_number
+from fcdlms.node.numbering import choose_numbers
 from fcdlms.protocol.addresses import Address
 from fcdlms.protocol.connection import Connection
 from fcdlms.protocol.keys import Security, read_key
@@ -42,7 +42,8 @@ def test_without_a_key_a_peer_keeps_to_this_machine(monkeypatch):
 def test_stored_keys_of_format_1_fit_together():
     center = read_key(KEYS / "fusion-center.json", "fusion-center")
     node = read_key(KEYS / "node-1.json", "node")
-    assert (node.center, center.admitted[node.public], node.number) == (center.public, "node-1", 1)
+    assert (node.center, center.admitted[node.public]) == (center.public, "node-1")
+    assert node.numbers == range(1, 2)
     assert node.secret not in repr(node)
 
 
@@ -67,8 +68,9 @@ def test_a_key_that_went_through_windows_still_works(tmp_path):
 
 def test_a_nodes_number_comes_from_id_then_key_then_rank():
     keyed, open_ = Security(read_key(KEYS / "node-1.json", "node")), Security()
-    assert choose_number(5, open_, {"SLURM_PROCID": "2"}) == 5
-    assert choose_number(None, keyed, {"SLURM_PROCID": "2"}) == 1
-    assert choose_number(None, open_, {"SLURM_PROCID": "2", "OMPI_COMM_WORLD_RANK": "6"}) == 7
-    assert choose_number(None, open_, {"JOB_COMPLETION_INDEX": "0"}) == 1
-    assert choose_number(None, open_, {}) is None
+    assert choose_numbers(range(5, 9), open_, {"SLURM_PROCID": "2"}) == range(5, 9)
+    assert choose_numbers(None, keyed, {"SLURM_PROCID": "2"}) == range(1, 2)
+    both = {"SLURM_PROCID": "2", "OMPI_COMM_WORLD_RANK": "6"}
+    assert choose_numbers(None, open_, both) == range(7, 8)
+    assert choose_numbers(None, open_, {"JOB_COMPLETION_INDEX": "0"}) == range(1, 2)
+    assert choose_numbers(None, open_, {}) is None

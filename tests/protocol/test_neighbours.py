@@ -92,7 +92,7 @@ def stack():
 
 def open_node(stack, key=None, neighbours=()):
     wires = stack.enter_context(closing(Neighbours(OwnAddress(), COORDINATOR, Security(key))))
-    return wires, wires.listen({other.number: other.public for other in neighbours}, 1024)
+    return wires, wires.listen({other.numbers[0]: other.public for other in neighbours}, 1024)
 
 
 def comes_to_say(wires, text):
@@ -112,7 +112,7 @@ def comes_to_say(wires, text):
     ids=["the neighbour's list lacks it", "another node"],
 )
 def test_a_failed_handshake_is_told_from_a_closed_port(stack, there, admits, told):
-    keys = {key.number: key for key in make_keys(3)}
+    keys = dict(enumerate(make_keys(3)[2:], 1))
     wires, _ = open_node(stack, keys[1], [keys[2]])
     other, address = open_node(stack, keys[there], [keys[admits]])
     wires.connect({2: address})

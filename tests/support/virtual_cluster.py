@@ -11,13 +11,15 @@ from fcdlms.collector.journal import Journal
 from fcdlms.coordinator.core import Coordinator
 from fcdlms.fusion_center.loop import topology_of
 from fcdlms.node.core import NodeCore
+from fcdlms.node.group import NodeGroup
 from fcdlms.plugins.loading import Plugins
+from fcdlms.protocol import bundles
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.client import Process
 from fcdlms.protocol.codec import ProtocolError, decode, encode
 from fcdlms.signals.sources import open_source
 
-CENTER, COLLECTOR = "center", "collector"  # nodes go by their numbers
+CENTER, COLLECTOR = "center", "collector"  # nodes go by their numbers, and groups by a range
 
 
 class MemoryStore:
@@ -54,6 +56,7 @@ class VirtualWires:
         self._cluster, self._role, self._address = cluster, role, address
         self._addresses, self._due, self._busy_until = {}, None, 0.0
         self.unreachable, self.connection = {}, 0
+        cluster.wires[role] = cluster.wires_at[address] = self
 
     def listen(self, keys, largest_message):
         return self._address
@@ -63,17 +66,20 @@ class VirtualWires:
 
     def send(self, numbers, frame):
         for number in numbers:
-            self._send(number, frame)
+            if self._addresses.get(number, "").startswith(bundles.GROUP):
+                self._send(number, *bundles.pack([(number, frame)]))
+            else:
+                self._send(number, frame)
 
     def _send(self, number, frame):
         cluster, address = self._cluster, self._addresses.get(number)
         if address is None:
             return
-        other = cluster.wires[int(address.partition("/")[0])]
+        other = cluster.wires_at[address]
         is_open = (
             other._role not in cluster.cut_off and (self._role, number) not in cluster.cut_edges
         )
-        if other._address == address and is_open:
+        if cluster.wires[other._role] is other and is_open:
             cluster.sent.append((self._role, type(decode(frame))))
             cluster.travel(self._role, 0, other._gets, frame, other.connection)
 
@@ -107,6 +113,52 @@ class VirtualWires:
             self.work()
 
 
+class VirtualGroupWires(VirtualWires):
+    """The same for a group, whose nodes take no time over a round."""
+
+    admit = VirtualWires.listen
+
+    def __init__(self, cluster, role, address):
+        super().__init__(cluster, role, bundles.GROUP + address)
+        self._queued = {}
+
+    def reach(self, addresses):
+        self._addresses |= addresses
+
+    def queue(self, numbers, frame):
+        for number in numbers:
+            self._queued.setdefault(self._addresses[number], []).append((number, frame))
+
+    def flush(self):
+        while self._queued:
+            _, frames = self._queued.popitem()
+            self._send(frames[0][0], *bundles.pack(frames))
+
+    def work(self, due=None):
+        cluster, group = self._cluster, self._group()
+        if group is None or due not in (None, self._due):
+            return
+        if due is not None:
+            self._due = None
+        while group.wake <= cluster.now:
+            group.work(cluster.now)
+        for frame in group.flush():
+            cluster.to_center(self._role, decode(frame))
+        if group.wake < (self._due or math.inf):
+            self._due = group.wake
+            cluster.at(group.wake, self.work, group.wake)
+
+    def _group(self):
+        group = self._cluster.cores.get(self._role)
+        is_alive = group and group.end is None and self._cluster.wires[self._role] is self
+        return group if is_alive else None
+
+    def _gets(self, frame, connection):
+        if (group := self._group()) and connection == self.connection:
+            group.peers.hear(frame, None, self._cluster.now)
+            self.work()
+
+
 class VirtualCluster:
     """Messages take a random time, so they overtake each other. `loss` and `echo` are chances."""
 
@@ -120,10 +172,17 @@ class VirtualCluster:
         self.now = 0.0
         self.cores, self.routes, self.cut_off, self.sent = {}, {}, set(), []
         self.wires, self.cut_edges = {}, set()  # of a graph's nodes
+        self.wires_at = {}  # by address, also those of the dead
         self.round_seconds = {}  # role: how long a round of a graph takes it, if not 1 ms
         self._queue, self._numbers = [], itertools.count(1)
         self._heard, self._tick_due = {}, None
         self.roles = [CENTER, COLLECTOR, *range(1, len(scenario.nodes) + 1)]
+
+    def with_groups(self, *groups):
+        """Let the nodes of each range share a process."""
+        alone = [role for role in self.roles if not any(role in group for group in groups)]
+        self.roles = [*alone, *groups]
+        return self
 
     def at(self, time, action, *arguments):
         heapq.heappush(self._queue, (time, next(self._numbers), action, arguments))
@@ -147,16 +206,18 @@ class VirtualCluster:
             self._tick_due = None
             self._flush()
             return
+
+        def own_source(welcome):
+            return open_source(None, None, self.scenario.nodes[welcome.id - 1].source, code)
+
         if role == COLLECTOR:
             core = CollectorCore(process, self.store, lambda: next(self._numbers))
+        elif isinstance(role, range):
+            wires = VirtualGroupWires(self, role, f"{role[0]}/{serial}")
+            core = NodeGroup(process, role, own_source, code, wires)
         else:
-
-            def own_source(welcome):
-                return open_source(None, None, self.scenario.nodes[welcome.id - 1].source, code)
-
             wires = VirtualWires(self, role, f"{role}/{serial}")
             core = NodeCore(process, role if number == "own" else number, own_source, code, wires)
-            self.wires[role] = wires
         self.cores[role] = core
         self._heard[role] = -1
         self._idle(role, core)
@@ -191,6 +252,8 @@ class VirtualCluster:
             if self.now - self._heard[role] >= pause - 1e-9:
                 self._heard[role] = self.now
                 self.to_center(role, core.idle())
+                if isinstance(role, range):
+                    self.wires[role].work()
             self.at(self._heard[role] + pause, self._idle, role, core)
 
     def travel(self, role, extra, action, *arguments):
@@ -218,9 +281,7 @@ class VirtualCluster:
     def _flush(self):
         center = self.cores[CENTER]
         roles = {route: role for role, route in self.routes.items()}
-        out = center.out.copy()
-        center.out.clear()
-        for route, frame in out:
+        for route, frame in center.outgoing():
             if route in roles:
                 self.travel(roles[route], 0, self._client_gets, roles[route], route, frame)
             else:

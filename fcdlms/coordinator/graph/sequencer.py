@@ -21,6 +21,7 @@ from fcdlms.diffusion.star import Diverged
 from fcdlms.errors import RunError
 from fcdlms.plan import Plan
 from fcdlms.plan.neighbourhoods import neighbourhoods
+from fcdlms.protocol import bundles
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.codec import encode
 
@@ -125,6 +126,8 @@ class GraphSequencer:
         self._check_members(now)
         if self._poll.awaited:
             return False
+        if self._asking is _Asking.PREPARE:
+            self._check_neighbours_of_groups()
         if self._asking is not _Asking.COLLECT:
             self._asking = _Asking.START if self._asking is _Asking.PREPARE else _Asking.COLLECT
             return True
@@ -156,6 +159,19 @@ class GraphSequencer:
             is_just_saved = self._first < self.rounds.snapshots.round == self.rounds.round
             if is_just_saved:  # so that going back loses nothing
                 raise StateLost
+
+    def _check_neighbours_of_groups(self) -> None:
+        for j in self._addresses:
+            holder, around = self._poll.members[j].holder, self._around[j]
+            if holder is None or bundles.FEATURE in holder.features:
+                continue
+            for k in (*around.senders, *around.listeners):
+                if self._addresses.get(k - 1, "").startswith(bundles.GROUP):
+                    raise RunError(
+                        f"node {j + 1} cannot do {bundles.FEATURE}, which it needs since its "
+                        f"neighbour, node {k}, shares a process with others. Install the "
+                        "coordinator's version of fcdlms on it."
+                    )
 
     def _instance(self, j: int) -> str:
         holder = self._poll.members[j].holder

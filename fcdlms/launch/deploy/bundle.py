@@ -13,6 +13,7 @@ from fcdlms.errors import InputError
 from fcdlms.host.files import all_or_none
 from fcdlms.plan.files import read_files
 from fcdlms.plugins.loading import Plugins, plugins_in
+from fcdlms.protocol.numbers import split
 from fcdlms.scenario import Scenario
 from fcdlms.scenario.experiment import compact_text
 
@@ -27,8 +28,12 @@ Document = dict[str, Any]
 class Bundle:
     """A scenario with its response and graph files read in, and its plug-ins found and checked."""
 
-    def __init__(self, scenario: Scenario, plugins: Sequence[str], wait: float) -> None:
+    def __init__(
+        self, scenario: Scenario, plugins: Sequence[str], wait: float, processes: int | None
+    ) -> None:
         self._wait = wait
+        self.shares = split(len(scenario.nodes), processes)  # the nodes of each container
+        self.has_groups = len(self.shares) < len(scenario.nodes)
         self.scenario = read_files(scenario)
         self.name = re.sub(r"[^a-z0-9]+", "-", scenario.name.lower())[:24].strip("-") or "scenario"
         self.file_name = f"{self.name}.toml"
@@ -36,8 +41,9 @@ class Bundle:
             self.text = compact_text(self.scenario).encode()
         except UnicodeEncodeError:
             raise InputError("a path in the scenario is not valid Unicode. Rename it.") from None
-        # Two experiments that share a name must not share containers.
-        self.project = f"fcdlms-{self.name}-{hashlib.sha256(self.text).hexdigest()[:6]}"
+        # Two experiments that share a name must not share containers, nor two layouts their keys.
+        known_by = self.text + (b"%d" % len(self.shares) if self.has_groups else b"")
+        self.project = f"fcdlms-{self.name}-{hashlib.sha256(known_by).hexdigest()[:6]}"
 
         code = Plugins(plugins, installed=True)
         self._uses = plugins_in(scenario)

@@ -2,7 +2,7 @@
 
 import os
 import stat
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from fcdlms.errors import InputError
@@ -11,11 +11,13 @@ from fcdlms.launch.deploy.bundle import RESULTS, Bundle, Document
 from fcdlms.launch.deploy.image import USER, image_files
 from fcdlms.plan.local import plan_locally
 from fcdlms.plugins.loading import refuse_objects
+from fcdlms.protocol.keys import key_name
 from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
+from fcdlms.protocol.numbers import name_nodes, split, write_numbers
 from fcdlms.scenario import Scenario
-from fcdlms.scenario.values import Data, Node
+from fcdlms.scenario.values import Data
 
-NODES = 1000  # a Linux bridge has 1,023 ports
+CONTAINERS = 1000  # of nodes; a Linux bridge has 1,023 ports
 
 _IMAGE = "fcdlms:local"
 _SETUP = "setup"
@@ -27,17 +29,23 @@ write as the owner of this folder."""
 
 
 def write_compose(
-    scenario: Scenario, out: Path, plugins: Sequence[str], wait: float, *, in_checkout: bool = False
+    scenario: Scenario,
+    out: Path,
+    plugins: Sequence[str],
+    wait: float,
+    processes: int | None = None,
+    *,
+    in_checkout: bool = False,
 ) -> None:
     """Write the project into `out`; with `in_checkout`, as a checkout's deploy/ has it."""
     refuse_objects(scenario, "Compose")
-    if len(scenario.nodes) > NODES:
+    if (count := len(split(len(scenario.nodes), processes))) > CONTAINERS:
         raise InputError(
-            f"{len(scenario.nodes):,} nodes are more than the {NODES:,} that fit on one Docker "
-            "network. Use `fcdlms run`, or `fcdlms deploy kubernetes`."
+            f"{count:,} containers of nodes are more than the {CONTAINERS:,} that fit on one "
+            "Docker network. Share the nodes among fewer with --processes."
         )
     plan_locally(scenario, plugins)
-    bundle = Bundle(scenario.with_absolute_paths(), plugins, wait)
+    bundle = Bundle(scenario.with_absolute_paths(), plugins, wait, processes)
     top = ".." if in_checkout else "."
     # Only the short form of a mount makes a missing folder, and it cannot hold a colon.
     has_colon = any(":" in part for part in out.resolve().parts[1:])
@@ -63,8 +71,7 @@ class _ComposeFile:
 
     def document(self) -> Document:
         roles = {CENTER: self._center(), COLLECTOR: self._collector()}
-        for number, node in enumerate(self._bundle.scenario.nodes, 1):
-            roles[f"{NODE}-{number}"] = self._node(number, node)
+        roles |= {key_name(numbers): self._nodes(numbers) for numbers in self._bundle.shares}
         return {
             "name": self._bundle.project,
             "services": {_SETUP: self._setup(roles), **roles},
@@ -74,12 +81,14 @@ class _ComposeFile:
 
     def _setup(self, roles: Iterable[str]) -> Document:
         name = self._bundle.file_name
-        nodes = str(len(self._bundle.scenario.nodes))
+        nodes = [str(len(self._bundle.scenario.nodes))]
+        if self._bundle.has_groups:
+            nodes += "--processes", str(len(self._bundle.shares))
         return {
             "build": self._build,
             "image": _IMAGE,
             "pull_policy": "build",
-            "command": ["deploy", "set-up", f"/srv/{name}", "/volumes", RESULTS, nodes],
+            "command": ["deploy", "set-up", f"/srv/{name}", "/volumes", RESULTS, *nodes],
             "user": "0:0",
             "init": True,
             "network_mode": "none",
@@ -102,20 +111,38 @@ class _ComposeFile:
         # An init process would stay root.
         return {**service, "user": "0:0", "init": False, **_confined("SETGID", "SETUID")}
 
-    def _node(self, number: int, node: Node) -> Document:
-        modules = self._bundle.modules([number])
-        service = self._role(f"{NODE}-{number}", [NODE, "--connect", CENTER], modules)
-        files = node.data.files if isinstance(node.data, Data) else []
-        places = (("--data", "recording"), ("--desired", "desired"))
-        for file, (option, stem) in zip(files, places, strict=False):
-            target = shared.recording_path(file, stem)
-            service["command"] += [option, target]
+    def _nodes(self, numbers: range) -> Document:
+        command = [NODE, "--connect", CENTER]
+        command += ["--id", write_numbers(numbers)] if len(numbers) > 1 else []
+        service = self._role(key_name(numbers), command, self._bundle.modules(numbers))
+        owners = set()
+        for file, target, options in self._recordings(numbers):
+            service["command"] += [*options, target]
             service["volumes"].append(_read_only(file, target))
             status = os.stat(file)
             if not status.st_mode & stat.S_IROTH:  # a private file stays so
+                owners.add(status.st_uid)
                 service["user"] = f"{status.st_uid}:{USER}"
                 service["group_add"] = sorted({*service.get("group_add", ()), str(status.st_gid)})
+        if len(owners) > 1 and len(numbers) > 1:
+            raise InputError(
+                f"{name_nodes(numbers)} would share a container, but their private recordings have "
+                "different owners. Give the files one owner, or use more --processes."
+            )
         return service
+
+    def _recordings(self, numbers: range) -> Iterator[tuple[str, str, list[str]]]:
+        """Each file of these nodes, where it is mounted, and the option that names that place."""
+        data = (self._bundle.scenario.nodes[number - 1].data for number in numbers)
+        files = [file for own in data if isinstance(own, Data) for file in own.files]
+        if len(numbers) == 1:
+            places = (("--data", "recording"), ("--desired", "desired"))
+            for file, (option, stem) in zip(files, places, strict=False):
+                yield file, shared.recording_path(file, stem), [option]
+        else:
+            for place, file in enumerate(dict.fromkeys(files), 1):
+                target = shared.recording_path(file, f"recording-{place}")
+                yield file, target, ["--recording", file.replace("$", "$$")]
 
     def _role(self, name: str, command: list[str], modules: Sequence[str]) -> Document:
         plugins = [

@@ -17,11 +17,13 @@ from fcdlms.launch.deploy.image import USER
 log = logging.getLogger(__name__)
 
 
-def set_up(scenario: Path, volumes: Path, results: Path, nodes: int) -> None:
+def set_up(
+    scenario: Path, volumes: Path, results: Path, nodes: int, processes: int | None = None
+) -> None:
     """Put a key into each role's volume and the scenario into the center's; hand over `results`."""
     from fcdlms.protocol.keys import make_keys
 
-    keys = make_keys(nodes)
+    keys = make_keys(nodes, processes)
     paths = [volumes / key.name / f"{key.name}.key" for key in keys]
     # `up` may be repeated while the roles run, so a whole set stays. The center's key goes first
     # and comes last, so that a set with it is whole.

@@ -34,6 +34,7 @@ def write_kubernetes(
     wait: float,
     image: str,
     data_claim: str | None,
+    processes: int | None = None,
 ) -> str:
     """Write the manifests into `out`, and return the prefix of every object's name."""
     refuse_objects(scenario, "Kubernetes")
@@ -49,7 +50,7 @@ def write_kubernetes(
     _check_recordings(recordings, data_claim)
     if not recordings:  # which needn't be on this machine
         plan_locally(scenario, plugins)
-    bundle = Bundle(scenario, plugins, wait)
+    bundle = Bundle(scenario, plugins, wait, processes)
     _check_size("the scenario", len(bundle.text), "Use fewer distinct nodes or shorter lists")
     code_bytes = sum(map(len, bundle.plugin_files.values()))
     _check_size("the plug-in code", code_bytes, "Install it in the image, as a package")
@@ -113,8 +114,13 @@ class _Manifests:
         return [*objects, self._center(), self._collector(), self._node()]
 
     def keys(self) -> list[Document]:
-        """A Secret for each Job, with each pod's key under the pod's index."""
-        center, collector, *nodes = make_keys(len(self._nodes))
+        """A Secret for each Job, with each pod's key, which names its nodes, under its index."""
+        center, collector, *nodes = make_keys(len(self._nodes), len(self._bundle.shares))
+        if sum(len(key.to_text()) for key in nodes) > CONFIG_BYTES:
+            raise InputError(
+                f"the keys of {len(nodes):,} pods don't fit into a Secret, which holds "
+                f"{CONFIG_BYTES:,} bytes. Share the nodes among fewer with --processes."
+            )
         return [
             self._object(
                 "Secret",
@@ -154,7 +160,7 @@ class _Manifests:
         if self._data_claim is not None:
             pod.container["args"] += ["--data-dir", "/data"]
             pod.mount("data", _claim(self._data_claim, readOnly=True), "/data")
-        return self._job(NODE, pod, len(self._nodes))
+        return self._job(NODE, pod, len(self._bundle.shares))
 
     def _role(self, arguments: list[str], modules: Sequence[str]) -> "_Pod":
         role = arguments[0]

@@ -187,6 +187,24 @@ def test_a_graphs_containers_find_each_other_again(tmp_path, deploy, graph_scena
     assert_matches(disturbed, fcdlms.simulate(path, plugins=PLUGINS))
 
 
+def test_a_container_of_several_nodes_is_killed_and_rejoins(
+    tmp_path, deploy, odd_scenario, open_project
+):
+    graph = {"fusion": {}, "graph": {"topology": "ring"}, "nodes.1.link.delay_ms": 30}
+    path = odd_scenario.with_stem("ring")
+    fcdlms.Scenario.load(
+        odd_scenario,
+        {**graph, "nodes.2.source": None, "nodes.2.data": odd_scenario.with_suffix(".csv").name},
+    ).save(path)
+    deploy("compose", path, "--plugin", *PLUGINS, "--processes", 2, "--out", tmp_path / "out")
+    project = open_project(tmp_path / "out" / "compose.yaml")
+    project.up().says("starting at round 0", seconds=400)
+    kill(project.containers()["node-2-3"])
+    result = project.finish()
+    assert_matches(result, fcdlms.simulate(path, plugins=PLUGINS))
+    assert [e["id"] for e in result.summary["events"] if e["event"] == "restarted"] == [2, 3]
+
+
 def kill_each_role(project, plugin=None):
     """The result, once it has proved to be bit for bit that of the reference in the same image."""
 

@@ -1,5 +1,7 @@
 """What the generators write and refuse."""
 
+import base64
+import json
 import os
 import shutil
 import stat
@@ -88,6 +90,25 @@ def test_each_role_gets_only_its_own_files(tmp_path, deploy, odd_scenario):
     assert plan_locally(fcdlms.Scenario.load(written), [code]).digest == original.digest
 
 
+@posix
+def test_a_container_of_several_nodes_gets_the_files_of_them_all(tmp_path, deploy, odd_scenario):
+    deploy("compose", odd_scenario, "--plugin", *PLUGINS, "--processes", 1, "--out", tmp_path / "o")
+    setup, _, _, (name, group) = services(tmp_path / "o").items()
+    assert setup[1]["command"][-3:] == ["3", "--processes", "1"]
+    assert (name, group["user"]) == ("node-1-3", f"{os.getuid()}:10001")
+    mounts = [[own["source"], own["target"]] for own in group["volumes"][2:]]
+    assert group["command"][-6:] == ["--recording", *mounts[0], "--recording", *mounts[1]]
+
+
+def test_each_pod_gets_the_key_of_its_share(tmp_path, deploy):
+    deploy("kubernetes", "fig3a", "--set", "nodes.count=9000", "--processes", 2, "--out", tmp_path)
+    *_, job = yaml.safe_load_all((tmp_path / "run.yaml").read_bytes())
+    *_, secret = yaml.safe_load_all((tmp_path / "keys.yaml").read_bytes())
+    names = {n: json.loads(base64.b64decode(key))["name"] for n, key in secret["data"].items()}
+    assert names == {"0": "node-1-4500", "1": "node-4501-9000"}
+    assert job["spec"]["completions"] == job["spec"]["parallelism"] == 2
+
+
 def test_a_graphs_files_are_read_in_and_its_combiner_goes_to_the_nodes(
     tmp_path, deploy, graph_scenario
 ):
@@ -124,6 +145,8 @@ def test_nothing_is_overwritten(tmp_path, deploy, target):
     ("target", "arguments", "message"),
     [
         ("compose", ["--set", "nodes.count=1001"], "more than the 1,000"),
+        ("compose", ["--processes", "11"], "more than the 10 nodes"),
+        ("kubernetes", ["--set", "nodes.count=8000"], "fewer with --processes"),
         ("compose", ["--set", "nodes.1.data=absent.csv"], "absent.csv: cannot read it"),
         ("compose", ["--set", "algorithm=absent:Filter"], "Add --plugin absent.py"),
         ("kubernetes", ["--set", "fusion.combiner=own_code:Live", "--plugin", *PLUGINS], "combine"),

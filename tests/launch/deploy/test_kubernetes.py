@@ -105,16 +105,21 @@ def test_the_keys_of_thousands_of_nodes_fit_their_secrets(tmp_path, deploy, kube
     assert max(len(secret["data"]) for secret in stored(kubectl, "secrets").values()) == 4096
 
 
-@pytest.mark.parametrize("name", ["odd_scenario", "graph_scenario"])
-def test_the_pods_commands_and_files_give_the_reference(request, tmp_path, deploy, kubectl, name):
+@pytest.mark.parametrize(
+    ("name", "processes"), [("odd_scenario", 3), ("graph_scenario", 3), ("odd_scenario", 1)]
+)
+def test_the_pods_commands_and_files_give_the_reference(
+    request, tmp_path, deploy, kubectl, name, processes
+):
     out, scenario = tmp_path / "manifests", request.getfixturevalue(name)
-    deploy("kubernetes", scenario, "--plugin", *PLUGINS, "--data-claim", "data", "--out", out)
+    options = "--data-claim", "data", "--processes", processes, "--out", out
+    deploy("kubernetes", scenario, "--plugin", *PLUGINS, *options)
     kubectl("create", "-f", "volume.yaml", "-f", "keys.yaml", "-f", "run.yaml", cwd=out)
     (service,), (claim,) = stored(kubectl, "services"), stored(kubectl, "persistentvolumeclaims")
     claims = {"data": scenario.parent, claim: tmp_path / "results"}
     claims[claim].mkdir()
 
-    on_hosts = {f"pod-{n}": pod for n, pod in enumerate(pods(kubectl, 5))}
+    on_hosts = {f"pod-{n}": pod for n, pod in enumerate(pods(kubectl, processes + 2))}
     with Network(tmp_path, list(on_hosts)) as network:
         roles = []
         for host, pod in on_hosts.items():

@@ -4,12 +4,13 @@ import os
 import signal
 
 import pytest
-from support.hosts import Network, need, recipe
+from support.hosts import FCDLMS, Network, need, recipe
 from support.keyed_cluster import Cluster, mpi_environment
 from support.processes import pids, wait_for
 from support.scenarios import FAULTS, assert_identical, small
 
 import fcdlms
+from fcdlms.protocol.keys import write_keys
 
 pytestmark = pytest.mark.system
 
@@ -141,6 +142,25 @@ def test_mpirun_numbers_the_nodes_by_rank_and_can_be_started_again(cluster):
     network.start(CENTER, *line.split(), env=environment).ends()
     cluster.finish()
     assert cluster.hosts() == [CENTER, CENTER, "node-1", "node-1", "node-2"]
+
+
+def test_mpirun_shares_the_nodes_of_a_graph_among_its_ranks(tmp_path):
+    grid = {"graph.topology": {"kind": "grid", "columns": 5}, "trials": 2, "iterations": 100}
+    scenario = fcdlms.Scenario.load("graph20", grid)
+    scenario.save(tmp_path / "run.toml")
+    write_keys(tmp_path / "keys", 20, processes=3)
+    with Network(tmp_path, ["lab-1", "lab-2", "lab-3"]) as network:
+        environment = mpi_environment(network)
+        own = "coordinator run.toml --bind * --key keys/fusion-center.key --out out"
+        center = network.start("lab-1", *FCDLMS, *own.split())
+        line = "mpirun -n 3 --host lab-2:2,lab-3:1 --bind-to none"
+        line += " fcdlms node --connect lab-1 --key keys --nodes 20"
+        network.start("lab-1", *line.split(), env=environment).ends()
+        center.ends()
+    result = fcdlms.load_result(tmp_path / "out")
+    assert_identical(result, fcdlms.simulate(scenario))
+    assert [own["host"] for own in result.processes[2:]] == ["lab-2"] * 13 + ["lab-3"] * 7
+    assert len({own["pid"] for own in result.processes[2:]}) == 3
 
 
 @pytest.fixture
