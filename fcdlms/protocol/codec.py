@@ -15,7 +15,7 @@ import numpy as np
 from fcdlms.arithmetic import Signal
 from fcdlms.protocol.messages import TYPES, Arrays, Message
 
-MAX_HEADER = 16 * 2**20
+MAX_HEADER = 256 * 2**20  # a checkpoint names several arrays for each of up to 100,000 nodes
 _FLOAT64, _COMPLEX, _BYTE = np.dtype("<f8"), np.dtype("<c16"), np.dtype("u1")
 _NOT_REAL: dict[str, np.dtype[Any]] = {"c": _COMPLEX, "u": _BYTE}
 _MAX_AXES = 64  # NumPy's own limit, so that any state of a plug-in can travel
