@@ -125,7 +125,7 @@ def draw_nodes(axes: Axes, result: ResultData) -> Entries:
     figures.label_axes(axes, label, "MSD (dB)")
     axes.xaxis.set_major_locator(MaxNLocator(10 if is_few else 5, integer=True, min_n_ticks=1))
     axes.xaxis.set_major_formatter("{x:,.0f}")
-    margin = max(0.5, 0.02 * len(numbers))
+    margin = max(0.5, (0.02 if is_few else 0.04) * len(numbers))
     axes.set(
         xlim=(1 - margin, len(numbers) + margin), ylim=_span(np.append(measured, theory), 0.06)
     )
