@@ -60,7 +60,7 @@ class StepMoments(NamedTuple):
 
 
 @dataclass
-class _Stored:
+class _KeptPeriods:
     """A whole period of moments for some kinds of node, and the `steps` of all those periods."""
 
     moments: dict[Regressor, Moments] = field(default_factory=dict)
@@ -86,7 +86,7 @@ class Network:
     error: Signal  # H(0) − W(0), for each tap of the system
     tail_variance: float = 0.0  # of each tap of the tail at step 0, about its value in `error`
     tail_drift: float = 0.0  # what each step adds to that
-    _stored: _Stored = field(default_factory=_Stored, repr=False)
+    _stored: _KeptPeriods = field(default_factory=_KeptPeriods, repr=False)
 
     @classmethod
     def of(cls, plan: Plan, paper: bool = False) -> "Network":
