@@ -1,10 +1,11 @@
-"""How time and memory grow: python benchmarks/scaling.py [nodes] [tenfold] [large]
+"""How time and memory grow: python benchmarks/scaling.py [nodes] [tenfold] [groups] [large]
 
-Without arguments it does the first two. `large` is a million iterations and 4096 taps.
+Without arguments it does the first three. `large` is a million iterations and 4096 taps.
 """
 
 import contextlib
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -16,7 +17,11 @@ from typing import Any
 import psutil
 from measuring import cluster_rate, echo_rate, judge, medians
 
-from fcdlms import load_result, simulate
+from fcdlms import Scenario, load_result, simulate
+
+
+def limit_open_files() -> None:
+    resource.setrlimit(resource.RLIMIT_NOFILE, (1024, 1024))
 
 
 def watched_run(changes: dict[str, Any]) -> dict[str, float]:
@@ -33,7 +38,7 @@ def watched_run(changes: dict[str, Any]) -> dict[str, float]:
         child = subprocess.Popen(
             command,
             stdout=subprocess.DEVNULL,
-            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (1024, 1024)),
+            preexec_fn=limit_open_files,
         )
         while child.poll() is None and not (folder / "msd.csv").exists():
             with contextlib.suppress(OSError, psutil.Error):
@@ -79,12 +84,50 @@ def tenfold() -> None:
         judge(f"{role}'s memory, at ten times the iterations", long[role] / short[role], most=1.05)
 
 
+def in_four_processes(count: int, topology: dict[str, Any] | None) -> tuple[float, float]:
+    """The wall and CPU seconds of a whole `fcdlms run`, which must equal the reference."""
+    own = {"count": count, "step_size": 0.02, "noise_variance": 1e-3}
+    graph = {"graph": {"topology": topology}} if topology else {}
+    scenario = Scenario.from_dict({"taps": 8, "trials": 1, "iterations": 64, "nodes": own, **graph})
+    with tempfile.TemporaryDirectory() as name:
+        scenario.save(Path(name, "many.toml"))
+        command = [sys.executable, "-m", "fcdlms", "-q", "run", "many.toml", "--out", "out"]
+        before, started = os.times(), time.perf_counter()
+        subprocess.run(
+            [*command, "--processes", "4"],
+            cwd=name,
+            check=True,
+            stdout=subprocess.DEVNULL,
+            preexec_fn=limit_open_files,
+        )
+        seconds, after = time.perf_counter() - started, os.times()
+        assert Path(name, "out", "report.html").exists()
+        result = load_result(Path(name, "out"))
+    assert (result.msd == simulate(scenario).msd).all(), "it differs from the reference"
+    cpu = (
+        after.children_user + after.children_system - before.children_user - before.children_system
+    )
+    print(
+        f"{count:6,} nodes: equals the reference, {result.verdict}; {seconds:.1f} s, of which "
+        f"{result.summary['seconds']:.1f} in rounds; {cpu:.1f} s of CPU time"
+    )
+    return seconds, cpu
+
+
+def groups() -> None:
+    for name, topology in {"star": None, "grid": {"kind": "grid", "columns": 100}}.items():
+        print(f"A {name} in four processes, from the start to the report")
+        few, many = (in_four_processes(count, topology) for count in (1000, 10_000))
+        judge(f"10,000 nodes / 1,000, {name}", many[0] / few[0], most=12)
+        judge("the same in CPU time", many[1] / few[1], most=12)
+
+
 def large() -> None:
     watched_run({"trials": 1, "iterations": 1_000_000})
     watched_run({"taps": 4096})
 
 
 if __name__ == "__main__":
-    parts = {"nodes": nodes, "tenfold": tenfold, "large": large}
-    for name in sys.argv[1:] or ["nodes", "tenfold"]:
+    parts = {"nodes": nodes, "tenfold": tenfold, "groups": groups, "large": large}
+    for name in sys.argv[1:] or ["nodes", "tenfold", "groups"]:
         parts[name]()

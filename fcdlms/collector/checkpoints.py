@@ -12,7 +12,7 @@ import json
 import os
 import zipfile
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 
@@ -20,10 +20,16 @@ from fcdlms.collector.core import Saved
 from fcdlms.errors import InputError
 from fcdlms.host import locks
 from fcdlms.host.files import replacing
+from fcdlms.protocol.codec import ProtocolError, decode, encode
+from fcdlms.protocol.messages import Checkpoint
 from fcdlms.results.claims import CHECKPOINT
 
 FORMAT = 1
 _LOG_TYPES = ("<f8", "|b1")
+# An archive spends 0.2 ms on each array, and a graph's state has several for each node. A state
+# with more than these is stored as one array of bytes, in the protocol's form.
+_MOST_ARRAYS, _FRAME = 4096, "frame"
+_DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, ProtocolError)
 
 
 def read_run(folder: Path) -> dict[str, Any] | None:
@@ -85,16 +91,19 @@ class Checkpoints:
                 file.write(values.reshape(-1)[written:].tobytes())
                 file.flush()
                 os.fsync(file.fileno())
+        center = saved.center
+        if len(center) > _MOST_ARRAYS:
+            center = {_FRAME: np.frombuffer(encode(Checkpoint(0, 0, {}, center)), np.uint8)}
         index = {
             "round": saved.round,
             "report": saved.report,
-            "center": list(saved.center),  # by place, since users choose some of these names
+            "center": list(center),  # by place, since users choose some of these names
             "sums": list(saved.sums),
             "logs": {name: [log.dtype.str, log.size] for name, log in saved.logs.items()},
         }
         text = np.frombuffer(json.dumps(index).encode(), np.uint8)
         with replacing(self._folder / "state.npz") as file:
-            np.savez(file, *saved.center.values(), *saved.sums.values(), index=text)
+            np.savez(file, *center.values(), *saved.sums.values(), index=text)
         self._lengths = {name: values.size for name, values in saved.logs.items()}
 
     def load(self) -> Saved:
@@ -108,6 +117,8 @@ class Checkpoints:
                 arrays = (stored[f"arr_{place}"] for place in range(len(stored) - 1))
                 center = {name: next(arrays) for name in index["center"]}
                 sums = {name: next(arrays) for name in index["sums"]}
+            if _FRAME in center:
+                center = cast(Checkpoint, decode(center[_FRAME].tobytes())).arrays
             logs = {}
             for name, (kind, size) in index["logs"].items():
                 path = self._folder / f"{name}.log"
@@ -116,7 +127,7 @@ class Checkpoints:
                 logs[name] = np.fromfile(path, kind, size).reshape(size)
                 self._lengths[name] = size
             return Saved(index["round"], index["report"], center, sums, logs)
-        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        except _DAMAGE:
             raise _damaged(path) from None
 
 

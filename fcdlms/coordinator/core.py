@@ -18,7 +18,7 @@ from dataclasses import replace
 
 from fcdlms.coordinator.epoch import Epoch, Stage
 from fcdlms.coordinator.events import EventLog
-from fcdlms.coordinator.liveness import SILENT_SECONDS, Liveness
+from fcdlms.coordinator.liveness import Liveness
 from fcdlms.coordinator.membership import TAKEOVER_SECONDS, Member, Membership, Refusal, Route
 from fcdlms.coordinator.sequencer import Topology
 from fcdlms.coordinator.shutdown import Shutdown
@@ -41,6 +41,7 @@ from fcdlms.scenario.writing import as_document
 log = logging.getLogger(__name__)
 
 TICK_SECONDS = 0.1
+_BUSY_SECONDS = 1.0  # between two ticks, after which heartbeats may be lying unread
 _CHECK_SECONDS_PER_NODE = 5e-5  # a check goes through all nodes, so with many it comes less often
 _NOT_REPEATABLE = "{} restarted, and a live source cannot go back to repeat the lost rounds."
 
@@ -126,7 +127,9 @@ class Coordinator:
         self._abort("interrupted", STOPPED, now)
 
     def tick(self, now: float) -> None:
-        is_due = now >= self._next_check
+        is_due, gap = now >= self._next_check, now - self._ticked
+        if gap > _BUSY_SECONDS and self._shutdown is None:
+            self._liveness.make_up_for(gap, self._epoch, now)
         if (
             self._epoch is not None
             and not self._is_rewinding
@@ -135,15 +138,12 @@ class Coordinator:
             self._epoch.proceed(now)
             if self._is_rewinding:
                 self._assign()
-        gap = now - self._ticked
         if gap < TICK_SECONDS / 2:
             return
         self._ticked = now
         if self._shutdown is not None:
             self.is_over = self._shutdown.tick(now)
             return
-        if gap > SILENT_SECONDS:
-            self._liveness.make_up_for(gap, self._epoch, now)
         if is_due:
             self._next_check = now + _CHECK_SECONDS_PER_NODE * len(self._membership.nodes)
             self._check_patience(now)

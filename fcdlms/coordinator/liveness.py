@@ -12,7 +12,7 @@ from fcdlms.scenario.experiment import Scenario, center_title, combining
 log = logging.getLogger(__name__)
 
 SILENT_SECONDS = 2.5
-_SECONDS_PER_NODE = 0.001  # nodes that share a process answer in turn, which is no news
+_SECONDS_PER_NODE = 0.001  # with many nodes, everything takes longer without being news
 
 
 class Liveness:
@@ -28,7 +28,8 @@ class Liveness:
 
     def make_up_for(self, gap: float, epoch: Epoch | None, now: float) -> None:
         """Discount `gap` seconds in which the center itself stood still, so that none is blamed."""
-        self._events.event(epoch, None, "stalled", f"{self._title} stood still for {gap:.1f} s")
+        if gap > self._usual:
+            self._events.event(epoch, None, "stalled", f"{self._title} stood still for {gap:.1f} s")
         for member in self._membership.members:
             member.heard = min(now, member.heard + gap)
         if epoch is not None and epoch.waits_for_all:
@@ -79,7 +80,7 @@ class Liveness:
             silence = now - member.heard
             if silence > PING_SECONDS:
                 self._membership.ping(member, now)
-            if member.route and epoch and member.missed != (silence > SILENT_SECONDS):
+            if member.route and epoch and member.missed != (silence > self._usual):
                 member.missed = not member.missed
                 if member.missed:
                     self._events.event(epoch, member, "silent", f"{member} has gone silent")

@@ -53,7 +53,7 @@ class GraphLoop:
     def _listen(self, peer: GraphPeer, milliseconds: int) -> bool:
         """Take what the round waits for, or with a deadline all that is there. False if nothing."""
         awaited = peer.exchange.awaited
-        takes_all = peer.is_timed or not awaited
+        takes_all = peer.is_timed or not awaited or self._neighbours.gets_bundles
         frames, receive = [], self._neighbours.receive
         for _ in range(_MOST_FRAMES if takes_all else len(awaited)):
             if (received := receive(milliseconds)) is None:

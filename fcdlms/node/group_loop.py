@@ -26,11 +26,11 @@ class GroupLoop:
         self._look_after_neighbours(clock())
         while True:
             self._listen()
-            if group.next_request is None or type(group.next_request) in QUICK:
-                self._work()
-            else:
+            if self._may_take_long():
                 with center.repeating(encode(m.Alive())):
-                    self._work()
+                    self._work(has_heartbeat=True)
+            else:
+                self._work(has_heartbeat=False)
             for frame in group.flush():
                 center.send(frame)
             if (rest := min(group.wake, end) - clock()) > 0:
@@ -40,14 +40,17 @@ class GroupLoop:
             if clock() >= end:
                 return None
 
-    def _work(self) -> None:
-        """For a spell, or up to a request of another kind, which may be a slow one."""
-        group, clock = self._group, time.monotonic
-        now, kind = clock(), type(group.next_request)
+    def _may_take_long(self) -> bool:
+        request = self._group.next_request
+        return request is not None and type(request) not in QUICK
+
+    def _work(self, *, has_heartbeat: bool) -> None:
+        """For a spell, or up to a request that needs a thread to send the heartbeat."""
+        group, now = self._group, time.monotonic()
         end = now + _SPELL_SECONDS
-        while group.wake <= now < end and type(group.next_request) is kind:
+        while group.wake <= now < end and (has_heartbeat or not self._may_take_long()):
             group.work(now)
-            now = clock()
+            now = time.monotonic()
 
     def _listen(self) -> None:
         for _ in range(_MOST_FRAMES):

@@ -22,7 +22,7 @@ class SharedWires(Protocol):
     unreachable: dict[int, str]
 
     def admit(self, keys: dict[int, str], largest_message: int) -> str:
-        """Like `Wires.listen`, but it adds to the keys."""
+        """Like `Wires.listen`, but it adds to the keys, and the address is marked as a group's."""
 
     def reach(self, addresses: dict[int, str]) -> None:
         """Like `Wires.connect`, but it adds to the neighbours."""

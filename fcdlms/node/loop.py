@@ -1,5 +1,6 @@
 """The process of a node or of a group of nodes, and its connections."""
 
+import gc
 from contextlib import closing
 
 import numpy as np
@@ -21,6 +22,8 @@ from fcdlms.protocol.neighbours import Neighbours, OwnAddress
 
 # The center is silent while it plans for many nodes, and a new connection would only add work.
 _PATIENCE_PER_NODE = 0.005
+# At Python's own pace of collections, going through all nodes takes an eighth of a group's time.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def serve(
@@ -45,6 +48,7 @@ def serve(
     ):
         core: NodeCore | NodeGroup
         if group:
+            gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
             core = NodeGroup(process, group, sources.open, plugins, neighbours)
             receive = GroupLoop(core, connection, neighbours).receive
         else:

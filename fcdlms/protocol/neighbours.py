@@ -176,8 +176,9 @@ class Neighbours:
         self._keys: dict[int, str] = {}  # the neighbours' public keys
         self._admitted: dict[str, str] = {}  # the same for the server's gate, each as its own name
         self._connections: dict[tuple[str, str], _ToNeighbour] = {}  # by address and key
-        self._targets: dict[int, tuple[str, str]] = {}  # of each neighbour
-        self._queued: dict[tuple[str, str], list[tuple[int, bytes]]] = {}
+        self._ways: dict[int, _ToNeighbour] = {}  # the same, by the neighbours' numbers
+        self._queued: dict[_ToNeighbour, list[tuple[int, bytes]]] = {}
+        self.gets_bundles = False  # so that one frame may bring what several neighbours sent
         self._given_out = ""
         self.next_look = -math.inf  # before which `look_after` does nothing
         self.unreachable: dict[int, str] = {}
@@ -185,7 +186,8 @@ class Neighbours:
     def listen(self, keys: dict[int, str], largest_message: int) -> str:
         if keys != self._keys:
             self.close()
-        return self.admit(keys, largest_message)
+        self.admit(keys, largest_message)
+        return self._give_out()
 
     def admit(self, keys: dict[int, str], largest_message: int) -> str:
         if self._server is None or largest_message != self._largest_message:
@@ -195,15 +197,20 @@ class Neighbours:
                 security = replace(security, key=replace(security.key, admitted=self._admitted))
             address = self._own.to_bind(self._coordinator, security)
             self._server = Inbox(address, security, largest_message + bundles.SPARE_BYTES)
-            self._largest_message = largest_message
+            self._largest_message, self._given_out = largest_message, ""
         self._keys |= keys
         if self._security.key is not None:
             self._admitted |= {_checked(public): public for public in keys.values()}
+        # Finding the address may ask a name server, which a group does once for all its nodes.
+        return bundles.GROUP + (self._given_out or self._give_out())
+
+    def _give_out(self) -> str:
+        assert self._server is not None
         bound = self._server.address
         if (given := str(self._own.to_give_out(bound, self._coordinator))) != self._given_out:
             self._given_out = given
             log.info("listening on %s; its neighbours are told %s", bound, given)
-        return bundles.GROUP + given if self._is_group else given
+        return given
 
     def connect(self, addresses: dict[int, str]) -> None:
         self._disconnect()
@@ -214,12 +221,14 @@ class Neighbours:
             if self._security.key is not None and k not in self._keys:
                 raise RunError(f"it was given no key for its neighbour, node {k}.")
             target = text, self._keys.get(k, "")
-            if self._targets.get(k) != target:
+            if target not in self._connections:
+                self._connections[target] = self._open(k, *target)
+            connection = self._connections[target]
+            if self._ways.get(k) is not connection:
                 self._forget(k)
-                if target not in self._connections:
-                    self._connections[target] = self._open(k, *target)
-                self._connections[target].numbers.add(k)
-                self._targets[k] = target
+                self._ways[k] = connection
+                connection.numbers.add(k)
+            self.gets_bundles |= connection.bundled
 
     def _open(self, k: int, text: str, public: str) -> _ToNeighbour:
         assert self._server is not None
@@ -235,12 +244,14 @@ class Neighbours:
             raise RunError(f"it cannot reach node {k}: {error}") from None
 
     def _forget(self, k: int) -> None:
-        if (target := self._targets.pop(k, None)) is not None:
-            connection = self._connections[target]
-            connection.numbers.remove(k)
-            if not connection.numbers:
-                self._queued.pop(target, None)
-                self._connections.pop(target).close()
+        if (old := self._ways.pop(k, None)) is not None:
+            old.numbers.remove(k)
+            if not old.numbers:
+                self._queued.pop(old, None)
+                self._connections = {
+                    t: own for t, own in self._connections.items() if own is not old
+                }
+                old.close()
 
     def send(self, numbers: Iterable[int], frame: bytes) -> None:
         self.queue(numbers, frame)
@@ -250,17 +261,17 @@ class Neighbours:
     def queue(self, numbers: Iterable[int], frame: bytes) -> None:
         """Like `send`, but what goes into a bundle waits for `flush`."""
         for number in numbers:
-            if target := self._targets.get(number):  # a neighbour may speak before our start
-                if (connection := self._connections[target]).bundled:
-                    self._queued.setdefault(target, []).append((number, frame))
+            if connection := self._ways.get(number):  # a neighbour may speak before our start
+                if connection.bundled:
+                    self._queued.setdefault(connection, []).append((number, frame))
                 else:
                     connection.send(frame)
 
     def flush(self) -> None:
         while self._queued:
-            target, frames = self._queued.popitem()
+            connection, frames = self._queued.popitem()
             for bundle in bundles.pack(frames, bundles.BUNDLE_BYTES):
-                self._connections[target].send(bundle)
+                connection.send(bundle)
 
     def receive(self, milliseconds: int) -> tuple[bytes, str | None] | None:
         """The next frame, and with keys its sender's public key; or None if none comes in time."""
@@ -303,7 +314,7 @@ class Neighbours:
     def _disconnect(self) -> None:
         while self._connections:
             self._connections.popitem()[1].close()
-        self._targets, self._queued, self.unreachable = {}, {}, {}
+        self._ways, self._queued, self.unreachable, self.gets_bundles = {}, {}, {}, False
 
     def close(self) -> None:
         self._disconnect()
