@@ -18,7 +18,7 @@ from fcdlms.scenario.exchange import ExchangeRule
 from fcdlms.scenario.experiment import combining
 from fcdlms.scenario.graph import AdaptiveWeights
 
-_RESPONSE_VALUES = 2**19  # of H(n) in one block, which all threads then read from the cache
+_MOST_VALUES = 2**19  # of e(n), and of H(n), in one block; so that they stay in the cache
 _MOST_PRODUCTS = 2**26  # taps adapted in one block: a tenth of a second, so that Ctrl-C is prompt
 _SHARED_PRODUCTS = 2**19  # fewer are done before another thread has woken
 
@@ -58,8 +58,9 @@ class Blocks:
         self._edges = np.array(starts, np.int64), np.array(senders, np.int64), shares
         self._direction = Gauge(plan.initial_error).direction
         values = plan.trials * plan.length
-        most = _MOST_PRODUCTS // (max(count, len(shares) // 8) * values)
-        self._most_rounds = max(1, min(most, _RESPONSE_VALUES // values if plan.system else most))
+        by_time = _MOST_PRODUCTS // (max(count, len(shares) // 8) * values)
+        by_size = _MOST_VALUES // max(count * plan.trials, values if plan.system else 0)
+        self._most_rounds = max(1, min(by_time, by_size))
         is_large = count * values * min(self._most_rounds, plan.iterations) >= _SHARED_PRODUCTS
         self._threads = threads if is_large else THIS_THREAD
 

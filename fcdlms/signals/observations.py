@@ -41,6 +41,7 @@ class Observations:
         return self._noise[n - self._first] if self.system else None
 
     def _prepare(self, first: int) -> None:
+        self._first, self._inputs = -BLOCK, np.empty(0)  # which lets go of the last span
         span = self.spans.holding(first)
         rounds = slice(first - span.first, first - span.first + self._stretch)
         inputs, added = span.inputs[rounds], np.ascontiguousarray(span.added[rounds])

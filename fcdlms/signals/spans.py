@@ -27,6 +27,10 @@ class Span(NamedTuple):
     is_recorded: Mask
 
 
+_NOTHING: Signal = np.empty(0)
+_NO_SPAN = Span(0, 0, _NOTHING, _NOTHING, _NOTHING)
+
+
 class Spans:
     """A node's values don't depend on which others are here, nor on what was asked before."""
 
@@ -38,8 +42,7 @@ class Spans:
         self._is_users = any(own.node.source for own in nodes)
         self._is_generated = all(own.node.is_generated for own in nodes)  # no file is shared
         # Nodes x trials x samples, newest first, so that each X(n) is a contiguous window.
-        self._lines: Signal = np.empty(0)
-        self._span = Span(0, 0, self._lines, self._lines, np.zeros(len(nodes), dtype=bool))
+        self._lines, self._span = _NOTHING, _NO_SPAN
 
     def holding(self, n: int) -> Span:
         """A span with round n in it: the last one, or else n's block."""
@@ -57,11 +60,14 @@ class Spans:
     def _enter(self, first: int, blocks: int, threads: Threads = THIS_THREAD) -> Span:
         shared, rounds = self._nodes[0], blocks * BLOCK
         shape = (len(self._nodes), shared.trials)
-        lines: Signal = np.empty((*shape, rounds + self._past * BLOCK), shared.dtype)
         oldest = first - self._past  # the first block to draw
-        if oldest < (known := self._span.stop // BLOCK) <= first and self._span.stop:
-            kept = (known - oldest) * BLOCK
-            lines[..., -kept:], oldest = self._lines[..., :kept], known
+        known = self._span.stop // BLOCK
+        kept = (known - oldest) * BLOCK if known and oldest < known <= first else 0
+        history = self._lines[..., :kept].copy()
+        self._lines, self._span = _NOTHING, _NO_SPAN  # so that two spans never take memory at once
+        lines: Signal = np.empty((*shape, rounds + self._past * BLOCK), shared.dtype)
+        if kept:
+            lines[..., -kept:], oldest = history, known
         added: Signal = np.empty((*shape, rounds), shared.dtype)
         is_recorded = np.zeros(len(self._nodes), dtype=bool)
         fill = partial(self._fill, range(oldest, first + blocks), first, lines, added, is_recorded)
