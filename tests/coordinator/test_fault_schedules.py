@@ -86,6 +86,17 @@ def misfortune(seed, scenario, groups=()):
     return cluster.start_all()
 
 
+def assert_unharmed(seed, scenario, reference, groups=()):
+    cluster = misfortune(seed, scenario, groups)
+    try:
+        result = cluster.run(until=lambda: cluster.store.result)
+        assert_identical(result, reference)
+        assert result.summary["delivery"] == reference.summary["delivery"]
+    except Exception as error:
+        error.add_note(f"schedule {seed}")
+        raise
+
+
 @pytest.mark.parametrize(
     "first",
     [0, *(pytest.param(n, marks=pytest.mark.system) for n in range(50, 1000, 50))],
@@ -114,15 +125,7 @@ def test_a_thousand_fault_schedules_change_nothing(first):
 )
 def test_five_hundred_fault_schedules_change_nothing_on_a_graph(seeds):
     for seed in seeds:
-        scenario, reference = graph_case(seed % len(GRAPH_VARIANTS))
-        cluster = misfortune(seed, scenario)
-        try:
-            result = cluster.run(until=lambda c=cluster: c.store.result)
-            assert_identical(result, reference)
-            assert result.summary["delivery"] == reference.summary["delivery"]
-        except Exception as error:
-            error.add_note(f"schedule {seed}")
-            raise
+        assert_unharmed(seed, *graph_case(seed % len(GRAPH_VARIANTS)))
 
 
 ONE_WAY_RING = {"edges": [[k, k % 5 + 1] for k in range(1, 6)], "directed": True}
@@ -150,14 +153,7 @@ def test_fault_schedules_change_nothing_where_nodes_share_processes(of, seeds):
     for seed in seeds:
         groups, index = GROUPS[seed % len(GROUPS)], (4 + seed) % len(VARIANTS)
         scenario, reference = of(index) if len(groups) == 1 else five_nodes(of, index)
-        cluster = misfortune(seed, scenario, groups)
-        try:
-            result = cluster.run(until=lambda c=cluster: c.store.result)
-            assert_identical(result, reference)
-            assert result.summary["delivery"] == reference.summary["delivery"]
-        except Exception as error:
-            error.add_note(f"schedule {seed}")
-            raise
+        assert_unharmed(seed, scenario, reference, groups)
 
 
 @pytest.mark.parametrize("of", [case, pytest.param(graph_case, marks=pytest.mark.system)])

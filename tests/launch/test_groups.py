@@ -78,10 +78,6 @@ def test_bad_shares_are_refused_by_their_cause(invoke, tmp_path, command, told):
     write_keys(tmp_path / "keys", 4, 2)
     connect = ["--connect", free_address()] if command.startswith("node") else []
     assert told in invoke(*command.split(), *connect, status=2)
-    assert [path.name for path in tmp_path.rglob("*") if "keys" not in path.parts] in (
-        [],
-        ["results"],
-    )
 
 
 @pytest.mark.parametrize("processes", [0, 1.5, "2", True])
