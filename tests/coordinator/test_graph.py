@@ -188,7 +188,7 @@ def test_frames_that_make_no_sense_change_nothing():
         (m.Share(epoch + 1, n, 2, 0.0, ones), None),
         (m.Share(epoch, n, 3, 0.0, ones), None),  # which is no neighbour
         (m.Share(epoch, n, 1, 0.0, ones), None),
-        (m.Share(epoch, n, 2, 0.0, ones), 3),  # under another node's key
+        (m.Share(epoch, n, 2, 0.0, ones), "key"),  # that is not its sender's
         (m.Share(epoch, n + 50, 2, 0.0, ones), None),
         (m.Share(epoch, -1, 2, 0.0, ones), None),
         (m.Share(epoch, n, 2, 0.0, {"weights": np.ones((4, 6))}), None),
