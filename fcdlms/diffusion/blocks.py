@@ -62,7 +62,8 @@ class Blocks:
         by_size = _MOST_VALUES // max(count * plan.trials, values if plan.system else 0)
         self._most_rounds = max(1, min(by_time, by_size))
         is_large = count * values * min(self._most_rounds, plan.iterations) >= _SHARED_PRODUCTS
-        self._threads = threads if is_large else THIS_THREAD
+        # The twin's many short calls would only fight over Python's lock.
+        self._threads = threads if is_large and kernel.NAME != "numpy" else THIS_THREAD
 
     def play(self, first: int, weights: Array, multiple: int = 1) -> Played | None:
         """Some rounds from `first` on; or None if an estimate diverges in them.
