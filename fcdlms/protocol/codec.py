@@ -14,12 +14,15 @@ import numpy as np
 
 from fcdlms.arithmetic import Signal
 from fcdlms.protocol.messages import TYPES, Arrays, Message
+from fcdlms.protocol.templates import Template
 
 MAX_HEADER = 256 * 2**20  # a checkpoint names several arrays for each of up to 100,000 nodes
 _FLOAT64, _COMPLEX, _BYTE = np.dtype("<f8"), np.dtype("<c16"), np.dtype("u1")
 _NOT_REAL: dict[str, np.dtype[Any]] = {"c": _COMPLEX, "u": _BYTE}
 _MAX_AXES = 64  # NumPy's own limit, so that any state of a plug-in can travel
 _ABSENT = object()
+_TEMPLATE_HEADER, _MOST_TEMPLATES = 512, 256
+_templates: dict[int, Template] = {}  # by the frame's length
 _PADDING = [bytes(-(4 + size) % 8) for size in range(8)]
 
 
@@ -42,6 +45,7 @@ class _MessageFormat:
         self.fields = [(field.name, _allowed(field.type), field) for field in fields]
         self.names = [field.name for field in fields]
         self.usual_types = [allowed[0] for _, allowed, _ in self.fields]
+        self.has_template = self.has_arrays and {*self.usual_types} <= {int, float}
 
 
 _BY_NAME = {name: _MessageFormat(name, cls) for name, cls in TYPES.items()}
@@ -74,6 +78,8 @@ def encode(message: Message) -> bytes:
 
 def decode(frame: bytes) -> Message:
     """The message in `frame`. Its arrays are read-only views. Unknown fields are ignored."""
+    if (template := _templates.get(len(frame))) and (known := template.read(frame)):
+        return known
     end = 4 + int.from_bytes(frame[:4], "little")
     if end > len(frame) or end > MAX_HEADER:
         raise ProtocolError("the header's length doesn't fit the frame")
@@ -91,6 +97,11 @@ def decode(frame: bytes) -> Message:
     if layout.has_arrays:
         values.append(_arrays(header, frame, end + -end % 8))
     message: Message = layout.cls(*values)
+    if layout.has_template and end <= _TEMPLATE_HEADER:
+        if len(_templates) >= _MOST_TEMPLATES:
+            _templates.clear()
+        if template := Template.of(frame[:end], message, layout.name, layout.names):
+            _templates[len(frame)] = template
     return message
 
 

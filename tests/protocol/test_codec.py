@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from support import ROOT
 
+from fcdlms.protocol import codec
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.codec import ProtocolError, array_in, decode, encode
 
@@ -124,3 +125,24 @@ def test_the_specification_names_every_message_and_field():
     page = (ROOT / "docs/protocol.md").read_text(encoding="utf-8")
     names = {*m.TYPES, *(f.name for cls in m.TYPES.values() for f in dataclasses.fields(cls))}
     assert names <= set(re.findall(r"`(\w+)`", page))
+
+
+@pytest.mark.parametrize("numbers", [(2**40, 3, 0.5), (7, 200, 0.0), (70_000, 300, 1e-9)])
+def test_a_template_reads_each_changed_byte_as_the_parser_does(monkeypatch, numbers):
+    def outcome(frame, templates):
+        monkeypatch.setattr(codec, "_templates", dict(templates))
+        try:
+            return encode(decode(frame))
+        except ProtocolError as error:
+            return str(error)
+
+    own = {"w": np.ones((1, 2), complex), "c": np.ones(3, np.uint8), "e": np.ones(1)}
+    frame = encode(m.Update(*numbers, own))
+    assert outcome(frame, {}) == frame
+    learned, fitting = codec._templates, 0
+    for place in range(len(frame)):
+        for byte in (0, 2, 0x7F, 0x80, 0xA1, 0xC0, 0xC3, 0xCB, 0xCC, 0xCD, 0xD1, 0xE0, 0xFF):
+            changed = frame[:place] + bytes([byte]) + frame[place + 1 :]
+            assert outcome(changed, learned) == outcome(changed, {})
+            fitting += learned[len(frame)].read(changed) is not None
+    assert 100 < fitting < 10 * len(frame)
