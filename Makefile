@@ -45,6 +45,7 @@ bench:
 	.venv-bench/bin/python benchmarks/simulate_speed.py
 	.venv-bench/bin/python benchmarks/speed.py
 	.venv-bench/bin/python benchmarks/scaling.py
+	.venv-bench/bin/python benchmarks/many_nodes.py
 	.venv-bench/bin/python benchmarks/graph_speed.py
 
 $(BIN)/python:
