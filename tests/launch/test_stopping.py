@@ -16,7 +16,7 @@ from fcdlms import InputError, load_result, run, simulate
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
 OWN = ("--plugin", PLUGINS[0])
-ENDLESS = ("fig3a", "--set", "nodes.count=2", "--set", "iterations=1000000", "--set", "trials=2")
+ENDLESS = ("fig3a", "--set", "nodes.count=2", "--set", "iterations=1000000", "--set", "trials=99")
 slow = pytest.mark.system
 BOTH = ["simulate", pytest.param("run", marks=slow)]
 
