@@ -172,8 +172,9 @@ TARGET INLINE void OWN(measure_all)(
 }
 
 /* Trials don't mix, so each plays all its rounds while its weights are in the cache. */
-TARGET static int OWN(play)(const Play *job)
+TARGET static int OWN(play)(const Play *given)
 {
+    const Play copy = *given, *job = &copy; /* no store can reach it, so it is read only once */
     const size taps = job->taps, all = job->estimates * taps, part = job->nodes * taps;
     const double limit = job->limit;
     double *w = job->scratch, *theta = w + part, *mixed = theta + part, *miss = mixed + part;

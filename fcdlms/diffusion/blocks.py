@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fcdlms.arithmetic import Array, kernel
+from fcdlms.arithmetic import Array, Mask, kernel
 from fcdlms.arithmetic.products import squared_norm
 from fcdlms.diffusion.deviations import Gauge
 from fcdlms.diffusion.links import DIVERGENCE
@@ -18,7 +18,7 @@ from fcdlms.scenario.exchange import ExchangeRule
 from fcdlms.scenario.experiment import combining
 from fcdlms.scenario.graph import AdaptiveWeights
 
-_MOST_VALUES = 2**19  # of e(n), and of H(n), in one block; so that they stay in the cache
+_MOST_VALUES = 2**20  # of e(n), and of H(n), in one block; fewer wake the threads too often
 _MOST_PRODUCTS = 2**26  # taps adapted in one block: a tenth of a second, so that Ctrl-C is prompt
 _SHARED_PRODUCTS = 2**19  # fewer are done before another thread has woken
 
@@ -29,6 +29,17 @@ class Played(NamedTuple):
     stop: int
     weights: Array  # estimates x trials x taps
     report: dict[str, Array]
+
+
+class _Drawn(NamedTuple):
+    """A part of a `Span`, with H(n) before each of its rounds and after the last."""
+
+    first: int
+    stop: int
+    inputs: Array
+    added: Array
+    is_recorded: Mask
+    responses: Array | None
 
 
 def is_plain(plan: Plan) -> bool:
@@ -64,37 +75,51 @@ class Blocks:
         is_large = count * values * min(self._most_rounds, plan.iterations) >= _SHARED_PRODUCTS
         # The twin's many short calls would only fight over Python's lock.
         self._threads = threads if is_large and kernel.NAME != "numpy" else THIS_THREAD
+        # Drawing needs Python's lock and the kernel doesn't, so the two go well side by side.
+        self._draws_early = self._threads.count > 1 and self._spans.may_draw_early
+        self._early: _Drawn | None = None
 
     def play(self, first: int, weights: Array, multiple: int = 1) -> Played | None:
         """Some rounds from `first` on; or None if an estimate diverges in them.
 
         If they would pass a multiple of `multiple`, they end on one.
         """
-        span, system = self._spans.long(first, self._threads), self._system
-        stop = min(span.stop, first + self._most_rounds, self._plan.iterations)
-        if stop - stop % multiple > first:
-            stop -= stop % multiple
-        rounds = slice(first - span.first, stop - span.first)
-        inputs, added, w = span.inputs[rounds], span.added[rounds], weights.copy()
-        responses = system.between(first, stop + 1) if system else None
+        early, self._early = self._early, None
+        drawn = early if early and early.first == first else self._draw(first, multiple)
+        _, stop, inputs, added, is_recorded, responses = drawn
+        w = weights.copy()
         errors, excess = np.empty((2, *added.shape))
         deviations, biases = np.empty((2, stop - first, *w.shape[:2]))
+
+        def draw_next() -> None:
+            self._early = self._draw(stop, multiple)
 
         def play(t: slice) -> bool:
             return kernel.play(
                 self._strategy,
                 self._rules,
                 self._edges,
-                (inputs[:, :, t], added[..., t], span.is_recorded),
+                (inputs[:, :, t], added[..., t], is_recorded),
                 None if responses is None else (responses[:, t], self._direction),
                 DIVERGENCE,
                 w[:, t],
                 (errors[..., t], excess[..., t], deviations[..., t], biases[..., t]),
             )
 
-        if not all(self._threads.share(play, self._plan.trials)):
+        meanwhile = draw_next if self._draws_early and stop < self._plan.iterations else None
+        if not all(self._threads.share(play, self._plan.trials, meanwhile)):
             return None
         report = {"errors": squared_norm(errors) / self._plan.trials}
-        if system:
+        if self._system:
             report |= {"excess": excess, "deviations": deviations, "biases": biases}
         return Played(stop, w, report)
+
+    def _draw(self, first: int, multiple: int) -> _Drawn:
+        span = self._spans.long(first, self._threads)
+        stop = min(span.stop, first + self._most_rounds, self._plan.iterations)
+        if stop - stop % multiple > first:
+            stop -= stop % multiple
+        rounds = slice(first - span.first, stop - span.first)
+        responses = self._system.between(first, stop + 1) if self._system else None
+        inputs, added = span.inputs[rounds], span.added[rounds]
+        return _Drawn(first, stop, inputs, added, span.is_recorded, responses)

@@ -3,8 +3,9 @@
 import contextvars
 import itertools
 import os
+from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from fcdlms.errors import InputError
@@ -16,6 +17,7 @@ ONE_THREAD = dict.fromkeys(
 THREADS_VARIABLE = "FCDLMS_THREADS"
 _MOST_THREADS = 256
 _USUAL_THREADS = 8  # more would mostly wait for Python's lock, which seeding the streams holds
+_SLICES_EACH = 2  # so that a thread that comes late still finds one
 
 Outcome = TypeVar("Outcome")
 
@@ -39,19 +41,41 @@ class Threads:
     """So many threads, the caller's among them. The others start when first needed."""
 
     def __init__(self, count: int) -> None:
-        self._count = count
+        self.count = count
         self._pool = ThreadPoolExecutor(count - 1, "fcdlms") if count > 1 else None
 
-    def share(self, work: Callable[[slice], Outcome], items: int) -> list[Outcome]:
-        """Give each thread a slice of so many items, and wait for all."""
-        parts = min(self._count, items)
-        if self._pool is None or parts < 2:
-            return [work(slice(items))]
+    def share(
+        self,
+        work: Callable[[slice], Outcome],
+        items: int,
+        meanwhile: Callable[[], None] | None = None,
+    ) -> list[Outcome]:
+        """Work through so many items in slices, and give the outcomes in any order.
+
+        The caller's thread does `meanwhile` first, and then takes the slices that are left.
+        """
+        parts = min(self.count * (_SLICES_EACH if meanwhile else 1), items) if self._pool else 1
         ends = [items * part // parts for part in range(parts + 1)]
-        own, *rest = itertools.starmap(slice, itertools.pairwise(ends))
-        # The context carries NumPy's `errstate`.
-        others = [self._pool.submit(contextvars.copy_context().run, work, some) for some in rest]
-        return [work(own), *(other.result() for other in others)]
+        waiting = deque(itertools.starmap(slice, itertools.pairwise(ends)))
+
+        def take_slices() -> list[Outcome]:
+            outcomes: list[Outcome] = []
+            while True:
+                try:
+                    some = waiting.popleft()
+                except IndexError:
+                    return outcomes
+                outcomes.append(work(some))
+
+        helpers = min(self.count - 1, parts if meanwhile else parts - 1)
+        others = [self._start(take_slices) for _ in range(helpers)]
+        if meanwhile:
+            meanwhile()
+        return [*take_slices(), *(outcome for other in others for outcome in other.result())]
+
+    def _start(self, work: Callable[[], Outcome]) -> Future[Outcome]:
+        assert self._pool is not None
+        return self._pool.submit(contextvars.copy_context().run, work)  # with NumPy's `errstate`
 
     def close(self) -> None:
         if self._pool is not None:

@@ -32,7 +32,10 @@ def _real(
         case "gaussian":
             return generator.standard_normal(shape)
         case "uniform":
-            return (generator.random(shape) - 0.5) * math.sqrt(12)
+            samples = generator.random(shape)
+            samples -= 0.5
+            samples *= math.sqrt(12)
+            return samples
         case "laplace":
             return generator.laplace(size=shape) * math.sqrt(0.5)
         case "gaussian5":

@@ -15,6 +15,7 @@ from fcdlms.signals.streams import BLOCK
 
 _SAMPLES_AT_ONCE = 2**18  # in a long span, over all nodes and trials
 _MOST_BLOCKS = 256
+_SHARED_TRIALS = 512  # with fewer, drawing mostly holds Python's lock, and threads only slow it
 
 
 class Span(NamedTuple):
@@ -55,7 +56,14 @@ class Spans:
         shared, first = self._nodes[0], n // BLOCK
         fitting = max(1, _SAMPLES_AT_ONCE // (len(self._nodes) * shared.trials * BLOCK))
         blocks = min(fitting, _MOST_BLOCKS, -(-shared.iterations // BLOCK) - first)
-        return self._enter(first, blocks, threads if self._is_generated else THIS_THREAD)
+        is_shared = self._is_generated and shared.trials >= _SHARED_TRIALS
+        return self._enter(first, blocks, threads if is_shared else THIS_THREAD)
+
+    @property
+    def may_draw_early(self) -> bool:
+        """Whether the next span can't fail, and is small enough to hold beside this one."""
+        samples = len(self._nodes) * self._nodes[0].trials * BLOCK * max(1, self._past)
+        return self._is_generated and samples <= _SAMPLES_AT_ONCE
 
     def _enter(self, first: int, blocks: int, threads: Threads = THIS_THREAD) -> Span:
         shared, rounds = self._nodes[0], blocks * BLOCK

@@ -52,7 +52,9 @@ def test_blocks_of_any_length_on_any_threads_equal_single_rounds(monkeypatch, ne
     if case != "divergence":
         monkeypatch.setattr("fcdlms.diffusion.nodes.Nodes.answer", None)
     monkeypatch.setattr(blocks, "_SHARED_PRODUCTS", 0)
-    for threads, products, samples in [(1, 2**26, 2**18), (3, 2000, 2000)]:
+    monkeypatch.setattr(spans, "_SHARED_TRIALS", 0)
+    # Spans of 100 samples are too large to be drawn early, and those of 3,000 are not.
+    for threads, products, samples in [(1, 2**26, 2**18), (3, 2000, 100), (3, 2000, 3000)]:
         monkeypatch.setenv("FCDLMS_THREADS", str(threads))
         monkeypatch.setattr(blocks, "_MOST_PRODUCTS", products)
         monkeypatch.setattr(spans, "_SAMPLES_AT_ONCE", samples)
