@@ -84,15 +84,16 @@ class Blocks:
 
         If they would pass a multiple of `multiple`, they end on one.
         """
-        early, self._early = self._early, None
-        drawn = early if early and early.first == first else self._draw(first, multiple)
+        drawn, self._early = self._early, None
+        if drawn is None or drawn.first != first:
+            drawn = self._draw(first, multiple, self._threads)
         _, stop, inputs, added, is_recorded, responses = drawn
         w = weights.copy()
         errors, excess = np.empty((2, *added.shape))
         deviations, biases = np.empty((2, stop - first, *w.shape[:2]))
 
         def draw_next() -> None:
-            self._early = self._draw(stop, multiple)
+            self._early = self._draw(stop, multiple, THIS_THREAD)  # the others are playing
 
         def play(t: slice) -> bool:
             return kernel.play(
@@ -114,8 +115,8 @@ class Blocks:
             report |= {"excess": excess, "deviations": deviations, "biases": biases}
         return Played(stop, w, report)
 
-    def _draw(self, first: int, multiple: int) -> _Drawn:
-        span = self._spans.long(first, self._threads)
+    def _draw(self, first: int, multiple: int, threads: Threads) -> _Drawn:
+        span = self._spans.long(first, threads)
         stop = min(span.stop, first + self._most_rounds, self._plan.iterations)
         if stop - stop % multiple > first:
             stop -= stop % multiple
