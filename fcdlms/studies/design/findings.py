@@ -7,24 +7,12 @@ from dataclasses import dataclass, field, replace
 from fcdlms.scenario import Scenario, limits
 from fcdlms.scenario.exchange import ExchangeRule
 from fcdlms.scenario.graph import ListedWeights
+from fcdlms.studies.design.limits import Limits, PerNode
 
 SETTLED_BY = 2 / 3  # of a run: its steady state is measured in the last third
 _MATRIX_NODES = 100  # the weights of a larger graph are written as entries
 
-PerNode = tuple[float | None, ...]
 Edges = tuple[tuple[int, int, float], ...]  # sender, receiver and weight; nodes count from 1
-
-
-@dataclass(frozen=True)
-class Limits:
-    """Step sizes, μ or ξ, with one entry for each node. None stands for no limit, or no answer."""
-
-    paper_lone_node: PerNode
-    paper_network: PerNode
-    paper_mean: PerNode
-    periodic: PerNode | None = None
-    safe: PerNode | None = None
-    practical: PerNode | None = None
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ from fcdlms.scenario import Scenario, limits
 from fcdlms.studies.design import star
 from fcdlms.studies.design.comparison import above, as_star, compared, without_edges
 from fcdlms.studies.design.figures import measured_network, patience_of
-from fcdlms.studies.design.findings import Limits, Setting, per_node
+from fcdlms.studies.design.findings import Setting, per_node
 from fcdlms.studies.design.graph_figures import edges_of, graph_setting, printed
+from fcdlms.studies.design.limits import Limits
 from fcdlms.studies.design.notes import graph_notes
 from fcdlms.studies.design.ranking import rank_rules
 from fcdlms.studies.design.result import Design

@@ -15,7 +15,8 @@ from fcdlms.studies.design.figures import (
     rounded,
     setting_of,
 )
-from fcdlms.studies.design.findings import Limits, Setting, decibels, per_node
+from fcdlms.studies.design.findings import Setting, decibels, per_node
+from fcdlms.studies.design.limits import Limits
 from fcdlms.studies.design.notes import star_notes
 from fcdlms.studies.design.result import Design
 from fcdlms.studies.design.stages import Stages

@@ -1,16 +1,15 @@
 """Design advice as text."""
 
 import itertools
-import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from fcdlms.results.wording import aligned, bits, printable
-from fcdlms.studies.design.findings import Budget, DesignData, PerNode, Setting
+from fcdlms.results.wording import aligned, bits
+from fcdlms.studies.design.cells import Row, cell, paragraph, span
+from fcdlms.studies.design.findings import Budget, DesignData, Setting
+from fcdlms.studies.design.limits import PerNode
+from fcdlms.studies.design.limits_table import limit_rows
 
-_WIDTH = 96
 _MOST_ROWS = 100  # in the table of nodes
-
-Row = Sequence[str]
 
 
 def describe(design: DesignData) -> str:
@@ -18,10 +17,10 @@ def describe(design: DesignData) -> str:
     if design.budget:
         return _within_a_budget(title, design, design.budget)
     blocks = [
-        _paragraph(f"{title}: no model. {design.no_model}" if design.no_model else title),
-        aligned(list(_limits(design)), left=(0, 2)),
+        paragraph(f"{title}: no model. {design.no_model}" if design.no_model else title),
+        aligned(list(limit_rows(design)), left=(0, 2)),
         aligned(list(_settings(design)), left=(0,)) if design.tuned else "",
-        _paragraph(_gain(design)),
+        paragraph(_gain(design)),
         aligned(list(_rules(design)), left=(0,)) if design.rules else "",
         *_comparisons(design),
         aligned(list(_nodes(design)), left=(0,)),
@@ -34,7 +33,7 @@ def describe(design: DesignData) -> str:
 def _within_a_budget(title: str, design: DesignData, budget: Budget) -> str:
     heading = f"Within {bits(budget.best.budget)} bits"
     blocks = [
-        _paragraph(title),
+        paragraph(title),
         aligned(list(_curve(budget)), left=(0, 4, 5)),
         aligned(list(_side_by_side(heading, {"tuned": design.tuned})), left=(0,)),
         aligned(list(_nodes(design)), left=(0,)),
@@ -53,38 +52,12 @@ def _curve(budget: Budget) -> Iterator[Row]:
             *(bits(own.budget), bits(own.payload_bits), f"{own.exchange.every:,}"),
             f"{100 * taps.share:.3g}% {taps.kind}" if taps else "all",
             f"{quantizer.bits} bits in ±{quantizer.range:g}" if quantizer else "64 bits",
-            *(_cell(own.steady_state_db, ".2f"), f"{own.iterations:,}"),
+            *(cell(own.steady_state_db, ".2f"), f"{own.iterations:,}"),
         )
 
 
 def _notes(design: DesignData) -> str:
-    return "\n".join(_paragraph(f"Note: {note}") for note in design.notes)
-
-
-def _limits(design: DesignData) -> Iterator[Row]:
-    limits, recommended = design.limits, design.recommended and design.recommended.step_sizes
-    network, mean = "(52), (75)", "(51), (70)"
-    if design.current.edges:
-        network, mean = "as (52), on this graph", "as (51), on this graph"
-    yield "Step size", "", ""
-    for name, steps, remark in (
-        ("in the scenario", design.current.step_sizes, _standing(design.current)),
-        ("recommended", recommended, "the best safe one for these weights"),
-        ("safe limit", limits.safe, "delay lines can burst above it"),
-        ("practical limit", limits.practical, "the largest that held in simulation"),
-        ("model's limit", limits.periodic, "for the actual powers and links; not safe"),
-        ("paper's network bound", limits.paper_network, f"{network}, at mean power; not safe"),
-        ("paper's lone-node bound", limits.paper_lone_node, "(53) with M = 1, (78)"),
-        ("paper's bound for the mean", limits.paper_mean, mean),
-    ):
-        if steps:
-            yield f"  {name}", _span(steps), remark
-
-
-def _standing(setting: Setting) -> str:
-    if setting.stable is None:
-        return ""
-    return "UNSTABLE" if not setting.stable else "safe" if setting.safe else "above the safe limit"
+    return "\n".join(paragraph(f"Note: {note}") for note in design.notes)
 
 
 def _settings(design: DesignData) -> Iterator[Row]:
@@ -100,7 +73,7 @@ def _settings(design: DesignData) -> Iterator[Row]:
 def _side_by_side(title: str, columns: dict[str, Setting | None]) -> Iterator[Row]:
     settings = [setting for setting in columns.values() if setting]
     yield title, *(name for name, setting in columns.items() if setting)
-    yield "  step size", *(_span(setting.step_sizes) for setting in settings)
+    yield "  step size", *(span(setting.step_sizes) for setting in settings)
     for name, key, form in (
         ("steady-state MSD, dB", "steady_state_db", ".2f"),
         ("as simulated, dB", "measured_db", ".2f"),
@@ -111,7 +84,7 @@ def _side_by_side(title: str, columns: dict[str, Setting | None]) -> Iterator[Ro
     ):
         values = [getattr(setting, key) for setting in settings]
         if any(value is not None for value in values):
-            yield f"  {name}", *(_cell(value, form) for value in values)
+            yield f"  {name}", *(cell(value, form) for value in values)
 
 
 def _rules(design: DesignData) -> Iterator[Row]:
@@ -120,8 +93,8 @@ def _rules(design: DesignData) -> Iterator[Row]:
     for rank, own in enumerate(design.rules, 1):
         yield (
             f"  {rank}. {own.rule}",
-            *(_cell(own.current_db, ".2f"), _cell(own.factor, ".3g")),
-            *(_cell(own.steady_state_db, ".2f"), _cell(own.settling_time, ",")),
+            *(cell(own.current_db, ".2f"), cell(own.factor, ".3g")),
+            *(cell(own.steady_state_db, ".2f"), cell(own.settling_time, ",")),
         )
 
 
@@ -146,7 +119,7 @@ def _comparisons(design: DesignData) -> Iterator[str]:
             )
             if gain is not None
         ]
-        yield _paragraph(f"{terms}, the graph {' and '.join(gaps)}.") if gaps else ""
+        yield paragraph(f"{terms}, the graph {' and '.join(gaps)}.") if gaps else ""
 
 
 def _gain(design: DesignData) -> str:
@@ -176,7 +149,7 @@ def _nodes(design: DesignData) -> Iterator[Row]:
         columns[f"tuned {weight}"] = design.tuned.weights
         columns["tuned step size"] = design.tuned.step_sizes
     yield "Node", *columns
-    rows = ([_span([value]) for value in row] for row in zip(*columns.values(), strict=True))
+    rows = ([span([value]) for value in row] for row in zip(*columns.values(), strict=True))
     last, lines = 0, []
     for row, equals in itertools.groupby(rows):
         first, last = last + 1, last + len(list(equals))
@@ -186,24 +159,10 @@ def _nodes(design: DesignData) -> Iterator[Row]:
         return
     ranked = [sorted(v for v in column if v is not None) for column in columns.values()]
     for name, share in ((f"lowest of {last:,}", 0.0), ("median", 0.5), ("highest", 1.0)):
-        yield f"  {name}", *(_span(own[int(share * (len(own) - 1)) :][:1]) for own in ranked)
+        yield f"  {name}", *(span(own[int(share * (len(own) - 1)) :][:1]) for own in ranked)
 
 
 def _probes(design: DesignData) -> Iterator[Row]:
     yield "Simulated step size", ""
     for probe in design.probes:
-        yield _span([probe.factor * step for step in design.current.step_sizes]), probe.finding
-
-
-def _cell(value: float | None, form: str) -> str:
-    return "-" if value is None else format(value, form)
-
-
-def _span(values: Sequence[float | None]) -> str:
-    """The range of the values, such as "0.1 to 0.4", or their one value."""
-    known = sorted(value for value in values if value is not None)
-    return " to ".join(dict.fromkeys(f"{v:.4g}" for v in known[:1] + known[-1:])) or "-"
-
-
-def _paragraph(text: str) -> str:
-    return textwrap.fill(printable(text), _WIDTH)
+        yield span([probe.factor * step for step in design.current.step_sizes]), probe.finding
