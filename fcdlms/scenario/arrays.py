@@ -4,13 +4,15 @@ import re
 import sys
 from collections.abc import Mapping
 from numbers import Number
+from pathlib import Path
 from typing import Any
 
+from fcdlms.host.files import replacing
 from fcdlms.scenario import limits
 from fcdlms.scenario.fields import Field
 from fcdlms.scenario.graph_arrays import graph_table
 from fcdlms.scenario.objects import ObjectName
-from fcdlms.scenario.values import Samples
+from fcdlms.scenario.values import Data, Samples
 
 _TURNS = r"(\.cycle|\.each)*"
 _SAMPLES_KEY = re.compile(rf"nodes(\.\d+)?\.data{_TURNS}(?P<signal>\.input|\.desired)?{_TURNS}")
@@ -90,7 +92,7 @@ def rows_for_nodes(field: Field, count: int) -> list[Any]:
 
 def read_samples(field: Field) -> Samples:
     """The table `data`, where it holds arrays."""
-    field.table("input", "desired")
+    field.table("input", "desired", "delay")
     signals = [_vector(field.get(name)) for name in ("input", "desired") if field.has(name)]
     if len(signals[0]) != len(signals[-1]):
         field.refuse(
@@ -100,6 +102,21 @@ def read_samples(field: Field) -> Samples:
     dtype = "<c16" if any(signal.dtype.kind == "c" for signal in signals) else "<f8"
     signal, *desired = (signal.astype(dtype).tobytes() for signal in signals)
     return Samples(signal, desired[0] if desired else None, dtype)
+
+
+def store_samples(samples: Samples, folder: Path, prefix: str) -> Data:
+    """Write the arrays into `folder`, and give the `data` that reads them from there."""
+    import hashlib
+
+    import numpy as np
+
+    signals = samples.arrays()
+    table = np.column_stack(list(signals.values()))
+    name = f"{prefix}-{hashlib.sha256(table.data).hexdigest()[:12]}.npz"
+    folder.mkdir(parents=True, exist_ok=True)
+    with replacing(folder / name) as file:
+        np.savez(file, **signals)
+    return Data(name, "input", None if samples.desired is None else "desired", delay=samples.delay)
 
 
 def _vector(field: Field) -> Any:

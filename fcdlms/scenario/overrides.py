@@ -8,6 +8,7 @@ from typing import Any
 
 from fcdlms.errors import InputError
 from fcdlms.scenario import limits
+from fcdlms.scenario.arrays import is_array
 from fcdlms.scenario.graph import AdaptiveWeights, Geometric, GraphFile, Grid, RandomGraph
 
 Override = tuple[str, Any]
@@ -79,6 +80,8 @@ def assign(table: Any, keys: Sequence[str], value: Any) -> Any:
     inner = entries.get(key)
     if key in _NAMED_KINDS and isinstance(inner, str) and inner not in _NO_KIND.get(key, ()):
         inner = {"kind": inner}  # for which the name is short
+    if key == "data" and rest and (isinstance(inner, str) or is_array(inner)):
+        inner = {"file" if isinstance(inner, str) else "input": inner}  # for which it is short
     if key == "kind" and entries.get(key) == "exponential" != value:
         entries.pop("decay", None)  # which the built-in scenarios spell out
     if key in ("topology", "weights") and len(rest) == 1 and isinstance(inner, Mapping):

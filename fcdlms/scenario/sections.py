@@ -248,18 +248,20 @@ def _data(field: Field, shared: Shared) -> Data | Samples:
     if is_array(field.value):
         field = replace(field, value={"input": field.value})
     field.table(*Data.__dataclass_fields__)
+    delay = field.get("delay", 0).integer_in(-limits.ITERATIONS, limits.ITERATIONS)
     if is_array(field.value.get("input")):
-        arrays = tuple((name, id(value)) for name, value in field.value.items())
+        arrays = tuple((name, id(own)) for name, own in field.value.items() if name != "delay")
         if arrays not in shared:
             shared[arrays] = read_samples(field)
         samples: Samples = shared[arrays]
-        return samples
+        return replace(samples, delay=delay) if delay else samples
     return Data(
         field.get("file").path(),
         _column(field.get("input", None)),
         _column(field.get("desired", None)),
         field.get("variable").text() if field.has("variable") else None,
         field.get("desired_file").path() if field.has("desired_file") else None,
+        delay,
     )
 
 

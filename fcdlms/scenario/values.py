@@ -192,6 +192,7 @@ class Data:
     """A recording in a file. Columns are names, or numbers from 1.
 
     With `desired_file`, the desired signal is in that file, where `desired` picks its column.
+    The filter gets x(n − `delay`) beside d(n).
     """
 
     file: str
@@ -199,6 +200,7 @@ class Data:
     desired: str | int | IQ | None = None
     variable: str | None = None
     desired_file: str | None = None
+    delay: int = 0
 
     @property
     def files(self) -> list[str]:
@@ -217,6 +219,7 @@ class Samples:
     input: bytes = field(repr=False)
     desired: bytes | None = field(default=None, repr=False)
     dtype: str = "<f8"
+    delay: int = 0
 
     def arrays(self) -> dict[str, Any]:
         """The signals that it has, by name."""

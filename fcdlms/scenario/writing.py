@@ -29,7 +29,7 @@ def as_document(value: Any, key: str) -> Any:
         case PowerTable(values):
             return {"kind": value.kind, "values": list(values)}
         case Samples():
-            return value.arrays()
+            return value.arrays() | ({"delay": value.delay} if value.delay else {})
         case complex():
             return f"{value.real}{value.imag:+}j"
         case tuple():

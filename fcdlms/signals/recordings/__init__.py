@@ -15,6 +15,7 @@ from fcdlms.errors import InputError
 from fcdlms.scenario import limits
 from fcdlms.scenario.values import IQ, Data, Samples, rates_differ
 from fcdlms.signals.recordings.curves import read_curve
+from fcdlms.signals.recordings.delay import delayed
 from fcdlms.signals.recordings.formats import open_table
 from fcdlms.signals.recordings.recording import Recording
 from fcdlms.signals.recordings.selection import Selection
@@ -28,8 +29,19 @@ def open_recording(
 ) -> Recording:
     """Check a whole recording and make it ready to read.
 
-    `path` is where `data.file` lies, and `desired_path` where `data.desired_file` does.
+    `path` is where `data.file` lies, and `desired_path` where `data.desired_file` does. The input
+    comes with `data.delay` applied, and the facts are those of the delayed input.
     """
+    recording = _open_undelayed(data, path, desired_path)
+    if not data.delay:
+        return recording
+    with closing(recording):
+        return delayed(recording, data.delay, str(path or "the array"))
+
+
+def _open_undelayed(
+    data: Data | Samples, path: Path | None, desired_path: Path | None
+) -> Recording:
     if isinstance(data, Samples):
         signals = list(data.arrays().values())
         starts = range(0, len(signals[0]), CHUNK)
