@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from fcdlms.errors import InputError
-from fcdlms.host.files import absolute, create_text, read_text, replacing
+from fcdlms.host.files import absolute, create_text, read_text
 from fcdlms.scenario import builtin, limits
-from fcdlms.scenario.arrays import plain
+from fcdlms.scenario.arrays import plain, store_samples
 from fcdlms.scenario.compact import compact_groups
 from fcdlms.scenario.exchange import ExchangeRule
 from fcdlms.scenario.graph import Graph, GraphFile
@@ -251,7 +251,7 @@ class Scenario:
         """The same experiment for a file in `folder`, into which arrays of samples are written."""
         scenario = self if absolute(folder) == self.base else self.with_absolute_paths()
         arrays = {node.data for node in scenario.nodes if isinstance(node.data, Samples)}
-        files = {samples: _store(samples, folder, prefix) for samples in arrays}
+        files = {samples: store_samples(samples, folder, prefix) for samples in arrays}
         nodes = tuple(
             replace(node, data=files[node.data]) if isinstance(node.data, Samples) else node
             for node in scenario.nodes
@@ -343,17 +343,3 @@ def as_scenario(scenario: ScenarioLike) -> Scenario:
 def _pairs(overrides: Overrides) -> tuple[Override, ...]:
     pairs = overrides.items() if isinstance(overrides, Mapping) else overrides
     return tuple((key, plain(value, key)) for key, value in pairs)
-
-
-def _store(samples: Samples, folder: Path, prefix: str) -> Data:
-    import hashlib
-
-    import numpy as np
-
-    signals = samples.arrays()
-    table = np.column_stack(list(signals.values()))
-    name = f"{prefix}-{hashlib.sha256(table.data).hexdigest()[:12]}.npz"
-    folder.mkdir(parents=True, exist_ok=True)
-    with replacing(folder / name) as file:
-        np.savez(file, **signals)
-    return Data(name, "input", None if samples.desired is None else "desired")
