@@ -164,13 +164,18 @@ class Simulation:
         measurement: Measurement,
         replay: Replay | None = None,
         interrupted: Callable[[], bool] = lambda: False,
+        *,
+        curves_only: bool = False,
     ) -> Ending:
-        """Run the rounds into `measurement`, until they are done or `interrupted()` holds."""
+        """Run the rounds into `measurement`, until they are done or `interrupted()` holds.
+
+        With `curves_only`, no progress is logged and no pass over the samples follows the rounds.
+        """
         plan, network = self._plan, self._network
         in_time = replay.in_time if replay else None
         last = plan.iterations if in_time is None else len(in_time)
         ending, started = Ending("finished"), time.perf_counter()
-        progress = Progress(plan.iterations)
+        progress = Progress(plan.iterations, quiet=curves_only)
         try:
             if replay is None and self._nodes.rules is not None and is_plain(plan):
                 self._leap(measurement, progress, interrupted)
@@ -196,7 +201,7 @@ class Simulation:
             node_estimates=estimates,
             in_time=None if in_time is None else in_time[: network.round],
         )
-        if ending.status == "finished" and wants_least_squares(plan):
+        if ending.status == "finished" and not curves_only and wants_least_squares(plan):
             with suppress(BrokenOff):  # a stop then costs only the least-squares solution
                 gram, cross = interruptible(self._normal_equations)
                 ending = replace(ending, gram=gram, cross=cross)

@@ -12,7 +12,8 @@ _INTERVAL = 0.2
 class Progress:
     """Says now and then how far a run has come."""
 
-    def __init__(self, total: int, done: int = 0) -> None:
+    def __init__(self, total: int, done: int = 0, *, quiet: bool = False) -> None:
+        self._is_quiet = quiet
         self._total, self._first, self._done = total, done, done
         self._msd: float | None = None
         self._started = self._shown = time.monotonic()
@@ -28,6 +29,8 @@ class Progress:
         self._show(last=True)
 
     def _show(self, *, last: bool) -> None:
+        if self._is_quiet:
+            return
         self._shown = time.monotonic()
         rate = (self._done - self._first) / max(self._shown - self._started, 1e-9)
         text = f"round {self._done:,} of {self._total:,}, {rate:,.0f} a second"
