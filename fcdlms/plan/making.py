@@ -12,6 +12,7 @@ from fcdlms.errors import InputError
 from fcdlms.plan import rules
 from fcdlms.plan.files import read_files
 from fcdlms.plan.graph import GraphPlan, plan_graph
+from fcdlms.plan.inputs import check_inputs, count_inputs
 from fcdlms.plan.responses import listed, listed_system
 from fcdlms.plan.true_system import true_system, with_one_system
 from fcdlms.scenario import Scenario, limits
@@ -72,6 +73,11 @@ class Plan:
     def length(self) -> int:
         """The taps of the true system, which may be more than the filter's."""
         return system_length(self.system, self.taps)
+
+    @property
+    def inputs_per_node(self) -> int:
+        """How many inputs each node has, or columns in its matrix of regressors."""
+        return count_inputs(self.facts[0])
 
     @property
     def response(self) -> Taps | None:
@@ -181,6 +187,7 @@ def make_plan(
     inputs = tuple(rules.Input.of(node, report, scenario.complex) for node, report in pairs)
     iterations = _iterations(scenario, facts)
     system = true_system(scenario, facts, iterations)
+    check_inputs(scenario, facts, system)
     check_changes(system, iterations)
     check_user_curve(scenario.theory, iterations)
     if scenario.theory and system is None:

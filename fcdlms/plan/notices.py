@@ -82,7 +82,8 @@ def _read_as_real(plan: Plan) -> list[str]:
     """The files of a complex scenario that gave no imaginary part, as a stereo file's left does."""
     pairs = zip(plan.nodes, plan.facts, strict=True) if plan.scenario.complex else ()
     real = (node.data for node, facts in pairs if facts and not facts.complex)
-    return sorted({d.file for d in real if isinstance(d, Data) and not isinstance(d.input, IQ)})
+    files = (data for data in real if isinstance(data, Data))
+    return sorted({d.file for d in files if not any(isinstance(c, IQ) for c in d.input_columns)})
 
 
 def _nodes(numbers: list[int]) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 from fcdlms.errors import InputError
 from fcdlms.protocol.codec import ProtocolError
 from fcdlms.protocol.messages import Json
+from fcdlms.scenario import limits
 from fcdlms.scenario.fields import Field
 from fcdlms.scenario.system import System, read_source_system
 from fcdlms.scenario.values import Facts
@@ -20,7 +21,8 @@ def facts_to_wire(facts: Facts | None) -> Json | None:
         return None
     system = as_document(facts.system, "system") or {}
     given = {key: system[key] for key in ("response", "changes") if key in system}
-    return {**{name: getattr(facts, name) for name in _PLAIN}, **given}
+    names = [name for name in _PLAIN if name != "inputs" or facts.inputs > 1]
+    return {**{name: getattr(facts, name) for name in names}, **given}
 
 
 def facts_from_wire(wire: Any) -> Facts | None:
@@ -32,6 +34,7 @@ def facts_from_wire(wire: Any) -> Facts | None:
     numbers = (facts.rate or 0, facts.energy, facts.kurtosis, facts.active_power or 0)
     if not (
         (facts.length is None or (type(facts.length) is int and facts.length > 0))
+        and (type(facts.inputs) is int and 1 <= facts.inputs <= limits.INPUTS)
         and all(type(number) in (int, float) and 0 <= number < math.inf for number in numbers)
         and all(type(flag) is bool for flag in (facts.desired, facts.live, facts.complex))
         and all(type(text) is str for text in (facts.digest, facts.columns))

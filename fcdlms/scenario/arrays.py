@@ -1,21 +1,19 @@
-"""A scenario that comes from Python: its values in TOML's types, and its arrays of samples."""
+"""A scenario that comes from Python: its values in TOML's types, but for its samples."""
 
 import re
 import sys
 from collections.abc import Mapping
 from numbers import Number
-from pathlib import Path
 from typing import Any
 
-from fcdlms.host.files import replacing
-from fcdlms.scenario import limits
 from fcdlms.scenario.fields import Field
 from fcdlms.scenario.graph_arrays import graph_table
 from fcdlms.scenario.objects import ObjectName
-from fcdlms.scenario.values import Data, Samples
 
 _TURNS = r"(\.cycle|\.each)*"
-_SAMPLES_KEY = re.compile(rf"nodes(\.\d+)?\.data{_TURNS}(?P<signal>\.input|\.desired)?{_TURNS}")
+_SAMPLES_KEY = re.compile(
+    rf"nodes(\.\d+)?\.data{_TURNS}(?P<signal>\.inputs?|\.regressors|\.desired)?{_TURNS}"
+)
 _PLUGIN_KEY = re.compile(
     rf"(nodes(\.\d+)?\.|fusion\.|graph\.)?(?P<place>algorithm|source|combiner){_TURNS}(\.kind{_TURNS})?"
 )
@@ -52,7 +50,7 @@ def plain(value: Any, key: str = "") -> Any:
     if hasattr(value, "__fspath__"):
         return value.__fspath__()
     if getattr(value, "ndim", 0) > 0 and (place := _SAMPLES_KEY.fullmatch(key)):
-        array = _array_with_gaps(value)
+        array = array_with_gaps(value)
         if array.dtype.kind == "O" and all(map(is_array, array)):  # of unequal lengths
             return [plain(item, key) for item in array]
         if place["signal"] or array.dtype.kind not in "OUS":  # else it lists files
@@ -60,7 +58,7 @@ def plain(value: Any, key: str = "") -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _array_with_gaps(value: Any) -> Any:
+def array_with_gaps(value: Any) -> Any:
     """A copy in which a masked sample is NaN, and not the filler that lies under the mask."""
     import numpy as np
 
@@ -77,6 +75,9 @@ def is_array(value: Any) -> bool:
 def rows_for_nodes(field: Field, count: int) -> list[Any]:
     """The signal of each node, if the field holds a matrix of samples, and else nothing."""
     matrix = field.value
+    place = _SAMPLES_KEY.fullmatch(field.key) if is_array(matrix) else None
+    if place and place["signal"] in (".inputs", ".regressors"):
+        return _matrices_for_nodes(field, count)
     if not is_array(matrix) or matrix.ndim != 2 or min(matrix.shape) < 2:
         return []
     rows, columns = matrix.shape
@@ -90,46 +91,13 @@ def rows_for_nodes(field: Field, count: int) -> list[Any]:
     )
 
 
-def read_samples(field: Field) -> Samples:
-    """The table `data`, where it holds arrays."""
-    field.table("input", "desired", "delay")
-    signals = [_vector(field.get(name)) for name in ("input", "desired") if field.has(name)]
-    if len(signals[0]) != len(signals[-1]):
+def _matrices_for_nodes(field: Field, count: int) -> list[Any]:
+    """Under `inputs` and `regressors` a matrix is one node's value, so it takes a stack of them."""
+    if field.value.ndim != 3:
+        return []
+    if len(field.value) != count:
         field.refuse(
-            f"input has {len(signals[0])} samples and desired {len(signals[-1])}. "
-            "Cut them to the same length."
+            f"has the shape {field.value.shape}, for a group of {count}. Give one matrix with a "
+            "row for each sample, or one such matrix for each node."
         )
-    dtype = "<c16" if any(signal.dtype.kind == "c" for signal in signals) else "<f8"
-    signal, *desired = (signal.astype(dtype).tobytes() for signal in signals)
-    return Samples(signal, desired[0] if desired else None, dtype)
-
-
-def store_samples(samples: Samples, folder: Path, prefix: str) -> Data:
-    """Write the arrays into `folder`, and give the `data` that reads them from there."""
-    import hashlib
-
-    import numpy as np
-
-    signals = samples.arrays()
-    table = np.column_stack(list(signals.values()))
-    name = f"{prefix}-{hashlib.sha256(table.data).hexdigest()[:12]}.npz"
-    folder.mkdir(parents=True, exist_ok=True)
-    with replacing(folder / name) as file:
-        np.savez(file, **signals)
-    return Data(name, "input", None if samples.desired is None else "desired", delay=samples.delay)
-
-
-def _vector(field: Field) -> Any:
-    import numpy as np
-
-    array = field.value
-    if not is_array(array) or array.dtype.kind not in "iufc":
-        field.refuse("must be a NumPy array of numbers.")
-    if array.size == 0 or array.size not in array.shape:
-        field.refuse(f"must be a vector of samples, not an array of shape {array.shape}.")
-    values = array.ravel().astype(complex if array.dtype.kind == "c" else float)
-    bad = np.flatnonzero(~(np.abs(values) <= limits.MAGNITUDE))
-    if bad.size:
-        what = "missing (NaN or masked)" if np.isnan(values[bad[0]]) else values[bad[0]]
-        field.refuse(f"sample {bad[0] + 1} is {what}. Remove it or fill it in.")
-    return values
+    return list(field.value)

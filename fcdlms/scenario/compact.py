@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from fcdlms.scenario.values import Choice, Node, PowerTable, Samples
+from fcdlms.scenario.values import MATRIX_KEYS, Choice, Node, PowerTable, Samples
 from fcdlms.scenario.writing import group_documents, group_table, group_tables
 
 Document = dict[str, Any]
@@ -64,13 +64,15 @@ def _with_same_keys(tables: list[Document], algorithm: str | Choice) -> list[Doc
 
 
 def _table_of_lists(tables: list[Document]) -> Document:
-    return {key: _one_or_each([table[key] for table in tables]) for key in tables[0]}
+    return {key: _one_or_each([table[key] for table in tables], key) for key in tables[0]}
 
 
-def _one_or_each(values: list[Any]) -> Any:
+def _one_or_each(values: list[Any], key: str) -> Any:
     """One value for a group, from the value of each node."""
     if _are_equal(values):
         return values[0]
+    if key in MATRIX_KEYS:  # where a plain list of names would be one node's columns
+        return {"each": values}
     return _table_of_lists(values) if _are_alike_tables(values) else values
 
 

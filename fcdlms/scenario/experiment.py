@@ -10,12 +10,13 @@ from typing import Any
 from fcdlms.errors import InputError
 from fcdlms.host.files import absolute, create_text, read_text
 from fcdlms.scenario import builtin, limits
-from fcdlms.scenario.arrays import plain, store_samples
+from fcdlms.scenario.arrays import plain
 from fcdlms.scenario.compact import compact_groups
 from fcdlms.scenario.exchange import ExchangeRule
 from fcdlms.scenario.graph import Graph, GraphFile
 from fcdlms.scenario.overrides import Override
 from fcdlms.scenario.reading import FORMAT, parse_toml, read_values, repeating_nodes
+from fcdlms.scenario.samples import store_samples
 from fcdlms.scenario.spelling import nearest
 from fcdlms.scenario.system import Response, ResponseFile, System
 from fcdlms.scenario.user_curve import CurveFile, UserCurve

@@ -115,7 +115,7 @@ class Field:
 
     def column(self) -> str | int:
         """A column of a file: its name, or its number from 1."""
-        return self.text() if isinstance(self.value, str) else self.integer(1, 10**6)
+        return self.text() if isinstance(self.value, str) else self.integer(1, limits.COLUMNS)
 
     def choice(self, *options: str) -> str:
         """One of `options`, in any letter case."""

@@ -5,11 +5,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from fcdlms.scenario.arrays import rows_for_nodes
+from fcdlms.scenario.arrays import is_array, rows_for_nodes
 from fcdlms.scenario.fields import Field
 
 # How deeply one node's own value is nested in lists, for the keys where it is a list at all.
-_OWN_DEPTH = {"values": 1, "outages": 2, "b": 1, "a": 1}
+_OWN_DEPTH = {"values": 1, "outages": 2, "b": 1, "a": 1, "inputs": 1, "regressors": 1}
 
 
 class Group:
@@ -98,6 +98,7 @@ def _repeated(turns: list[Any], count: int) -> list[Any]:
 
 
 def _depth(value: Any) -> int:
+    """How deeply lists are nested. A matrix of samples counts as a list of signals."""
     if not isinstance(value, list):
-        return 0
-    return 1 + max((_depth(item) for item in value if isinstance(item, list)), default=0)
+        return int(is_array(value) and value.ndim > 1 and min(value.shape) > 1)
+    return 1 + max((_depth(item) for item in value if type(item) not in (int, float)), default=0)

@@ -3,6 +3,8 @@
 FILE_BYTES = 64 * 2**20  # enough for a table of its own for each node
 NODES = 100_000
 TAPS = 65_536
+INPUTS = 4096  # of one node, or columns in its matrix of regressors
+COLUMNS = 1_000_000  # the highest number of a column in a file
 TRIALS = 1_000_000
 ITERATIONS = 100_000_000
 BLOCK_VALUES = 2**25  # trials x taps: the weights in one message, 256 MiB

@@ -10,6 +10,7 @@ from fcdlms.errors import InputError
 from fcdlms.scenario import limits
 from fcdlms.scenario.arrays import is_array
 from fcdlms.scenario.graph import AdaptiveWeights, Geometric, GraphFile, Grid, RandomGraph
+from fcdlms.scenario.values import INPUT_KEYS
 
 Override = tuple[str, Any]
 
@@ -82,6 +83,8 @@ def assign(table: Any, keys: Sequence[str], value: Any) -> Any:
         inner = {"kind": inner}  # for which the name is short
     if key == "data" and rest and (isinstance(inner, str) or is_array(inner)):
         inner = {"file" if isinstance(inner, str) else "input": inner}  # for which it is short
+    if key == "data" and rest and rest[0] in INPUT_KEYS and isinstance(inner, Mapping):
+        inner = {name: own for name, own in inner.items() if name not in {*INPUT_KEYS} - {rest[0]}}
     if key == "kind" and entries.get(key) == "exponential" != value:
         entries.pop("decay", None)  # which the built-in scenarios spell out
     if key in ("topology", "weights") and len(rest) == 1 and isinstance(inner, Mapping):

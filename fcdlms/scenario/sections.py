@@ -6,16 +6,14 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from fcdlms.scenario import limits
-from fcdlms.scenario.arrays import is_array, read_samples
+from fcdlms.scenario.data import read_data
 from fcdlms.scenario.fields import Field
 from fcdlms.scenario.objects import ObjectName
 from fcdlms.scenario.spectrum import read_spectrum
 from fcdlms.scenario.values import (
     DEFAULT_ALGORITHM,
-    IQ,
     KURTOSIS,
     Choice,
-    Data,
     Distribution,
     Fraction,
     Fusion,
@@ -28,7 +26,6 @@ from fcdlms.scenario.values import (
     Power,
     PowerTable,
     Pulsed,
-    Samples,
     Sinusoidal,
     StepSize,
 )
@@ -82,7 +79,7 @@ def read_node(
         distribution=setting("distribution", _distribution, Node.distribution),
         power=setting("power", lambda given: _power(given, known), Node.power),
         link=setting("link", read_link, Node.link),
-        data=setting("data", lambda given: _data(given, known), None),
+        data=setting("data", lambda given: read_data(given, known), None),
         source=setting("source", _plugin, None),
         spectrum=spectrum,
         impulses=setting("impulses", _impulses, None),
@@ -240,35 +237,6 @@ def _outage(field: Field) -> tuple[int, int]:
     first, last = field.items()
     start = first.integer(0, limits.SEED)
     return start, last.integer(start, limits.SEED)
-
-
-def _data(field: Field, shared: Shared) -> Data | Samples:
-    if isinstance(field.value, str):
-        return Data(field.path())
-    if is_array(field.value):
-        field = replace(field, value={"input": field.value})
-    field.table(*Data.__dataclass_fields__)
-    delay = field.get("delay", 0).integer_in(-limits.ITERATIONS, limits.ITERATIONS)
-    if is_array(field.value.get("input")):
-        arrays = tuple((name, id(own)) for name, own in field.value.items() if name != "delay")
-        if arrays not in shared:
-            shared[arrays] = read_samples(field)
-        samples: Samples = shared[arrays]
-        return replace(samples, delay=delay) if delay else samples
-    return Data(
-        field.get("file").path(),
-        _column(field.get("input", None)),
-        _column(field.get("desired", None)),
-        field.get("variable").text() if field.has("variable") else None,
-        field.get("desired_file").path() if field.has("desired_file") else None,
-        delay,
-    )
-
-
-def _column(field: Field) -> str | int | IQ | None:
-    if not field.is_table:
-        return None if field.value is None else field.column()
-    return IQ(field.table("i", "q").get("i").column(), field.get("q").column())
 
 
 def _impulses(field: Field) -> Impulses:

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from fcdlms.algorithms.filters.base import Filter
 
 DEFAULT_ALGORITHM = "lms"
+MATRIX_KEYS = ("inputs", "regressors")  # of `data`: they give several values for each sample
+INPUT_KEYS = ("input", *MATRIX_KEYS)
 KURTOSIS = {
     "gaussian": 3.0,
     "uniform": 1.8,
@@ -187,20 +189,37 @@ class IQ:
     q: str | int
 
 
+Column = str | int | IQ  # one signal of a file
+
+
 @dataclass(frozen=True)
 class Data:
     """A recording in a file. Columns are names, or numbers from 1.
 
     With `desired_file`, the desired signal is in that file, where `desired` picks its column.
-    The filter gets x(n − `delay`) beside d(n).
+    The filter gets x(n − `delay`) beside d(n). `inputs` or `regressors` take the place of `input`,
+    as several columns or as the name of a matrix.
     """
 
     file: str
-    input: str | int | IQ | None = None
-    desired: str | int | IQ | None = None
+    input: Column | None = None
+    desired: Column | None = None
     variable: str | None = None
     desired_file: str | None = None
     delay: int = 0
+    inputs: tuple[Column, ...] | str | None = None
+    regressors: tuple[Column, ...] | str | None = None
+
+    @property
+    def input_key(self) -> str:
+        """Which of the `INPUT_KEYS` it has."""
+        return "regressors" if self.regressors else "inputs" if self.inputs else "input"
+
+    @property
+    def input_columns(self) -> tuple[Column, ...]:
+        """What that key names. That is nothing, where the file's only signal is meant."""
+        given = self.regressors or self.inputs or self.input or ()
+        return given if isinstance(given, tuple) else (given,)
 
     @property
     def files(self) -> list[str]:
@@ -214,19 +233,30 @@ class Data:
 
 @dataclass(frozen=True)
 class Samples:
-    """A recording that was handed over from Python, as the bytes of arrays of this `dtype`."""
+    """A recording that was handed over from Python, as the bytes of arrays of this `dtype`.
+
+    `input` holds the rows of a matrix, if `inputs` or `regressors` gives the number of its columns.
+    """
 
     input: bytes = field(repr=False)
     desired: bytes | None = field(default=None, repr=False)
     dtype: str = "<f8"
     delay: int = 0
+    inputs: int | None = None
+    regressors: int | None = None
+
+    @property
+    def input_key(self) -> str:
+        """Which of the `INPUT_KEYS` it was given under."""
+        return "regressors" if self.regressors else "inputs" if self.inputs else "input"
 
     def arrays(self) -> dict[str, Any]:
-        """The signals that it has, by name."""
+        """The signals that it has, by their keys, the input first."""
         import numpy as np
 
-        signals = {"input": self.input, "desired": self.desired}
-        return {name: np.frombuffer(raw, self.dtype) for name, raw in signals.items() if raw}
+        signal, columns = np.frombuffer(self.input, self.dtype), self.inputs or self.regressors
+        desired = {"desired": np.frombuffer(self.desired, self.dtype)} if self.desired else {}
+        return {self.input_key: signal.reshape(-1, columns) if columns else signal, **desired}
 
 
 @dataclass(frozen=True)
@@ -302,6 +332,9 @@ class Facts:
     `active_power` is the input's mean power outside its pauses, and `columns` says in words what
     was read. A node may leave these two out. `system` is the true one, if a plug-in source gives
     it; the `digest` then covers it.
+
+    Of several `inputs`, or columns of regressors, energy and power are the mean over them. So X·X
+    is still about the taps times the power.
     """
 
     length: int | None = None
@@ -312,6 +345,7 @@ class Facts:
     desired: bool = False
     live: bool = False
     complex: bool = False
+    inputs: int = 1
     active_power: float | None = field(default=None, compare=False)
     columns: str = field(default="", compare=False)
     system: System | None = field(default=None, compare=False)

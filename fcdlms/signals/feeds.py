@@ -13,6 +13,7 @@ from fcdlms.signals.streams import BLOCK
 class SignalBlock:
     """One block of a node's signals: trials x samples, or one row that all trials share.
 
+    Of a recording with several inputs, `input` is inputs x samples, and all trials share it.
     The last block of a run may be short. Without `desired`, (1) makes it from the system and
     `noise`; without `noise`, that is Gaussian with the node's `noise_variance`.
     """
@@ -42,12 +43,17 @@ class RecordedFeed:
     def __init__(self, recording: Readable, iterations: int) -> None:
         self._recording = recording
         self._iterations = iterations
+        self.inputs = recording.read(0, 1)[0].size
 
     def block(self, index: int) -> SignalBlock:
         return SILENCE if index < 0 else self.blocks(index, index + 1)
 
     def blocks(self, first: int, stop: int) -> SignalBlock:
         """Several blocks in one piece."""
-        return SignalBlock(
-            *self._recording.read(first * BLOCK, min(stop * BLOCK, self._iterations))
-        )
+        signal, desired = self._recording.read(first * BLOCK, min(stop * BLOCK, self._iterations))
+        return SignalBlock(signal.T, desired)
+
+
+def inputs_of(feed: Feed) -> int:
+    """How many inputs it gives. Only a recording has several."""
+    return feed.inputs if isinstance(feed, RecordedFeed) else 1

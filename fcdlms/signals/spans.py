@@ -1,4 +1,8 @@
-"""The nodes' samples, drawn for a span of whole blocks at a time and laid out as delay lines."""
+"""The nodes' samples, drawn for a span of whole blocks at a time and laid out as delay lines.
+
+Several inputs share one line, which takes a sample of each in every round. So X(n) holds all inputs
+at n, then all at n − 1, and so on. A matrix of regressors is as many inputs as there are taps.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -9,7 +13,7 @@ import numpy as np
 from fcdlms.arithmetic import Mask, Signal
 from fcdlms.host.threads import THIS_THREAD, Threads
 from fcdlms.scenario.node_settings import NodeSettings
-from fcdlms.signals.feeds import SILENCE, Feed, RecordedFeed, SignalBlock
+from fcdlms.signals.feeds import SILENCE, Feed, RecordedFeed, SignalBlock, inputs_of
 from fcdlms.signals.generated import impulse_noise, measurement_noise
 from fcdlms.signals.streams import BLOCK
 
@@ -38,11 +42,14 @@ class Spans:
     def __init__(self, nodes: Sequence[NodeSettings], feeds: Sequence[Feed]) -> None:
         self._nodes, self._feeds, shared = nodes, feeds, nodes[0]
         self._length = 0 if shared.regressors == "independent" else shared.length
-        self._past = -((1 - self._length) // BLOCK)  # blocks that a delay line reaches back
+        self._width = inputs_of(feeds[0])  # values that enter a line in a round, at every node
+        lags = -(-self._length // self._width)
+        self._past = -((1 - lags) // BLOCK)  # blocks that a delay line reaches back
         # A user's source is not asked early: it may be live, or fail at some sample.
         self._is_users = any(own.node.source for own in nodes)
         self._is_generated = all(own.node.is_generated for own in nodes)  # no file is shared
         # Nodes x trials x samples, newest first, so that each X(n) is a contiguous window.
+        # Several inputs are recorded, and so the same in all trials. They are held once.
         self._lines, self._span = _NOTHING, _NO_SPAN
 
     def holding(self, n: int) -> Span:
@@ -54,7 +61,8 @@ class Spans:
         if self._is_users or self._span.first <= n < self._span.stop:
             return self.holding(n)
         shared, first = self._nodes[0], n // BLOCK
-        fitting = max(1, _SAMPLES_AT_ONCE // (len(self._nodes) * shared.trials * BLOCK))
+        per_round = len(self._nodes) * max(shared.trials, self._width)
+        fitting = max(1, _SAMPLES_AT_ONCE // (per_round * BLOCK))
         blocks = min(fitting, _MOST_BLOCKS, -(-shared.iterations // BLOCK) - first)
         is_shared = self._is_generated and shared.trials >= _SHARED_TRIALS
         return self._enter(first, blocks, threads if is_shared else THIS_THREAD)
@@ -66,27 +74,28 @@ class Spans:
         return self._is_generated and samples <= _SAMPLES_AT_ONCE
 
     def _enter(self, first: int, blocks: int, threads: Threads = THIS_THREAD) -> Span:
-        shared, rounds = self._nodes[0], blocks * BLOCK
+        shared, rounds, width = self._nodes[0], blocks * BLOCK, self._width
         shape = (len(self._nodes), shared.trials)
         oldest = first - self._past  # the first block to draw
         known = self._span.stop // BLOCK
-        kept = (known - oldest) * BLOCK if known and oldest < known <= first else 0
+        kept = (known - oldest) * BLOCK * width if known and oldest < known <= first else 0
         history = self._lines[..., :kept].copy()
         self._lines, self._span = _NOTHING, _NO_SPAN  # so that two spans never take memory at once
-        lines: Signal = np.empty((*shape, rounds + self._past * BLOCK), shared.dtype)
+        rows, values = shared.trials if width == 1 else 1, (rounds + self._past * BLOCK) * width
+        lines: Signal = np.empty((len(self._nodes), rows, values), shared.dtype)
         if kept:
             lines[..., -kept:], oldest = history, known
         added: Signal = np.empty((*shape, rounds), shared.dtype)
         is_recorded = np.zeros(len(self._nodes), dtype=bool)
         fill = partial(self._fill, range(oldest, first + blocks), first, lines, added, is_recorded)
         threads.share(fill, len(self._nodes))
-        step = lines.itemsize
+        step = lines.itemsize * width
         inputs: Signal = np.ndarray(
             (rounds, *shape, self._length),
             lines.dtype,
             lines,
             offset=(rounds - 1) * step,
-            strides=(-step, *lines.strides),
+            strides=(-step, *np.broadcast_to(lines, (*shape, values)).strides),
         )
         start, self._lines = first * BLOCK, lines
         self._span = Span(start, start + rounds, inputs, added.transpose(2, 0, 1), is_recorded)
@@ -104,6 +113,8 @@ class Spans:
         """Draw these `blocks` for `some` nodes. Those before `first` only fill the delay lines."""
         for j in range(len(self._nodes))[some]:
             own, line = self._nodes[j], lines[j, :, ::-1]
+            if self._width > 1:
+                line = lines[j].reshape(-1, self._width)[::-1].T  # inputs x samples
             for piece, drawn in self._pieces(self._feeds[j], blocks, first):
                 _put(line, piece, first - self._past, drawn.input)
                 if piece.start < first:

@@ -6,6 +6,7 @@ to the fusion center: they name places and columns, and never quote a sample.
 """
 
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from fcdlms.arithmetic import Signal
 from fcdlms.errors import InputError
 from fcdlms.scenario import limits
-from fcdlms.scenario.values import IQ, Data, Samples, rates_differ
+from fcdlms.scenario.values import Data, Samples, rates_differ
 from fcdlms.signals.recordings.curves import read_curve
 from fcdlms.signals.recordings.delay import delayed
 from fcdlms.signals.recordings.formats import open_table
@@ -43,24 +44,31 @@ def _open_undelayed(
     data: Data | Samples, path: Path | None, desired_path: Path | None
 ) -> Recording:
     if isinstance(data, Samples):
-        signals = list(data.arrays().values())
-        starts = range(0, len(signals[0]), CHUNK)
-        chunks = (np.column_stack([s[n : n + CHUNK] for s in signals]) for n in starts)
-        return Recording(chunks, columns="input and desired" if data.desired else "input alone")
+        return _open_arrays(data)
     if path is None:
         raise ValueError("a recording in a file needs its path")
     if desired_path is not None:
         return _open_two(data, path, desired_path)
     with open_table(path, data) as table:
         selection = Selection(table, data)
-        return Recording(selection.chunks(), selection.rate, _describe(*selection.labels()))
+        columns = _describe(data, selection.inputs, *selection.labels())
+        return Recording(selection.chunks(), selection.rate, columns, selection.inputs)
+
+
+def _open_arrays(samples: Samples) -> Recording:
+    signals, inputs = list(samples.arrays().values()), samples.inputs or samples.regressors or 1
+    size = CHUNK // inputs
+    starts = range(0, len(signals[0]), size)
+    chunks = (np.column_stack([s[n : n + size] for s in signals]) for n in starts)
+    columns = _counted(samples, inputs) + (" and desired" if samples.desired else " alone")
+    return Recording(chunks, columns=columns, inputs=inputs)
 
 
 def _open_two(data: Data, path: Path, desired_path: Path) -> Recording:
     """Input and desired signal from a file each, as far as both go."""
     with (
-        closing(_open_signal(path, data.input, data.variable, "input")) as signal,
-        closing(_open_signal(desired_path, data.desired, None, "desired")) as desired,
+        closing(_open_signal(replace(data, file=str(path), desired=None), "input")) as signal,
+        closing(_open_signal(Data(str(desired_path), data.desired), "desired")) as desired,
     ):
         first, second = signal.facts, desired.facts
         if first.rate and second.rate and rates_differ(first.rate, second.rate):
@@ -68,18 +76,19 @@ def _open_two(data: Data, path: Path, desired_path: Path) -> Recording:
                 f"the sample rates differ: {path} is at {first.rate:g} Hz, but {desired_path} at "
                 f"{second.rate:g} Hz. Resample to one rate."
             )
-        if second.complex and data.input is None:
+        if second.complex and not data.input_columns:
             _refuse_left_channel(path, first.columns, "input")
         if first.complex and data.desired is None:
             _refuse_left_channel(desired_path, second.columns, "desired")
-        columns = _describe(f"{first.columns} of the first", f"{second.columns} of the second")
+        labels = f"{first.columns} of the first", f"{second.columns} of the second"
+        columns = _describe(data, first.inputs, *labels)
         length = min(len(signal), len(desired))
         if cut := abs(len(signal) - len(desired)):
             longer = "first" if len(signal) > length else "second"
             columns += f"; the last {cut:,} samples of the {longer} are cut, to match the other"
-        spans = ((start, min(start + CHUNK, length)) for start in range(0, length, CHUNK))
+        spans = signal.pieces(0, length)
         chunks = (np.column_stack([signal.read(*s)[0], desired.read(*s)[0]]) for s in spans)
-        return Recording(chunks, lambda: first.rate or second.rate, columns)
+        return Recording(chunks, lambda: first.rate or second.rate, columns, first.inputs)
 
 
 def _refuse_left_channel(path: Path, taken: str, key: str) -> None:
@@ -91,18 +100,23 @@ def _refuse_left_channel(path: Path, taken: str, key: str) -> None:
         )
 
 
-def _open_signal(
-    path: Path, column: str | int | IQ | None, variable: str | None, key: str
-) -> Recording:
-    """One signal of a file. `key` is what the scenario calls its column."""
-    data = Data(str(path), column, variable=variable)
-    with open_table(path, data) as table:
+def _open_signal(data: Data, key: str) -> Recording:
+    """The input that `data` names, alone. `key` is what the scenario calls a single column."""
+    with open_table(Path(data.file), data) as table:
         selection = Selection(table, data, key)
-        return Recording(selection.chunks(), selection.rate, selection.labels()[0])
+        label = selection.labels()[0]
+        return Recording(selection.chunks(), selection.rate, label, selection.inputs)
 
 
-def _describe(signal: str, desired: str = "") -> str:
-    return f"input from {signal}" + (f", desired from {desired}" if desired else "")
+def _describe(data: Data, inputs: int, signal: str, desired: str = "") -> str:
+    return f"{_counted(data, inputs)} from {signal}" + (
+        f", desired from {desired}" if desired else ""
+    )
+
+
+def _counted(data: Data | Samples, inputs: int) -> str:
+    """Such as "3 inputs"."""
+    return "input" if inputs == 1 else f"{inputs:,} {data.input_key}"
 
 
 def read_response(path: Path) -> Signal:

@@ -14,6 +14,8 @@ from fcdlms.arithmetic import Array, Signal
 from fcdlms.errors import InputError
 from fcdlms.signals.recordings.table import CHUNK, HEAD, Table, shorten
 
+Rows = dict[int, NDArray[Any]]  # some rows of each array, by its identity
+
 
 @dataclass(frozen=True)
 class Stored:
@@ -46,10 +48,16 @@ class Column:
     stride: int = 1
     field: str | None = None
 
-    def values(self, first: int, count: int) -> Signal:
-        count = min(count, self.length - first)
-        start = self.start + first * self.stride
-        values = self.array.read(start, max(0, (count - 1) * self.stride + 1))[:: self.stride]
+    def values(self, first: int, count: int, rows: Rows | None = None) -> Signal:
+        """`rows` keeps what was read, for the same values of an array's other columns."""
+        count = max(0, min(count, self.length - first))
+        if self.stride == 1:
+            values = self.array.read(self.start + first, count)
+        else:
+            rows = {} if rows is None else rows
+            if id(self.array) not in rows:
+                rows[id(self.array)] = self.array.read(first * self.stride, count * self.stride)
+            values = rows[id(self.array)][self.start :: self.stride]
         dtype = complex if self.kind == "c" else float
         with np.errstate(all="ignore"):
             return (values[self.field] if self.field else values).astype(dtype)
@@ -86,9 +94,10 @@ class ArrayTable(Table):
                     f"{columns[0].label} has {length:,} samples and {column.label} "
                     f"{column.length:,}. Cut them to the same length."
                 )
-        size = max(1, CHUNK // max(column.stride for column in columns))
+        size = max(1, CHUNK // max(len(columns) // 8, *(column.stride for column in columns)))
         for first in range(0, length, size):
-            chunk = [column.values(first, size) for column in columns]
+            rows: Rows = {}
+            chunk = [column.values(first, size, rows) for column in columns]
             yield chunk if clock is None else [*chunk[:-1], _as_times(chunk[-1])]
 
 

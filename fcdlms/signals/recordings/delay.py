@@ -7,7 +7,6 @@ import numpy as np
 from fcdlms.arithmetic import Signal
 from fcdlms.errors import InputError
 from fcdlms.signals.recordings.recording import Recording
-from fcdlms.signals.recordings.table import CHUNK
 
 
 def delayed(recording: Recording, delay: int, name: str) -> Recording:
@@ -20,8 +19,7 @@ def delayed(recording: Recording, delay: int, name: str) -> Recording:
         )
 
     def chunks() -> Iterator[Signal]:
-        for start in range(0, length, CHUNK):
-            stop = min(start + CHUNK, length)
+        for start, stop in recording.pieces():
             signal, desired = recording.read(start, stop)
             shifted = np.zeros_like(signal)
             first, last = max(start - delay, 0), min(stop - delay, length)
@@ -30,4 +28,4 @@ def delayed(recording: Recording, delay: int, name: str) -> Recording:
             yield np.column_stack([shifted] if desired is None else [shifted, desired])
 
     moved = f"; the input is {'delayed' if delay > 0 else 'advanced'} by {abs(delay):,}"
-    return Recording(chunks(), lambda: facts.rate, facts.columns + moved)
+    return Recording(chunks(), lambda: facts.rate, facts.columns + moved, facts.inputs)

@@ -33,10 +33,12 @@ def of_decibels(table: Table, signals: list[int]) -> Iterator[str]:
             )
 
 
-def of_lone_part(table: Table, column: int, key: str) -> Iterator[str]:
-    """Warn where the one column of the signal `key` is named as the I or Q of a pair."""
+def of_lone_parts(table: Table, columns: list[int], key: str) -> Iterator[str]:
+    """Warn where one of the `columns` under `key` is named as the I or Q of a pair."""
+    taken = set(columns)
     for pair in iq.named_pairs(table.names):
-        if column in pair:
+        if len(found := taken.intersection(pair)) == 1:
+            (column,) = found
             yield (
                 f"{table.label(column)} is taken without {table.label(sum(pair) - column)}. If "
                 f"they are I and Q of one signal, write {iq.as_setting(key, table.names, pair)}."

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fcdlms.arithmetic import Array, Signal
-from fcdlms.scenario.values import IQ, Data
+from fcdlms.scenario.values import IQ, MATRIX_KEYS, Data
 from fcdlms.signals.recordings.table import shorten
 
 _Q_WORDS = {"i": ["q"], "re": ["im"], "real": ["imag", "imaginary"], "inphase": ["quadrature"]}
@@ -19,9 +19,14 @@ def parts(signal: str | int | IQ | None) -> list[str | int]:
     return [] if signal is None else [signal]
 
 
+def of_input(data: Data) -> list[str | int]:
+    """The columns that a scenario gives for the input, or for all of several."""
+    return [part for column in data.input_columns for part in parts(column)]
+
+
 def asked_for(data: Data) -> list[str | int]:
     """All the columns that a scenario gives, those of the input first."""
-    return parts(data.input) + parts(data.desired)
+    return of_input(data) + parts(data.desired)
 
 
 def joined(i: Array, q: Array) -> Signal:
@@ -45,7 +50,8 @@ def named_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
 def as_setting(key: str, names: Sequence[str], pair: Sequence[int]) -> str:
     """What to write in a scenario, to take the columns `pair` as I and Q."""
     i, q = (f'"{names[n]}"' if names[n] and names[n] == shorten(names[n]) else n + 1 for n in pair)
-    return f"{key} = {{ i = {i}, q = {q} }}"
+    table = f"{{ i = {i}, q = {q} }}"
+    return f"{key} = [{table}, ...]" if key in MATRIX_KEYS else f"{key} = {table}"
 
 
 def _words(name: str) -> tuple[str, ...]:

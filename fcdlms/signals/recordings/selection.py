@@ -1,7 +1,8 @@
 """Picking the input and the desired signal from a table, and checking every sample."""
 
+import itertools
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +10,11 @@ import numpy as np
 from fcdlms.arithmetic import Signal
 from fcdlms.errors import InputError
 from fcdlms.scenario import limits
-from fcdlms.scenario.values import Data
+from fcdlms.scenario.values import INPUT_KEYS, Data
 from fcdlms.signals.recordings import doubts, iq
 from fcdlms.signals.recordings.axis import Axis, find_axis, first_steps
 from fcdlms.signals.recordings.clock import Clock
-from fcdlms.signals.recordings.table import Table, find, is_position, listing
+from fcdlms.signals.recordings.table import Table, find, is_position, listing, shorten
 from fcdlms.signals.recordings.units import is_counter_name
 
 _REMEDIES = {  # for a table with several signals and no choice
@@ -21,7 +22,8 @@ _REMEDIES = {  # for a table with several signals and no choice
     "response": "Save the response alone, as one row or one column. A complex one may have two, "
     "named I and Q.",
 }
-_TAKE_IQ = ("input", "desired")  # the keys that may be { i, q }
+_TAKE_IQ = (*INPUT_KEYS, "desired")  # the keys that may have { i, q }
+_LISTED = 4  # inputs whose columns are all named to the user
 
 _log = logging.getLogger(__name__)
 
@@ -29,6 +31,7 @@ _log = logging.getLogger(__name__)
 class Selection:
     """The columns that `data` asks for. `key` is what the scenario calls `data.input`.
 
+    `inputs` is how many signals it found for the input, or for X(n).
     A "response" has no key for its columns, so two that are named as I and Q are taken as such.
     A "column" is that of a learning curve, which may be in dB.
     Where the file may mean something else than it was taken for, a warning is logged.
@@ -38,20 +41,21 @@ class Selection:
         self._table, self._file, self._key = table, data.file, key
         self._doubts: list[str] = []
         wanted = iq.asked_for(data)
+        sizes = [len(iq.parts(column)) for column in data.input_columns]
+        if table.matrix:
+            sizes = [1] * table.matrix[1]
+            wanted = [*range(1, len(sizes) + 1), *iq.parts(data.desired)]
         self._chosen = self._columns(wanted)
-        split = len(iq.parts(data.input))
-        signal, desired = self._chosen[:split], self._chosen[split:]
+        inputs, desired = _split(self._chosen, sizes), self._chosen[sum(sizes) :]
         axes = self._axes()
-        signal = signal or self._only_signal(axes)
-        self._chosen = signal + desired
-        self._signals = [signal, desired] if desired else [signal]  # each a column, or I and Q
+        inputs = inputs or [self._only_signal(axes)]
+        self.inputs = len(inputs)
+        self._signals = [*inputs, desired] if desired else inputs  # each a column, or I and Q
+        self._chosen = [column for signal in self._signals for column in signal]
         self._axis = self._best([axis for axis in axes if axis.column not in self._chosen])
         self._clock = Clock(table, self._axis) if self._axis else None
-        for name, columns in zip((key, "desired"), self._signals, strict=False):
-            if len(set(columns)) < len(columns):
-                raise InputError(f"`{name}` has {table.label(columns[0])} as both `i` and `q`.")
-            if len(columns) == 1 and name in _TAKE_IQ:
-                self._doubts += doubts.of_lone_part(table, columns[0], name)
+        self._check_parts(data.input_key if key == "input" else key, inputs)
+        self._check_parts("desired", [desired])
         self._doubts += doubts.of_signals(table, self._chosen)
         if key != "column":
             self._doubts += doubts.of_decibels(table, self._chosen)
@@ -66,7 +70,8 @@ class Selection:
             chunk = np.column_stack(columns[: len(self._chosen)])
             self._check(chunk, before)
             if len(self._chosen) > len(self._signals):
-                chunk = np.column_stack([self._joined(chunk, s, before) for s in self._signals])
+                places = _split(range(len(self._chosen)), map(len, self._signals))
+                chunk = np.column_stack([self._joined(chunk, own, before) for own in places])
             if self._clock:
                 self._clock.follow(columns[-1], before)
             before += len(chunk)
@@ -77,9 +82,15 @@ class Selection:
             _log.warning("%s: %s", self._file, doubt)
 
     def labels(self) -> list[str]:
-        """What the user is told of each signal's columns, the input first."""
+        """What the user is told of the input's columns, and then of the desired signal's."""
         labels = (list(map(self._table.label, columns)) for columns in self._signals)
-        return [f"{own[0]} (I) and {own[1]} (Q)" if len(own) == 2 else own[0] for own in labels]
+        named = [f"{own[0]} (I) and {own[1]} (Q)" if len(own) == 2 else own[0] for own in labels]
+        inputs, desired = named[: self.inputs], named[self.inputs :]
+        if self._table.matrix:
+            inputs = [f'array "{shorten(self._table.matrix[0])}"']
+        elif len(inputs) > _LISTED:
+            inputs = [*inputs[:2], "...", inputs[-1]]
+        return [", ".join(inputs), *desired]
 
     def rate(self) -> float | None:
         """In Hz, once all chunks are read."""
@@ -105,10 +116,25 @@ class Selection:
             return [self._column(name) for name in wanted]
         return [self._column(int(name) if name in quoted else name) for name in wanted]
 
+    def _check_parts(self, key: str, signals: list[list[int]]) -> None:
+        """Look for slips in the `signals` under `key`, each of which is a column, or I and Q."""
+        seen = set()
+        for columns in map(tuple, signals):
+            if len(set(columns)) < len(columns):
+                raise InputError(
+                    f"`{key}` has {self._table.label(columns[0])} as both `i` and `q`."
+                )
+            if columns in seen:
+                raise InputError(f"`{key}` has {self._table.label(columns[0])} twice. Keep one.")
+            seen.add(columns)
+        if key in _TAKE_IQ:
+            alone = [columns[0] for columns in signals if len(columns) == 1]
+            self._doubts += doubts.of_lone_parts(self._table, alone, key)
+
     def _axes(self) -> list[Axis]:
         """The columns of times or sample numbers, among those that were not asked for."""
         table = self._table
-        others = [column for column in range(len(table.names)) if column not in self._chosen]
+        others = sorted(set(range(len(table.names))).difference(self._chosen))
         first = min(table.signals(), default=0)
         found = (find_axis(table, column, first) for column in others if len(table.names) > 1)
         paired = {column for pair in iq.named_pairs(table.names) for column in pair}
@@ -191,9 +217,9 @@ class Selection:
             raise InputError(f"there is no {noun} {wanted}. Give a number from 1 to {len(names)}.")
         return wanted - 1
 
-    def _joined(self, chunk: Signal, columns: list[int], before: int) -> Signal:
-        """The signal in `columns`, from a chunk that has all the chosen ones."""
-        parts = chunk[:, [self._chosen.index(column) for column in columns]]
+    def _joined(self, chunk: Signal, places: list[int], before: int) -> Signal:
+        """The signal at these `places` of a chunk that has all the chosen columns."""
+        parts, columns = chunk[:, places], [self._chosen[place] for place in places]
         if len(columns) == 1:
             return parts[:, 0]
         if len(faults := np.argwhere(parts.imag)):
@@ -217,3 +243,9 @@ class Selection:
         )
         label = self._table.label(self._chosen[column])
         raise InputError(f"{self._table.place(before, int(row))}, {label}: {problem}")
+
+
+def _split(columns: Iterable[int], sizes: Iterable[int]) -> list[list[int]]:
+    """The first of the `columns`, in runs of these `sizes`."""
+    rest = iter(columns)
+    return [list(itertools.islice(rest, size)) for size in sizes]

@@ -22,6 +22,7 @@ class Table(ABC):
     stated_rate: float | None = None  # from a title, for want of a time column
     title_says_decibels = False
     noun = "column"
+    matrix: tuple[str, int] | None = None  # the name and width of one that fills the first columns
     doubts: Sequence[str] = ()  # to warn of, once all chunks are read
 
     @abstractmethod

@@ -10,8 +10,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fcdlms.errors import InputError
+from fcdlms.scenario import limits
 from fcdlms.scenario.values import IQ, Data
-from fcdlms.signals.recordings.arrays import ArrayTable, Stored, table_of_one, whole_vector
+from fcdlms.signals.recordings.arrays import (
+    ArrayTable,
+    Stored,
+    columns_of,
+    table_of_one,
+    whole_vector,
+)
 from fcdlms.signals.recordings.iq import asked_for, parts
 from fcdlms.signals.recordings.table import HEAD, Table, find, listing, matches, shorten
 
@@ -78,15 +85,17 @@ def choose_table(variables: Variables, data: Data, *, numbered: bool = False) ->
         unread = variables.describe(list(variables.unread))
         besides = f" It holds {unread}, which cannot be read. {_RESAVE}" if unread else ""
         raise InputError(f"it holds no array of numbers.{besides}")
+    if matrix := _named_matrix(variables, data):
+        return _table_with_matrix(variables, matrix, data)
     if data.variable is not None:
         return _table_of(variables, list(arrays)[find(data.variable, list(arrays), "variable")])
-    passed = [] if is_named(data.input) else _passed_over(variables, data)
+    passed = [] if names_input(data) else _passed_over(variables, data)
     signals = variables.signals()
     for name in passed:
         signals.pop(name, None)
     vectors = {name: array for name, array in signals.items() if len(array.sides) == 1}
     by_name = any(isinstance(wanted, str) for wanted in asked_for(data))
-    by_default = vectors == signals and (numbered or data.input is None is data.desired)
+    by_default = vectors == signals and (numbered or not asked_for(data))
     plain = vectors and not any(array.dtype.names for array in vectors.values())
     if plain and (by_name or by_default):
         table = _table_of_vectors(variables, vectors, data)
@@ -104,6 +113,11 @@ def choose_table(variables: Variables, data: Data, *, numbered: bool = False) ->
 def names_in(data: Data) -> list[str]:
     """Those columns of `input` and `desired` that are given by name."""
     return [str(wanted) for wanted in asked_for(data) if is_named(wanted)]
+
+
+def names_input(data: Data) -> bool:
+    """Whether the input is given by name, or all of several are."""
+    return bool(data.input_columns) and all(map(is_named, data.input_columns))
 
 
 def is_named(signal: str | int | IQ | None) -> bool:
@@ -153,11 +167,55 @@ def _table_of(variables: Variables, name: str) -> Table:
     return table
 
 
+def _named_matrix(variables: Variables, data: Data) -> str | None:
+    """The matrix that `inputs` or `regressors` names, if it does."""
+    names, given = list(variables.arrays), data.inputs or data.regressors
+    for wanted in data.input_columns if given else ():
+        found = matches(wanted, names) if isinstance(wanted, str) else []
+        if len(found) == 1 and len(variables.arrays[name := names[found[0]]].sides) > 1:
+            if isinstance(given, str):
+                return name
+            raise InputError(
+                f'"{shorten(name)}" is a matrix, and a list names vectors. Write {data.input_key} '
+                f'= "{shorten(name)}", or {{ each = [...] }} to give each node its own matrix.'
+            )
+    return None
+
+
+def _table_with_matrix(variables: Variables, name: str, data: Data) -> Table:
+    """The columns of a matrix, and then the vectors that may be its desired signal or its time.
+
+    It has a row for each sample, unless only its other side fits the desired signal.
+    """
+    matrix, title = variables.arrays[name], variables.struct + name
+    vectors = {n: array for n, array in variables.signals().items() if len(array.sides) == 1}
+    if data.desired is not None and not (vectors and is_named(data.desired)):
+        raise InputError(
+            f'beside the matrix "{shorten(title)}", `desired` must name a vector. To take both '
+            f"from one matrix, name that as `variable`, and list the columns of `{data.input_key}`."
+        )
+    desired = [list(vectors)[find(str(n), list(vectors), "vector")] for n in parts(data.desired)]
+    length = next(side for side in matrix.shape if side != 1)
+    if desired and vectors[desired[0]].size in matrix.sides:
+        length = vectors[desired[0]].size
+    if matrix.size > limits.INPUTS * length or not matrix.size:
+        raise InputError(
+            f'array "{shorten(title)}" has the shape {matrix.shape}. Save it with a row for each '
+            f"sample, and from 1 to {limits.INPUTS:,} columns."
+        )
+    columns = columns_of(matrix, title, length)
+    beside = [n for n, array in vectors.items() if n in desired or array.size == length]
+    others = [whole_vector(vectors[n], variables.struct + n) for n in beside]
+    table = ArrayTable([""] * len(columns) + beside, columns + others, "array")
+    table.matrix, table.rate = (title, len(columns)), variables.rate(name)
+    return table
+
+
 def _table_of_vectors(variables: Variables, vectors: dict[str, Stored], data: Data) -> Table:
     names = list(vectors)
     found = [[names[place] for place in matches(wanted, names)] for wanted in names_in(data)]
     chosen = [name for matching in found for name in matching]
-    if is_named(data.input) and all(found) and (data.desired is None or is_named(data.desired)):
+    if names_input(data) and all(found) and (data.desired is None or is_named(data.desired)):
         # A time vector of another length belongs to other signals.
         length = vectors[chosen[0]].size
         names = [name for name in names if name in chosen or vectors[name].size == length]

@@ -9,7 +9,7 @@ from fcdlms.arithmetic import Array
 from fcdlms.scenario.values import Data
 from fcdlms.signals.recordings.arrays import ArrayTable, Column, columns_of, whole_vector
 from fcdlms.signals.recordings.table import Table, matches
-from fcdlms.signals.recordings.variables import Variables, is_named, may_be_signal, names_in
+from fcdlms.signals.recordings.variables import Variables, may_be_signal, names_in, names_input
 
 _VALUES = re.compile(r"(.*\.|)(signals(?:\(\d+\))?)\.values")
 
@@ -41,7 +41,7 @@ def simulink_table(variables: Variables, data: Data) -> Table | None:
         return None
     if wanted and not all(chosen) and all(matches(n, list(variables.arrays)) for n in wanted):
         return None
-    is_found = is_named(data.input) and all(chosen)
+    is_found = names_input(data) and all(chosen)
     if not is_found and (len(structs) > 1 or set(others) - variables.elements):
         return None
 

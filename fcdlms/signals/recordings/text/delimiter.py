@@ -113,7 +113,8 @@ def _lone_comma(texts: Sequence[str], data: Data) -> str | None:
     if any(len(pair) == 2 and not is_number(",".join(pair)) for pair in pairs):
         return ","
     is_named = len(above) == 1 and (  # a title of several words says nothing of the columns
-        re.fullmatch(r"[^\s-]\S*( ?[(\[].*)?", above[0]) or matches(str(data.input), above)
+        re.fullmatch(r"[^\s-]\S*( ?[(\[].*)?", above[0])
+        or any(matches(str(column), above) for column in data.input_columns)
     )
     if is_named or any(re.match(r"-0,|[^,]*,0\d|[^,]*$", text) for text in texts[start:]):
         return None
