@@ -34,6 +34,7 @@ def memory_needed(
     nodes, block = len(plan.nodes), width * plan.length
     walk = (6 + (plan.iterations // BLOCK).bit_length()) * block if plan.drift_variance else 0
     signals = width * (5 * BLOCK + plan.length)
+    signals += width // plan.trials * 2 * BLOCK * (plan.inputs_per_node - 1)  # trials share them
     ringing = [memory(node.spectrum) for node in plan.nodes if node.spectrum]
     colour = width * (4 * sum(ringing) + 16 * max(ringing, default=0))
     states = (4 + 4 * cluster) * sum(_state_bytes(plan, node) for node in plan.nodes)

@@ -105,6 +105,8 @@ def summarize(
             "platform": f"{platform.system()} {platform.machine()}",
         },
     }
+    if plan.inputs_per_node > 1:
+        summary["inputs"] = plan.inputs_per_node
     if plan.graph:
         summary["node_gaps_db"] = list(map(_gap, worst_in_each_window(verdict.node_gaps)))
     return {key: _strict(value) for key, value in summary.items()}

@@ -51,7 +51,7 @@ class Symbols:
 
 def known_features(plan: Plan) -> Iterator[str]:
     """The closed forms are a rough guide for recordings, plug-ins and our other models' signals."""
-    recordings = {"nodes.data.dtype", "nodes.data.delay"}
+    recordings = {f"nodes.data.{key}" for key in ("dtype", "delay", "inputs", "regressors")}
     return uncovered(plan, PAPER.features | RELEASED | BEYOND_THE_PAPER | COLOUR | recordings)
 
 
