@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from fcdlms.arithmetic import Signal
+from fcdlms.results.applying import apply_filter
 from fcdlms.results.data import ResultData
 from fcdlms.results.folder import read_result
 from fcdlms.results.saving import save_result
@@ -11,6 +13,7 @@ from fcdlms.results.saving import save_result
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
 
 
 class Result(ResultData):
@@ -69,6 +72,43 @@ class Result(ResultData):
     >>> result.msd.shape, result.errors.shape, result.estimate.shape
     ((201,), (200, 10), (100, 32))
     """
+
+    def apply(self, x: "ArrayLike", node: int | None = None) -> Signal:
+        """Filter a new input with the final weights, averaged over the trials.
+
+        The input is delayed as in the run, and the delay lines start with zeros. The run's
+        recordings are not needed.
+
+        Parameters
+        ----------
+        x : array
+            A vector of samples. If the run had several `inputs`, samples x inputs; if it had
+            `regressors`, samples x taps.
+        node : int, optional
+            From 1. On a graph, this node's weights are taken, and not the mean over nodes. Where
+            nodes differ in their `delay`, it says whose holds.
+
+        Returns
+        -------
+        ndarray
+            The output y(n) = X(n)·w, with a value for each sample of `x`.
+
+        Raises
+        ------
+        InputError
+            For a prediction or a diverged run, and if `x` has another shape or holds NaN.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import fcdlms
+        >>> x = np.random.default_rng(0).standard_normal(500)
+        >>> data = {"input": x, "desired": np.convolve(x, [2, 1])[:500]}
+        >>> nodes = [{"step_size": 0.1, "data": data}]
+        >>> fcdlms.simulate({"taps": 2, "nodes": nodes}).apply([1, 1, 1]).round(6)
+        array([2., 3., 3.])
+        """
+        return apply_filter(self, x, node)
 
     def plot(self, axes: "Axes | None" = None, *, against: str = "iterations") -> "Figure":
         """Draw the MSD and its model, or without a true system the error powers.
