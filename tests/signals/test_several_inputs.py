@@ -137,11 +137,10 @@ def test_a_cluster_gives_the_bits_of_the_reference(changes, processes, tmp_path,
 @pytest.mark.system
 def test_a_sweep_varies_the_delay_of_arrays(tmp_path, no_pictures):
     scenario = with_data({"inputs": X[0], "desired": np.roll(X[0, :, 1], 4)}, 3, step_size=0.1)
-    fcdlms.sweep(scenario, {"nodes.data.delay": [0, 4]}, tmp_path / "s", jobs=2)
-    folders = sorted(path.parent for path in (tmp_path / "s").rglob("summary.json"))
-    missed, found = (fcdlms.load_result(folder).estimate[0] for folder in folders)
-    assert found == pytest.approx([0, 1, 0], abs=1e-3)
-    assert abs(missed[1]) < 0.6
+    swept = fcdlms.sweep(scenario, {"nodes.data.delay": [0, 4]}, tmp_path / "s", jobs=2)
+    missed, found = (row["error_db"] for row in swept.rows)
+    assert missed > -3
+    assert found < -60
 
 
 STORED = FIXTURES / "inputs-1"
