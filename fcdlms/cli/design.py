@@ -49,6 +49,7 @@ def design(
     """Give stability bounds, and the best step sizes and weights.
 
     On a graph, also rank the weight rules, and compare with a center and with no cooperation.
+    For recordings, try step sizes and regularizations on one part, and check them on the rest.
     With --budget, show what each number of bits on the radio buys.
     """
     from fcdlms.studies.design import advice
@@ -62,6 +63,8 @@ def design(
     given = load_scenario(scenario, assignments)
     found = advice.design(given, budget=_number(budget), verify=verify, plugins=plugins)
     click.echo(found.to_json() if as_json else found)
+    for warning in found.warnings if as_json else ():  # the tables have them already
+        click.echo(f"warning: {warning}", err=True)
     if write:
         found.save(write)
         click.echo(f"Wrote {write}. Run it with: fcdlms run {write}", err=True)

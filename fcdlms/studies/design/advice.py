@@ -12,6 +12,8 @@ from fcdlms.scenario import ScenarioLike, as_scenario
 from fcdlms.scenario.exchange import ExchangeRule
 from fcdlms.studies.design import graph, star
 from fcdlms.studies.design.budget import advise_within
+from fcdlms.studies.design.recordings import advice as recordings
+from fcdlms.studies.design.recordings.obstacles import in_the_scenario
 from fcdlms.studies.design.result import Design
 from fcdlms.studies.design.stages import Stages
 from fcdlms.studies.design.verification import verified, with_measured_level
@@ -42,7 +44,8 @@ def design(
     Returns
     -------
     Design
-        Where no model covers the scenario, it has only the paper's bounds and the reason.
+        For recordings it has the step sizes and regularizations that did best in simulation.
+        Where else no model covers the scenario, it has only the paper's bounds and the reason.
         On a graph it also ranks the weight rules, and compares with a center and no cooperation.
 
     Examples
@@ -54,6 +57,9 @@ def design(
     (-49.48, -54.82)
     """
     given = replace(as_scenario(scenario), theory=None)  # a user's curve is for one step size
+    if budget is None and any(node.data is not None for node in given.nodes):
+        with np.errstate(all="ignore"):
+            return recordings.advise(given, plugins, verify=verify)
     plan = plan_locally(given, plugins)
     if budget is not None:
         with np.errstate(all="ignore"):
@@ -69,4 +75,6 @@ def design(
     topology = graph if plan.graph else star
     with np.errstate(all="ignore"), Stages(topology.STAGES) as stages:
         advice = topology.advise(given, plan, stages)
+    if plan.is_live:
+        advice = replace(advice, no_model=f"{advice.no_model} {next(in_the_scenario(plan))}")
     return verified(advice, given, plan, plugins) if verify else advice

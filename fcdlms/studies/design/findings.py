@@ -20,6 +20,7 @@ class Setting:
     """Weights and step sizes, and what the best model expects of them.
 
     On a graph, `weights` are the nodes' influence, and `edges` has the weight on each edge.
+    For recordings the figures are simulated, and the last five are set; see `Tryout`.
     """
 
     weights: tuple[float, ...]
@@ -33,6 +34,11 @@ class Setting:
     measured_db: float | None = None
     edges: Edges | None = None
     node_msd_db: PerNode | None = None
+    regularizations: PerNode | None = None
+    first_part_db: float | None = None
+    rest_db: float | None = None
+    explained_db: float | None = None
+    bursts: bool | None = None
 
     @property
     def worst_node_db(self) -> float | None:
@@ -124,6 +130,36 @@ class Probe:
     finding: str
 
 
+@dataclass(frozen=True)
+class Attempt:
+    """One run on the recordings. Where the nodes differ, it gives the largest of their values."""
+
+    step_size: float
+    regularization: float | None
+    first_part_db: float | None
+    rest_db: float | None
+    bursts: bool
+    balanced: bool  # whether it has other proportions between the nodes than the scenario
+
+
+@dataclass(frozen=True)
+class Tryout:
+    """How settings were tried on recordings. Each part is its first and its last sample, from 0.
+
+    The `measure` is "msd" or "error_power". The `first_choice` is the best on the first part, and
+    `confirmed` says whether the rest bears it out, or is None if the rest cannot tell.
+    """
+
+    measure: str
+    first_part: tuple[int, int]
+    judged: tuple[int, int]
+    rest: tuple[int, int]
+    trials: int
+    first_choice: Setting
+    confirmed: bool | None
+    tried: tuple[Attempt, ...]
+
+
 @dataclass(frozen=True, repr=False)
 class DesignData:
     """The figures of the advice. `Design` describes the fields, and adds the methods."""
@@ -145,6 +181,9 @@ class DesignData:
     versus_current: Baselines | None = None
     versus_tuned: Baselines | None = None
     budget: Budget | None = None
+    recordings: Tryout | None = None
+    no_estimate: str | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def per_node(values: Iterable[float]) -> PerNode:

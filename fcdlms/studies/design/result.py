@@ -25,8 +25,9 @@ class Design(DesignData):
         The paper's bounds on each node's step size, the model's limit, and the safe one.
     current, recommended, tuned, lone : Setting
         Weights, step sizes and their predicted MSD: as given; with the best common factor on the
-        step sizes; with the best of both; and for the best node on its own. Without a model, all
-        but `current` are None.
+        step sizes; with the best of both; and for the best node on its own. For recordings, the
+        first three have `regularizations` too, and simulated figures. Otherwise, without a model,
+        all but `current` are None.
     lone_node : int or None
         The number of that best node, from 1.
     gain_db : float or None
@@ -45,6 +46,13 @@ class Design(DesignData):
     budget : Budget or None
         With a budget of bits: the `best` exchange within it, and the `curve` of the MSD against
         the budget. `tuned` then has that exchange's weights and step sizes.
+    recordings : Tryout or None
+        For recordings: their two parts, the choice on the first, whether the rest `confirmed`
+        it, and all that was `tried`. See docs/design-recordings.md.
+    no_estimate : str or None
+        Why nothing could be tried on the recordings.
+    warnings : tuple of str
+        Why the advice for recordings may be of little use.
 
     Examples
     --------
@@ -113,7 +121,7 @@ class Design(DesignData):
         10
         """
         if self.tuned_scenario is None:
-            why = self.no_model or self.notes[0]
+            why = self.no_estimate or self.no_model or self.notes[0]
             raise InputError(f"there is no tuned scenario to write. {why}")
         self.tuned_scenario.save(path)
 

@@ -16,7 +16,8 @@ class Stages:
     A thread does the logging, so that the models need not know of it.
     """
 
-    def __init__(self, total: int) -> None:
+    def __init__(self, total: int, done: str = "the model's advice is ready") -> None:
+        self._done = done
         self._total, self._number, self._task = total, 0, ""
         self._started = time.monotonic()
         self._shown = False
@@ -36,7 +37,7 @@ class Stages:
         if self._thread.is_alive():
             self._thread.join()
         if self._shown and not error:
-            self._show("the model's advice is ready", 1.0, last=True)
+            self._show(self._done, 1.0, last=True)
 
     def _report(self) -> None:
         pause = QUIET_SECONDS

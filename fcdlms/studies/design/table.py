@@ -2,18 +2,24 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 
 from fcdlms.results.wording import aligned, bits
 from fcdlms.studies.design.cells import Row, cell, paragraph, span
-from fcdlms.studies.design.findings import Budget, DesignData, Setting
+from fcdlms.studies.design.findings import Budget, DesignData, Setting, Tryout
 from fcdlms.studies.design.limits import PerNode
 from fcdlms.studies.design.limits_table import limit_rows
+from fcdlms.studies.design.recordings_table import method, nodes_differ, setting_rows
 
 _MOST_ROWS = 100  # in the table of nodes
 
 
 def describe(design: DesignData) -> str:
     title = f"{design.name}, by {design.model}" if design.model else design.name
+    if design.recordings:
+        return _on_recordings(design, design.recordings)
+    if design.no_estimate:
+        return paragraph(f"{design.name}: {design.no_estimate}")
     if design.budget:
         return _within_a_budget(title, design, design.budget)
     blocks = [
@@ -40,6 +46,22 @@ def _within_a_budget(title: str, design: DesignData, budget: Budget) -> str:
         _notes(design),
     ]
     return "\n\n".join(blocks)
+
+
+def _on_recordings(design: DesignData, tryout: Tryout) -> str:
+    given = replace(design.current, stable=None)  # no model says whether it is safe
+    rows = limit_rows(replace(design, current=given, recommended=None))
+    bounds = [row for row in rows if row[1] != "-"]
+    blocks = [
+        paragraph(f"{design.name}: {method(tryout)}"),
+        aligned(list(setting_rows(design, tryout)), left=(0,)),
+        aligned(bounds, left=(0, 2)) if len(bounds) > 2 else "",
+        aligned(list(_nodes(design)), left=(0,)) if nodes_differ(design) else "",
+        aligned(list(_probes(design)), left=(1,)) if design.probes else "",
+        "\n".join(paragraph(f"Warning: {warning}") for warning in design.warnings),
+        _notes(design),
+    ]
+    return "\n\n".join(filter(None, blocks))
 
 
 def _curve(budget: Budget) -> Iterator[Row]:

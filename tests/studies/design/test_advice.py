@@ -158,7 +158,7 @@ def test_useless_nodes_get_no_weight():
     ("scenario", "words"),
     [
         (network(link={"lag": 3}), "lag"),
-        (network(data={"input": np.ones(600)}), "recording"),
+        (network(data={"input": np.ones(600)}), "recording's input is constant"),
         (network(algorithm="nlms", power=pulses(100, low=0)), "regularization"),
         (network(link={"loss": 1}), "never adapts"),
     ],
