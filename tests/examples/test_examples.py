@@ -64,6 +64,26 @@ def test_the_cost_of_sending_less_is_predicted_and_measured(folder):
     assert (folder / "results/sending_less.png").is_file()
 
 
+def heart_rates(printed):
+    """Of the abdominal lead, the filter's output and the residual."""
+    return [int(rate) for rate in re.findall(r"(\d+) beats a minute", printed)]
+
+
+@needs_shell
+@pytest.mark.system
+def test_the_residual_has_the_beat_of_the_synthetic_foetus(folder):
+    with (folder / "printed.txt").open("w") as file:
+        follow("A foetus's ECG", folder, file)
+    assert heart_rates((folder / "printed.txt").read_text()) == [78, 78, 141]
+    assert (folder / "results/foetal_ecg.png").is_file()
+
+
+@pytest.mark.system
+def test_the_residual_has_the_beat_of_the_recorded_foetus(folder, shared_data):
+    command = [sys.executable, "foetal_ecg.py", shared_data / "daisy" / "foetal_ecg_dat.mat"]
+    assert heart_rates(subprocess.check_output(command, cwd=folder, text=True)) == [82, 82, 134]
+
+
 @needs_shell
 @pytest.mark.system
 def test_robust_combiners_survive_one_failing_node_among_enough_others(folder):
