@@ -10,7 +10,7 @@ _LOADING = 1e-11  # of the diagonal: above the FFT's rounding, so that a tone ha
 
 
 @dataclass(frozen=True)
-class NormalEquations:
+class LaggedEquations:
     """X'X, X'd and d'd, summed over `rows` samples. Those of separate stretches add up."""
 
     gram: Signal
@@ -19,7 +19,7 @@ class NormalEquations:
     rows: int
 
     @classmethod
-    def of(cls, x: Signal, d: Signal, lags: range, rows: range) -> "NormalEquations":
+    def of(cls, x: Signal, d: Signal, lags: range, rows: range) -> "LaggedEquations":
         """For the d(n) with n in `rows`. Each x(n − k) with k in `lags` must exist."""
         taps, target = len(lags), d[rows.start : rows.stop]
         past = x[rows.start - lags[-1] : rows.stop - lags[0]]
@@ -34,17 +34,17 @@ class NormalEquations:
             np.add(gram[i - 1, :-1], steps[i - 1], out=gram[i, 1:])
         return cls(gram, cross.conj(), float(np.vdot(target, target).real), len(rows))
 
-    def __add__(self, other: "NormalEquations") -> "NormalEquations":
-        return NormalEquations(
+    def __add__(self, other: "LaggedEquations") -> "LaggedEquations":
+        return LaggedEquations(
             self.gram + other.gram,
             self.cross + other.cross,
             self.energy + other.energy,
             self.rows + other.rows,
         )
 
-    def part(self, taps: slice) -> "NormalEquations":
+    def part(self, taps: slice) -> "LaggedEquations":
         """The equations of a filter that has only these of the taps, in this order."""
-        return NormalEquations(self.gram[taps, taps], self.cross[taps], self.energy, self.rows)
+        return LaggedEquations(self.gram[taps, taps], self.cross[taps], self.energy, self.rows)
 
     def loaded_gram(self) -> Signal:
         """X'X, made invertible."""

@@ -13,7 +13,7 @@ from operator import add
 import numpy as np
 
 from fcdlms.arithmetic import Array, Signal
-from fcdlms.signals.normal_equations import NormalEquations, correlate
+from fcdlms.signals.normal_equations import LaggedEquations, correlate
 
 LEAST_SAMPLES = 128
 LONGEST_DELAY = 8192  # samples either way, and at most a quarter of the signals
@@ -152,7 +152,7 @@ def _needed_lags(x: Signal, d: Signal, peak: int, related: Signal) -> tuple[rang
             first = min(max(start, first, peak + 1 - most), stop - most, peak)
             stop, moves = first + most, moves + 1
         lags = range(first, stop)
-        equations = NormalEquations.of(x, d, lags, rows_with(lags, len(x)))
+        equations = LaggedEquations.of(x, d, lags, rows_with(lags, len(x)))
         needed = _trimmed(equations, lags, peak)
         spare = max(_MARGIN // 2, len(needed) // 4)
         is_early, is_late = needed.start - first < spare, stop - needed.stop < spare
@@ -163,7 +163,7 @@ def _needed_lags(x: Signal, d: Signal, peak: int, related: Signal) -> tuple[rang
         first, stop = first - is_early * len(lags) // 2, stop + is_late * len(lags)
 
 
-def _trimmed(equations: NormalEquations, lags: range, peak: int) -> range:
+def _trimmed(equations: LaggedEquations, lags: range, peak: int) -> range:
     """The lags without those at either end that explain next to nothing. The `peak` stays."""
     backwards = equations.part(slice(None, None, -1)).gains()
     explained = float(backwards.sum())
@@ -191,7 +191,7 @@ def _explained_db(x: Signal, d: Signal, lags: range) -> float:
     shares = np.cumsum(squares + squares.mean() / 4)
     cuts = rows.start + np.searchsorted(shares, shares[-1] * np.arange(1, _FOLDS) / _FOLDS)
     edges = sorted({rows.start, *cuts.tolist(), rows.stop})
-    folds = [NormalEquations.of(x, d, lags, range(*ends)) for ends in itertools.pairwise(edges)]
+    folds = [LaggedEquations.of(x, d, lags, range(*ends)) for ends in itertools.pairwise(edges)]
     energy = sum(fold.energy for fold in folds)
     if len(folds) < 2 or not energy:
         return 0.0

@@ -8,7 +8,7 @@ import soundfile
 from scipy.linalg import convolution_matrix
 from scipy.signal import lfilter
 
-from fcdlms.signals.normal_equations import NormalEquations
+from fcdlms.signals.normal_equations import LaggedEquations
 from fcdlms.signals.response_survey import ResponseSurvey, survey_response
 
 
@@ -22,7 +22,7 @@ def gaussian(rng, shape, is_complex=False):
 def test_the_normal_equations_are_those_of_the_matrix_of_rows(is_complex):
     x, d = gaussian(np.random.default_rng(0), (2, 200), is_complex)
     matrix = convolution_matrix(x, 7)[20 + 2 : 150 + 2]  # the lags −2 to 4
-    halves = [NormalEquations.of(x, d, range(-2, 5), range(*r)) for r in ((20, 70), (70, 150))]
+    halves = [LaggedEquations.of(x, d, range(-2, 5), range(*r)) for r in ((20, 70), (70, 150))]
     equations = halves[0] + halves[1]
     response, residual, *_ = np.linalg.lstsq(matrix, d[20:150])
     np.testing.assert_allclose(equations.gram, matrix.conj().T @ matrix, atol=1e-10)
