@@ -128,10 +128,35 @@ def test_a_delay_past_the_filter_gets_a_warning_until_the_scenario_has_it():
     data["desired"] = np.roll(data["desired"], 40)
     (warning,) = design(network(data)).warnings
     assert "explains little" in warning
-    assert "fcdlms fit" in warning
+    assert "With `data.delay = 40`, a fixed filter explains 28 dB" in warning
     advice = design(network({**data, "delay": 40}))
     assert advice.tuned.explained_db > 25
     assert advice.tuned.rest_db == pytest.approx(level(advice.tuned_scenario))
+
+
+def through(response, seed, **keys):
+    x = white(seed)
+    return {"input": x, "desired": np.convolve(x, response)[: len(x)] + 0.01 * white(99), **keys}
+
+
+@pytest.mark.parametrize(
+    ("recordings", "cause"),
+    [
+        ([through(np.ones(30), 1)], "With `taps = 30`,"),
+        ([through(RESPONSE, 1, delay=25)], "lags 25 to 30. With `data.delay = 0`,"),
+        ([through(RESPONSE, 1), through(-RESPONSE, 2)], "seem to see different systems"),
+        ([through([0.0], 1)], "seem unrelated at delays of up to 300"),
+        ([through([0.007], 1)], "the rest may be noise"),
+    ],
+)
+def test_a_filter_that_explains_little_is_told_the_likely_cause(recordings, cause):
+    assert cause in design(network(*recordings)).warnings[0]
+
+
+def test_a_response_that_is_covered_in_part_gets_a_warning_though_much_is_explained():
+    advice = design(network(through([1.0, *[0] * 18, 0.2], 1)))
+    assert advice.tuned.explained_db > 10
+    assert "With `taps = 20`, a fixed filter explains 40 dB" in advice.warnings[0]
 
 
 def test_tuning_turns_a_noisy_node_down():

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from fcdlms.plan import Plan
 from fcdlms.plan.notices import listed_numbers
 from fcdlms.results.verdict.bursts import BURST_DB
+from fcdlms.studies.design.recordings.causes import likely_cause, missed_response
 from fcdlms.studies.design.recordings.choice import ChosenSettings, scaled
 from fcdlms.studies.design.recordings.runs import Runs
 from fcdlms.studies.design.recordings.search import first_part, rest
@@ -27,7 +28,9 @@ def warnings(runs: Runs, choice: ChosenSettings) -> Iterator[str]:
         part, samples = first_part, runs.parts.judged
     gain = runs.idle_db(samples) - min(part(own).level_db for own in runs.outcomes.values())
     if gain < LITTLE_DB:
-        yield _little(runs.plan, max(gain, 0.0))
+        yield _little(runs, max(gain, 0.0))
+    elif not runs.plan.system and (remedy := missed_response(runs.plan, runs.sources, gain)):
+        yield f"The filter explains at best {gain:.1f} dB of the desired signal. {remedy}"
     if choice.confirmed is False:
         lost = first.rest.level_db - runs.outcome(choice.recommended).rest.level_db
         how = "blows up" if first.rest.bursts else f"ends {lost:.1f} dB above the best"
@@ -48,17 +51,16 @@ def warnings(runs: Runs, choice: ChosenSettings) -> Iterator[str]:
         )
 
 
-def _little(plan: Plan, gain_db: float) -> str:
-    if plan.system:
+def _little(runs: Runs, gain_db: float) -> str:
+    if runs.plan.system:
         return (
             f"The filter learns little at any step size: the MSD ends at best {gain_db:.1f} dB "
             "below the system's energy. The noise may be too strong, the taps too few, or the "
-            "input too short or narrow in band. `fcdlms fit` describes the input."
+            "input too short or narrow in band."
         )
     return (
         f"The filter explains little at any step size: at best {gain_db:.1f} dB of the desired "
-        "signal. `fcdlms fit` looks for the cause: a delay past the filter, too few taps, or nodes "
-        "with different systems."
+        f"signal. {likely_cause(runs.plan, runs.sources, gain_db)}"
     )
 
 

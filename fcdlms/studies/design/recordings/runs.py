@@ -76,7 +76,7 @@ class Runs:
         self, plan: Plan, sources: Sequence[Source], code: Plugins, signals: Loudness, parts: Parts
     ) -> None:
         self.plan, self.signals, self.parts = plan, signals, parts
-        self._sources, self._code = sources, code
+        self.sources, self._code = sources, code
         self.outcomes: dict[Candidate, RunLevels] = {}
 
     @property
@@ -98,13 +98,13 @@ class Runs:
         return _decibels(self.signals.desired[self.signals.frames(samples)].mean())
 
     def plan_with(self, candidate: Candidate) -> Plan:
-        facts = [source.facts for source in self._sources]
+        facts = [source.facts for source in self.sources]
         return make_plan(candidate.applied_to(self.plan.scenario), facts)
 
     def _simulate(self, candidate: Candidate) -> Result:
         plan = self.plan_with(candidate)
         measurement = Measurement(plan)
-        simulation = Simulation(plan, self._sources, self._code)
+        simulation = Simulation(plan, self.sources, self._code)
         return measurement.result(simulation.play(measurement, curves_only=True))
 
     def _read(self, result: Result) -> RunLevels:
