@@ -1,8 +1,8 @@
 """How near `design` on recordings comes to the best of a fine sweep, and what it costs.
 
-    OPENBLAS_NUM_THREADS=1 python benchmarks/design_recordings.py [speech|utterances|networks|cost]
+    OPENBLAS_NUM_THREADS=1 FCDLMS_THREADS=1 python benchmarks/design_recordings.py
 
-It prints the tables of docs/design-recordings.md. It needs the speech and the echo paths in
+It prints the table of docs/design-recordings.md. It needs the speech and the echo paths in
 ../shared/data, or in the folder that FCDLMS_DATA names.
 """
 
@@ -17,7 +17,6 @@ from typing import Any
 
 import numpy as np
 import soundfile
-from parts import run_parts
 
 import fcdlms
 
@@ -120,63 +119,9 @@ def applied(setting: Any, scenario: fcdlms.Scenario) -> fcdlms.Scenario:
     return scenario.override(changes)
 
 
-def speech_files() -> list[Path]:
-    return sorted((DATA / "speech").glob("*.wav"))
-
-
-def speech() -> None:
-    """dB above the best of a sweep, over both echo paths and three noise levels."""
-    compare({"one": speech_files()[:1], "six": speech_files()}, NOISES)
-
-
-def row(name: str, scenario: fcdlms.Scenario) -> None:
-    started = time.process_time()
-    advice = fcdlms.design(scenario)
-    seconds, best = time.process_time() - started, best_of_a_sweep(scenario)
-    found = applied(advice.recommended, scenario), advice.tuned_scenario
-    gaps = " | ".join(f"{level(own) - best:+.2f}" for own in found)
-    print(f"| {name} | {scenario.algorithm.upper()} | {gaps} | {seconds:.0f} s |", flush=True)
-
-
-_HEADER = "| Scenario | Filter | Recommended | Tuned | CPU time |\n" + "| --- " * 5 + "|"
-
-
-def utterances() -> None:
-    """dB above the best of a sweep: each other utterance alone, by its MSD."""
-    print(_HEADER)
-    cases = zip(speech_files()[1:], itertools.cycle(PATHS), itertools.cycle(NOISES))
-    for (file, path, noise), kind in itertools.product(cases, ("lms", "nlms")):
-        row(
-            f"{file.stem[-9:]}, {path}, {noise:g}", echo([file], path, noise, False, algorithm=kind)
-        )
-
-
-def networks() -> None:
-    """dB above the best of a sweep: six utterances through D.2, by the MSD."""
-    print(_HEADER)
-    variants = {
-        "a ring": {"graph.topology": "ring"},
-        "noise from 1e-7 to 1e-3": {"nodes.noise_variance": {"cycle": [1e-7, 1e-5, 1e-3]}},
-        "loss 0.2": {"nodes.link.loss": 0.2},
-    }
-    for name, changes in variants.items():
-        row(name, echo(speech_files(), PATHS[0], 1e-6, False, algorithm="lms").override(changes))
-
-
-def cost() -> None:
-    """The first utterance, repeated, through D.5 to NLMS, with a recorded desired signal."""
-    print("| Samples | Played | Runs | CPU time |\n" + "| --- " * 4 + "|")
-    response = np.loadtxt(DATA / "echo-paths" / f"{PATHS[1]}.txt")
-    for length in (10**6, 10**7):
-        x = np.resize(soundfile.read(speech_files()[0])[0], length)
-        d = np.convolve(x, response)[:length] + np.random.default_rng(0).normal(0, 1e-3, length)
-        nodes = [{"step_size": 0.1, "data": {"input": x, "desired": d}}]
-        started = time.process_time()
-        found = fcdlms.design({"algorithm": "nlms", "taps": len(response), "nodes": nodes})
-        played, runs = found.recordings.rest[1] + 1, len(found.recordings.tried)
-        print(f"| {length:,} | {played:,} | {runs} | {time.process_time() - started:.0f} s |")
-
-
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    run_parts(__doc__, {part.__name__: part for part in (speech, utterances, networks, cost)})
+    speech = sorted((DATA / "speech").glob("*.wav"))
+    if not speech:
+        sys.exit(f"There is no speech in {DATA}. Name the folder in FCDLMS_DATA.")
+    compare({"one": speech[:1], "six": speech}, NOISES)
