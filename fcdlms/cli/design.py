@@ -36,6 +36,11 @@ from fcdlms.errors import InputError
     is_flag=True,
     help="Find the practical limit, and check the promised MSD, by about ten simulations.",
 )
+@click.option(
+    "--no-delay-line",
+    is_flag=True,
+    help="Save the seconds of the search for the limit with real delay lines.",
+)
 def design(
     scenario: str,
     assignments: tuple[str, ...],
@@ -45,6 +50,7 @@ def design(
     write: Path | None,
     plot: Path | None,
     verify: bool,
+    no_delay_line: bool,
 ) -> None:
     """Give stability bounds, and the best step sizes and weights.
 
@@ -61,7 +67,9 @@ def design(
     if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"{plot}: the name must end in .png, .pdf or .svg.")
     given = load_scenario(scenario, assignments)
-    found = advice.design(given, budget=_number(budget), verify=verify, plugins=plugins)
+    found = advice.design(
+        given, budget=_number(budget), verify=verify, delay_line=not no_delay_line, plugins=plugins
+    )
     click.echo(found.to_json() if as_json else found)
     for warning in found.warnings if as_json else ():  # the tables have them already
         click.echo(f"warning: {warning}", err=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fcdlms import Scenario
+from fcdlms import Scenario, design
 from fcdlms.plan import make_plan
 from fcdlms.theory.forecast import forecast
 
@@ -54,3 +54,8 @@ def steady_db(curve):
 
 def ar1(pole):
     return {"kind": "ar1", "pole": pole}
+
+
+def quick_design(scenario, **options):
+    """`design` without the search with delay lines, which takes seconds and has its own tests."""
+    return design(scenario, delay_line=False, **options)

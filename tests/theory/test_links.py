@@ -4,9 +4,9 @@ import csv
 
 import numpy as np
 import pytest
-from support.networks import db, network, predicted, sinusoid, steady_db
+from support.networks import db, network, predicted, quick_design, sinusoid, steady_db
 
-from fcdlms import Scenario, design, simulate
+from fcdlms import Scenario, simulate
 from fcdlms.theory.recursion.arrivals import Arrivals
 
 POLICIES = pytest.mark.parametrize("missing", ["hold", "renormalize"])
@@ -57,7 +57,7 @@ def test_the_measured_rates_of_52_motes(shared_data, name, missing):
     with (shared_data / "intel-delivery.csv").open(encoding="utf-8") as file:
         losses = [1 - float(row["delivery_probability"]) for row in csv.DictReader(file)]
     changes = {"nodes.count": 52, "nodes.link.loss": losses, "fusion.missing": missing}
-    advice = design(Scenario.load(name, changes))
+    advice = quick_design(Scenario.load(name, changes))
     assert advice.tuned.weights[losses.index(1)] == 0
     result = simulate(advice.tuned_scenario)
     assert steady_db(result.msd) == pytest.approx(advice.tuned.steady_state_db, abs=0.1)

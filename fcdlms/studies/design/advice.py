@@ -12,6 +12,7 @@ from fcdlms.scenario import ScenarioLike, as_scenario
 from fcdlms.scenario.exchange import ExchangeRule
 from fcdlms.studies.design import graph, star
 from fcdlms.studies.design.budget import advise_within
+from fcdlms.studies.design.delay_line import SEARCH_STAGES, with_delay_line, without_delay_line
 from fcdlms.studies.design.recordings import advice as recordings
 from fcdlms.studies.design.recordings.obstacles import in_the_scenario
 from fcdlms.studies.design.result import Design
@@ -25,6 +26,7 @@ def design(
     *,
     budget: float | None = None,
     verify: bool = False,
+    delay_line: bool = True,
     plugins: PluginNames = (),
 ) -> Design:
     """Find the limits on a scenario's step sizes, and its best safe step sizes and weights.
@@ -38,6 +40,9 @@ def design(
         weights and step sizes with the least MSD within that, and what other budgets would buy.
     verify : bool
         Also simulate, to find the practical limit and to check the MSD that the model promises.
+    delay_line : bool
+        Search for the mean-square limit with real delay lines, and for the onset of bursts.
+        That takes some seconds, which False saves.
     plugins : str, path, or several of them
         The files or modules that hold the scenario's own classes.
 
@@ -52,7 +57,7 @@ def design(
     --------
     >>> import fcdlms
     >>> steady = fcdlms.Scenario.load("fig3a", {"nodes.power": 1.0})
-    >>> advice = fcdlms.design(steady)
+    >>> advice = fcdlms.design(steady, delay_line=False)
     >>> round(advice.current.steady_state_db, 2), round(advice.tuned.steady_state_db, 2)
     (-49.48, -54.82)
     """
@@ -64,6 +69,8 @@ def design(
     if budget is not None:
         with np.errstate(all="ignore"):
             advice = advise_within(budget, given, plan)
+        if delay_line:
+            advice = without_delay_line(advice, "It is not worked out for an [exchange].")
         return with_measured_level(advice, plan, plugins) if verify else advice
     if given.exchange != ExchangeRule():
         sent = max(payload_bits(plan, plan.iterations))
@@ -73,8 +80,11 @@ def design(
             "`budget=`) finds the best use of about as many bits. `predict` gives its present MSD."
         )
     topology = graph if plan.graph else star
-    with np.errstate(all="ignore"), Stages(topology.STAGES) as stages:
+    count = topology.STAGES + (SEARCH_STAGES if delay_line else 0)
+    with np.errstate(all="ignore"), Stages(count) as stages:
         advice = topology.advise(given, plan, stages)
+        if delay_line:
+            advice = with_delay_line(advice, plan, stages)
     if plan.is_live:
         advice = replace(advice, no_model=f"{advice.no_model} {next(in_the_scenario(plan))}")
     return verified(advice, given, plan, plugins) if verify else advice

@@ -64,7 +64,7 @@ def _paper_bounds(plan: Plan) -> Limits:
     symbols = Symbols(plan)
     equal = replace(GraphBound.of(plan), gains=np.isfinite(symbols.unit).astype(float))
     network, mean = (symbols.unit / own.share() for own in (equal, equal.for_the_mean()))
-    return Limits(*map(per_node, (symbols.lone_bound, network, mean)))
+    return Limits(per_node(symbols.lone_bound), per_node(network), per_node(mean))
 
 
 def _tuned(

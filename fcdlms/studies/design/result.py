@@ -22,7 +22,8 @@ class Design(DesignData):
     model, no_model : str or None
         The model that the figures come from, or why there is none.
     limits : Limits
-        The paper's bounds on each node's step size, the model's limit, and the safe one.
+        The paper's bounds on each node's step size, the model's limit, and the safe one. With real
+        delay lines, the mean-square limit `delay_line` and the `burst_onset`, with uncertainties.
     current, recommended, tuned, lone : Setting
         Weights, step sizes and their predicted MSD: as given; with the best common factor on the
         step sizes; with the best of both; and for the best node on its own. For recordings, the
@@ -58,7 +59,7 @@ class Design(DesignData):
     --------
     >>> import fcdlms
     >>> steady = fcdlms.Scenario.load("fig3a", {"nodes.power": 1.0})
-    >>> advice = fcdlms.design(steady)
+    >>> advice = fcdlms.design(steady, delay_line=False)
     >>> round(advice.limits.paper_network[0], 3), round(advice.limits.safe[0], 3)
     (0.478, 0.191)
     """
@@ -75,7 +76,8 @@ class Design(DesignData):
         --------
         >>> import fcdlms
         >>> steady = fcdlms.Scenario.load("fig3a", {"nodes.power": 1.0})
-        >>> round(fcdlms.design(steady).to_dict()["current"]["steady_state_db"], 2)
+        >>> advice = fcdlms.design(steady, delay_line=False)
+        >>> round(advice.to_dict()["current"]["steady_state_db"], 2)
         -49.48
         """
         document = asdict(replace(self, tuned_scenario=None))
@@ -94,7 +96,7 @@ class Design(DesignData):
         --------
         >>> import fcdlms
         >>> steady = fcdlms.Scenario.load("fig3a", {"nodes.power": 1.0})
-        >>> fcdlms.design(steady).to_json().splitlines()[:3]
+        >>> fcdlms.design(steady, delay_line=False).to_json().splitlines()[:3]
         ['{', '  "format": 1,', '  "name": "fig3a",']
         """
         return json.dumps(self.to_dict(), indent=2)
@@ -116,7 +118,7 @@ class Design(DesignData):
         --------
         >>> import fcdlms
         >>> steady = fcdlms.Scenario.load("fig3a", {"nodes.power": 1.0})
-        >>> fcdlms.design(steady).save("tuned.toml")
+        >>> fcdlms.design(steady, delay_line=False).save("tuned.toml")
         >>> len(fcdlms.Scenario.load("tuned.toml").nodes)
         10
         """

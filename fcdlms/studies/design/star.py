@@ -43,7 +43,9 @@ def advise(scenario: Scenario, plan: Plan, stages: Stages, *, bisect: bool = Tru
     stages.begin("working out the model's coefficients")
     require(plan, known_features)
     symbols = Symbols(plan)
-    bounds = Limits(*map(per_node, (symbols.lone_bound, symbols.network_bound, symbols.mean_bound)))
+    bounds = Limits(
+        per_node(symbols.lone_bound), per_node(symbols.network_bound), per_node(symbols.mean_bound)
+    )
     bare = Design(scenario.name, None, None, bounds, Setting(plan.weights, plan.step_sizes))
     if not (coverage := star_model(plan).covers(plan)):
         note = "The paper's bounds assume white inputs, LMS or NLMS, and perfect links."

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
-from support.networks import db, network, pulses, sinusoid, steady_db
+from support.networks import db, network, pulses, quick_design, sinusoid, steady_db
 
-from fcdlms import InputError, Scenario, design, simulate, theory
+from fcdlms import InputError, Scenario, simulate, theory
 from fcdlms.plan import make_plan
 from fcdlms.theory.recursion.network import Network
 from fcdlms.theory.recursion.periodic import Period
@@ -44,7 +44,7 @@ def strict(text):
 
 
 def test_the_best_step_size_of_one_node_is_the_minimum_of_45():
-    advice = design(network(drift=1e-7, noise_variance=0.01))
+    advice = quick_design(network(drift=1e-7, noise_variance=0.01))
     spread, ratio = 16 + 3 - 1, 1e-7 / 0.01
     best = math.sqrt((spread * ratio / 2) ** 2 + ratio) - spread * ratio / 2
     assert advice.recommended.step_sizes == pytest.approx([best], rel=1e-3)
@@ -53,7 +53,7 @@ def test_the_best_step_size_of_one_node_is_the_minimum_of_45():
 
 def test_at_small_step_sizes_the_tuned_weights_are_48_and_the_gain_is_that_of_49():
     scenario = network(count=3, drift=1e-11, noise_variance=[0.1, 0.2, 1.0], power=[1, 4, 0.5])
-    advice = design(scenario)
+    advice = quick_design(scenario)
     np.testing.assert_allclose(advice.tuned.weights, theory.snr_weights(scenario), rtol=0.01)
     assert advice.lone_node == 2
     assert advice.gain_db == pytest.approx(db((10 + 20 + 0.5) / 20) / 2, abs=0.01)
@@ -63,7 +63,7 @@ def test_at_small_step_sizes_the_tuned_weights_are_48_and_the_gain_is_that_of_49
 @NETWORKS
 @pytest.mark.system
 def test_no_nearby_setting_beats_the_tuned_one(settings):
-    advice = design(network(**UNEQUAL, **settings))
+    advice = quick_design(network(**UNEQUAL, **settings))
     tuned = Network.of(make_plan(advice.tuned_scenario))
     assert db(Period(tuned).average) == pytest.approx(advice.tuned.steady_state_db, abs=1e-4)
     for factors in 1 + 0.1 * np.vstack([np.eye(4), -np.eye(4)]):
@@ -80,7 +80,7 @@ def test_no_nearby_setting_beats_the_tuned_one(settings):
 @pytest.mark.system
 @NETWORKS
 def test_simulation_delivers_the_promised_msd_on_unequal_nodes(settings):
-    advice = design(network(**UNEQUAL, **settings))
+    advice = quick_design(network(**UNEQUAL, **settings))
     result = simulate(advice.tuned_scenario)
     assert steady_db(result.msd) == pytest.approx(advice.tuned.steady_state_db, abs=0.2)
 
@@ -118,7 +118,7 @@ def test_the_recommended_step_does_not_burst_where_most_of_the_papers_bound_does
         result = simulate(trial)
         return db(np.nanmax(result.msd / result.theory)), result.msd.max()
 
-    recommended = design(scenario).recommended.applied_to(scenario)
+    recommended = quick_design(scenario).recommended.applied_to(scenario)
     assert worst(recommended)[0] < 3
     rash = recommended.override({"nodes.step_size": {"fraction": 0.8, "of": "network"}})
     assert worst(rash)[1] > 10
@@ -126,7 +126,8 @@ def test_the_recommended_step_does_not_burst_where_most_of_the_papers_bound_does
 
 def test_without_drift_the_advice_is_the_smallest_step_that_settles_in_time():
     short, long = (
-        design(network(count=2, iterations=n, noise_variance=[0.01, 0.1])) for n in (900, 9000)
+        quick_design(network(count=2, iterations=n, noise_variance=[0.01, 0.1]))
+        for n in (900, 9000)
     )
     assert 580 < short.tuned.settling_time <= 601
     assert long.tuned.steady_state_db < short.tuned.steady_state_db - 8
@@ -136,20 +137,22 @@ def test_without_drift_the_advice_is_the_smallest_step_that_settles_in_time():
 
 
 def test_without_drift_or_noise_the_advice_is_the_fastest_safe_step():
-    advice = design(network(count=4, noise_variance=0))
+    advice = quick_design(network(count=4, noise_variance=0))
     assert advice.tuned.step_sizes == pytest.approx(advice.limits.safe, rel=1e-3)
     assert strict(advice.to_json())["tuned"]["steady_state_db"] is None
 
 
 def test_an_unstable_scenario_still_gets_advice():
-    advice = design(network(step_size=1e6, drift=1e-6))
+    advice = quick_design(network(step_size=1e6, drift=1e-6))
     assert advice.current.stable is False
-    assert advice.tuned.step_sizes == design(network(drift=1e-6)).tuned.step_sizes
+    assert advice.tuned.step_sizes == quick_design(network(drift=1e-6)).tuned.step_sizes
     assert "UNSTABLE" in str(advice)
 
 
 def test_useless_nodes_get_no_weight():
-    advice = design(network(count=4, drift=1e-6, power=[1, 0, 1, 1], link={"loss": [0, 0, 1, 0]}))
+    advice = quick_design(
+        network(count=4, drift=1e-6, power=[1, 0, 1, 1], link={"loss": [0, 0, 1, 0]})
+    )
     assert advice.tuned.weights == (0.5, 0, 0, 0.5)
     assert strict(advice.to_json())["limits"]["paper_network"][1] is None
 
@@ -164,7 +167,7 @@ def test_useless_nodes_get_no_weight():
     ],
 )
 def test_where_nothing_can_be_tuned_the_bounds_and_the_reason_remain(scenario, words, tmp_path):
-    advice = design(scenario)
+    advice = quick_design(scenario)
     assert words in " ".join(str(advice).split())
     assert strict(advice.to_json())["limits"]["paper_network"][0] > 0
     with pytest.raises(InputError, match=words):
@@ -173,7 +176,7 @@ def test_where_nothing_can_be_tuned_the_bounds_and_the_reason_remain(scenario, w
 
 
 def test_verifying_puts_the_practical_limit_between_the_safe_one_and_the_models():
-    advice = design(network(count=10, taps=32, drift=1e-6, trials=50), verify=True)
+    advice = quick_design(network(count=10, taps=32, drift=1e-6, trials=50), verify=True)
     limits = advice.limits
     assert limits.safe[0] < limits.practical[0] < 0.85 * limits.periodic[0]
     assert [probe.holds for probe in advice.probes] == sorted(
@@ -186,9 +189,9 @@ def test_verifying_needs_no_model():
     samples = np.random.default_rng(0).standard_normal(2000)
     desired = np.convolve(samples, [1, 0.5])[:2000]
     node = {"step_size": 0.01, "data": {"input": samples, "desired": desired}}
-    recorded = design(Scenario.from_dict({"taps": 8, "nodes": [node]}), verify=True).limits
+    recorded = quick_design(Scenario.from_dict({"taps": 8, "nodes": [node]}), verify=True).limits
     assert 0.3 < recorded.practical[0] / recorded.paper_network[0] < 1.3
     bursty = network(count=8, trials=20, iterations=300, link={"loss": 0.3, "burst": 10})
-    advice = design(bursty, verify=True)
+    advice = quick_design(bursty, verify=True)
     assert 0.3 < advice.limits.practical[0] / advice.limits.paper_network[0] < 1.3
     assert "rises" in advice.probes[-1].finding

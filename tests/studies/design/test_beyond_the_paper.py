@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 import pytest
-from support.networks import ar1, db, network, predicted, sinusoid
+from support.networks import ar1, db, network, predicted, quick_design, sinusoid
 
-from fcdlms import InputError, Scenario, design, simulate, theory
+from fcdlms import InputError, Scenario, simulate, theory
 
 pytestmark = pytest.mark.filterwarnings("ignore::fcdlms.theory.AssumptionWarning")
 
@@ -29,7 +29,7 @@ def small(changes=(), **settings):
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_saved_scenario_has_the_promised_msd(name, tmp_path):
-    advice = design(small(CASES[name]))
+    advice = quick_design(small(CASES[name]))
     assert advice.tuned.safe
     assert json.loads(advice.to_json())["format"] == 1
     advice.save(tmp_path / "tuned.toml")
@@ -39,7 +39,7 @@ def test_the_saved_scenario_has_the_promised_msd(name, tmp_path):
 
 @pytest.mark.parametrize("name", ["complex", "impulses", "coloured"])
 def test_no_setting_nearby_is_better(name):
-    advice = design(small(CASES[name] | {"system.drift_variance": 1e-7}))
+    advice = quick_design(small(CASES[name] | {"system.drift_variance": 1e-7}))
     for node in range(3):
         for factor in (0.8, 1.25):
             step = {f"nodes.{node + 1}.step_size": factor * advice.tuned.step_sizes[node]}
@@ -48,27 +48,27 @@ def test_no_setting_nearby_is_better(name):
 
 
 def test_without_drift_the_advice_settles_between_the_changes():
-    advice = design(small(CASES["changes"]))
+    advice = quick_design(small(CASES["changes"]))
     assert 0.95 * 333 < advice.tuned.settling_time <= 333
     assert "each spell between changes" in advice.notes[0]
 
 
 def test_a_users_curve_changes_no_advice_and_is_not_saved():
-    advice = design(small({"theory": [1.0] * 1201}))
-    assert advice == design(small())
+    advice = quick_design(small({"theory": [1.0] * 1201}))
+    assert advice == quick_design(small())
     assert advice.tuned_scenario.theory is None
 
 
 def test_where_there_is_no_advice_the_reason_has_a_name():
-    assert "runs NLMS" in design(small(CASES["coloured"], algorithm="nlms")).no_model
+    assert "runs NLMS" in quick_design(small(CASES["coloured"], algorithm="nlms")).no_model
     with pytest.raises(InputError, match="runs RLS"):
-        design(small(algorithm="rls"))
+        quick_design(small(algorithm="rls"))
     for settings, words in (
         ({"taps": 200}, "too costly"),
         ({"power": sinusoid(10_000)}, "only if the powers repeat within"),
         ({"taps": 32, "spectrum": {"b": [1, 2, 1]}}, "eigenvalue spread of over 10,000"),
     ):
-        advice = design(small(CASES["coloured"], **settings))
+        advice = quick_design(small(CASES["coloured"], **settings))
         assert (advice.tuned, len(advice.limits.safe)) == (None, 3)
         assert words in advice.notes[0]
 
@@ -79,7 +79,7 @@ def test_where_there_is_no_advice_the_reason_has_a_name():
 )
 def test_the_recommended_step_is_safe_under_colour_and_three_times_it_is_not(taps, count, pole):
     scenario = small(taps=taps, count=count, trials=100, drift=1e-4, spectrum=ar1(pole))
-    advice = design(scenario)
+    advice = quick_design(scenario)
     assert advice.recommended.step_sizes == pytest.approx(advice.limits.safe, rel=1e-3)
     step = advice.recommended.step_sizes[0]
     safe = simulate(scenario.override({"nodes.step_size": step}))
@@ -91,6 +91,6 @@ def test_the_recommended_step_is_safe_under_colour_and_three_times_it_is_not(tap
 @pytest.mark.system
 @pytest.mark.parametrize("name", CASES)
 def test_verifying_finds_the_promised_msd_and_a_limit_above_the_safe_one(name):
-    advice = design(small(CASES[name], trials=60), verify=True)
+    advice = quick_design(small(CASES[name], trials=60), verify=True)
     assert advice.tuned.measured_db == pytest.approx(advice.tuned.steady_state_db, abs=0.5)
     assert advice.limits.safe[0] < advice.limits.practical[0] < advice.limits.periodic[0]

@@ -66,7 +66,7 @@ def test_no_exchange_on_a_grid_does_better_with_the_same_weights_and_step_sizes(
 def test_nodes_that_adapt_alone_keep_to_a_lone_nodes_limit_and_a_full_budget_loses_nothing():
     fast = STAR.override({"system.drift_variance": 1e-4})
     lone = theory.safe_step_sizes({"taps": 16, "iterations": 9, "nodes": [{"step_size": 0.01}]})
-    advice, plain = design(fast, budget=1), design(fast)
+    advice, plain = design(fast, budget=1), design(fast, delay_line=False)
     assert advice.budget.best.adapts_alone
     assert max(advice.tuned.step_sizes) == pytest.approx(lone[0], rel=2e-3)
     assert max(plain.tuned.step_sizes) > 2 * lone[0]

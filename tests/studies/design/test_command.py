@@ -11,7 +11,7 @@ from fcdlms import Scenario, predict
 
 
 def test_the_table_has_the_bounds_and_the_prediction(command_line):
-    done = command_line("design", "fig3a")
+    done = command_line("design", "fig3a", "--no-delay-line")
     assert done.exit_code == 0
     rows = {line.split("  ")[1]: line for line in done.stdout.splitlines() if line[:2] == "  "}
     assert "0.06098" in rows["paper's lone-node bound"]
@@ -21,8 +21,8 @@ def test_the_table_has_the_bounds_and_the_prediction(command_line):
 
 
 def test_the_written_scenario_keeps_the_overrides_and_has_the_promised_msd(command_line, tmp_path):
-    path = tmp_path / "tuned.toml"
-    done = command_line("design", "fig9", "--json", "--set", "nodes.link.loss=0.4", "--write", path)
+    path, lossy = tmp_path / "tuned.toml", ("--set", "nodes.link.loss=0.4")
+    done = command_line("design", "fig9", "--json", "--no-delay-line", *lossy, "--write", path)
     advice, tuned = json.loads(done.stdout), Scenario.load(path)
     assert [node.step_size for node in tuned.nodes] == advice["tuned"]["step_sizes"]
     assert tuned.nodes[0].link.loss == 0.4
@@ -51,7 +51,7 @@ def test_a_slow_design_shows_progress_on_standard_error_and_ctrl_c_ends_it():
         encoding="utf-8",
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        assert any(" of 8: " in line for line in process.stderr)
+        assert any(" of 10: " in line for line in process.stderr)
         process.send_signal(signal.SIGINT)
         printed, said = process.communicate(timeout=120)
     assert (process.returncode, printed) == (130, "")

@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 from scipy.optimize import minimize
-from support.networks import db, sinusoid
+from support.networks import db, quick_design, sinusoid
 
-from fcdlms import InputError, Scenario, design, simulate, theory
+from fcdlms import InputError, Scenario, simulate, theory
 from fcdlms.scenario.graph_reading import WEIGHT_RULES
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::fcdlms.theory.AssumptionWarning")
@@ -26,7 +26,7 @@ def steady_db(scenario, **changes):
 
 @pytest.fixture(scope="module")
 def advice():
-    return design(line(DRIFT))
+    return quick_design(line(DRIFT))
 
 
 def test_each_figure_is_that_of_the_scenario_that_it_describes(advice):
@@ -38,7 +38,7 @@ def test_each_figure_is_that_of_the_scenario_that_it_describes(advice):
     center, apart = steady_db(given, graph=False), steady_db(given, **{"graph.topology": "none"})
     assert advice.versus_current.loss_db == pytest.approx(steady_db(given) - center)
     assert advice.versus_current.gain_db == pytest.approx(apart - steady_db(given))
-    assert advice.versus_tuned.center == design(given.override({"graph": False})).tuned
+    assert advice.versus_tuned.center == quick_design(given.override({"graph": False})).tuned
     assert advice.versus_tuned.loss_db > 0
     assert advice.versus_tuned.gain_db > advice.gain_db > 0
 
@@ -86,7 +86,7 @@ def test_the_tables_state_both_comparisons(advice):
     [({"graph.weights": "adaptive"}, "Adaptive weights"), ({"nodes.link.lag": 1}, "lag")],
 )
 def test_without_a_model_there_are_the_graphs_bounds_and_the_reason(changes, reason, tmp_path):
-    found = design(line({"graph.weights": "uniform", "nodes.power": 1, **changes}))
+    found = quick_design(line({"graph.weights": "uniform", "nodes.power": 1, **changes}))
     assert reason in found.no_model
     modelled = theory.periodic_bound(line({"graph.weights": "uniform", "nodes.power": 1}))
     assert found.limits.paper_network == pytest.approx(modelled, rel=1e-4)
@@ -96,7 +96,7 @@ def test_without_a_model_there_are_the_graphs_bounds_and_the_reason(changes, rea
 
 def test_another_filter_is_refused_by_name():
     with pytest.raises(InputError, match="runs RLS"):
-        design(line({"algorithm": "rls"}))
+        quick_design(line({"algorithm": "rls"}))
 
 
 @pytest.mark.system
@@ -113,7 +113,12 @@ def test_another_filter_is_refused_by_name():
 def test_simulation_delivers_what_the_command_promises(changes, command_line, tmp_path):
     line({"taps": 16, "iterations": 960, "trials": 200, **changes}).save(tmp_path / "given.toml")
     done = command_line(
-        "design", tmp_path / "given.toml", "--json", "--write", tmp_path / "new.toml"
+        "design",
+        tmp_path / "given.toml",
+        "--json",
+        "--no-delay-line",
+        "--write",
+        tmp_path / "new.toml",
     )
     found, run = json.loads(done.stdout), simulate(tmp_path / "new.toml")
     promised, measured = (
@@ -127,7 +132,7 @@ def test_simulation_delivers_what_the_command_promises(changes, command_line, tm
 
 @pytest.mark.system
 def test_without_drift_all_three_are_compared_at_the_same_settling_time():
-    found = design(line({"iterations": 30_000}))
+    found = quick_design(line({"iterations": 30_000}))
     tuned = (found.tuned, found.versus_tuned.center, found.versus_tuned.no_cooperation)
     for own in (*tuned, found.recommended, *found.rules):
         assert own.settling_time == pytest.approx(20_000, rel=0.015)
@@ -135,7 +140,7 @@ def test_without_drift_all_three_are_compared_at_the_same_settling_time():
 
 @pytest.mark.system
 def test_a_complete_graph_is_tuned_to_the_level_of_a_center():
-    found = design(line({"graph.topology": "complete", **DRIFT}))
+    found = quick_design(line({"graph.topology": "complete", **DRIFT}))
     assert found.versus_tuned.loss_db == pytest.approx(0, abs=0.02)
     assert found.recommended.steady_state_db > found.tuned.steady_state_db + 0.5
 
@@ -151,20 +156,22 @@ def test_a_search_without_gradients_finds_nothing_better():
 
     bounds = [(0, 1), (0, 1), (1e-3, 0.1), (1e-3, 0.1)]
     best = minimize(level, [0.5, 0.5, 0.02, 0.02], method="Nelder-Mead", bounds=bounds)
-    assert design(pair).tuned.steady_state_db == pytest.approx(best.fun, abs=0.02)
+    assert quick_design(pair).tuned.steady_state_db == pytest.approx(best.fun, abs=0.02)
 
 
 @pytest.mark.system
 @pytest.mark.parametrize("changes", [{}, {"nodes.distribution": "gaussian5"}])
 def test_under_fast_drift_the_tuned_setting_stays_safe(changes):
-    found = design(line({"nodes.power": sinusoid(64), "system.drift_variance": 1e-2, **changes}))
+    found = quick_design(
+        line({"nodes.power": sinusoid(64), "system.drift_variance": 1e-2, **changes})
+    )
     shares = found.tuned.step_sizes / theory.safe_step_sizes(found.tuned_scenario)
     assert shares == pytest.approx(0.99, abs=0.011)
 
 
 @pytest.mark.system
 def test_very_noisy_links_are_left_unused():
-    found = design(line({"nodes.link.noise_variance": 0.1}))
+    found = quick_design(line({"nodes.link.noise_variance": 0.1}))
     assert all(sender == k for sender, k, weight in found.tuned.edges if weight)
     assert found.versus_current.gain_db < -10
     assert found.versus_tuned.gain_db == pytest.approx(0, abs=0.05)
@@ -173,7 +180,7 @@ def test_very_noisy_links_are_left_unused():
 @pytest.mark.system
 def test_consensus_that_no_step_size_makes_stable_gets_other_weights():
     swap = {"nodes.count": 2, "graph.weights": {"matrix": [[0, 1], [1, 0]]}}
-    found = design(line({"strategy": "consensus", **swap}))
+    found = quick_design(line({"strategy": "consensus", **swap}))
     assert (found.limits.periodic, found.recommended) == ((0, 0), None)
     assert "no step size makes consensus stable" in " ".join(str(found).split())
     assert found.tuned.stable
@@ -181,7 +188,7 @@ def test_consensus_that_no_step_size_makes_stable_gets_other_weights():
 
 @pytest.mark.system
 def test_a_large_graph_gets_the_best_rule_as_entries_and_a_note(tmp_path):
-    found = design(
+    found = quick_design(
         line({"nodes.count": 129, "graph.topology": "ring", "system.drift_variance": 1e-2})
     )
     assert any("Past 128 nodes" in note for note in found.notes)
@@ -195,7 +202,7 @@ def test_a_large_graph_gets_the_best_rule_as_entries_and_a_note(tmp_path):
 @pytest.mark.system
 @pytest.mark.parametrize("weights", ["metropolis", "adaptive"])
 def test_verifying_finds_a_practical_limit_on_a_graph(weights):
-    found = design(line({"taps": 16, "trials": 30, "graph.weights": weights}), verify=True)
+    found = quick_design(line({"taps": 16, "trials": 30, "graph.weights": weights}), verify=True)
     assert not all(probe.holds for probe in found.probes)
     if found.tuned:
         assert found.limits.safe[0] < found.limits.practical[0] < found.limits.periodic[0]
