@@ -10,9 +10,9 @@ from typing import Protocol
 import numpy as np
 
 from fcdlms.arithmetic import Mask, Signal
+from fcdlms.diffusion.assessment import assess, questions_for
 from fcdlms.diffusion.blocks import Blocks, is_plain
 from fcdlms.diffusion.graph.whole import WholeGraph
-from fcdlms.diffusion.least_squares import normal_equations
 from fcdlms.diffusion.nodes import Nodes
 from fcdlms.diffusion.round import Tally
 from fcdlms.diffusion.star_nodes import StarNodes
@@ -22,7 +22,7 @@ from fcdlms.host.interrupts import SAVING, STOPPED, BrokenOff, Interrupt, interr
 from fcdlms.host.progress import Progress
 from fcdlms.host.threads import Threads, thread_count
 from fcdlms.plan import Plan
-from fcdlms.plan.checks import check_memory, wants_least_squares
+from fcdlms.plan.checks import check_memory
 from fcdlms.plan.local import LocalSources
 from fcdlms.plan.notices import announce
 from fcdlms.plugins.loading import PluginNames, Plugins
@@ -201,10 +201,9 @@ class Simulation:
             node_estimates=estimates,
             in_time=None if in_time is None else in_time[: network.round],
         )
-        if ending.status == "finished" and not curves_only and wants_least_squares(plan):
-            with suppress(BrokenOff):  # a stop then costs only the least-squares solution
-                gram, cross = interruptible(self._normal_equations)
-                ending = replace(ending, gram=gram, cross=cross)
+        if ending.status == "finished" and not curves_only:
+            with suppress(BrokenOff):  # a stop then costs only what this pass would add
+                ending = interruptible(self._assessed, ending)
         return ending
 
     def _leap(
@@ -224,12 +223,12 @@ class Simulation:
             measurement.add_batch(batch)
             progress.update(measurement.rounds, measurement.latest)
 
-    def _normal_equations(self) -> tuple[Signal, Signal]:
-        taps = self._plan.taps
-        gram: Signal = np.zeros((taps, taps), self._plan.dtype)
-        cross: Signal = np.zeros(taps, self._plan.dtype)
-        for settings, source in zip(self._settings, self._sources, strict=True):
-            own_gram, own_cross = normal_equations(settings, source.feed(settings))
-            gram += own_gram
-            cross += own_cross
-        return gram, cross
+    def _assessed(self, ending: Ending) -> Ending:
+        """With what the nodes find in a second pass over their recordings."""
+        found, totals = {}, dict[str, Signal]()
+        for j, asked in questions_for(self._plan).items():
+            found[j], sums = assess(self._settings[j], self._sources[j], asked)
+            totals = {name: totals.get(name, 0.0) + own for name, own in sums.items()}
+        return replace(
+            ending, assessments=found, gram=totals.get("gram"), cross=totals.get("cross")
+        )

@@ -13,6 +13,7 @@ from fcdlms.collector.journal import Journal
 from fcdlms.diffusion.graph.snapshots import Snapshots
 from fcdlms.errors import InputError
 from fcdlms.plan import Plan, make_plan
+from fcdlms.protocol import assessments
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.client import ClientCore, Process
 from fcdlms.protocol.codec import ProtocolError, array_in
@@ -115,6 +116,7 @@ class _Run:
                 node_estimates=estimates,
                 gram=arrays.get("gram"),
                 cross=arrays.get("cross"),
+                assessments=assessments.table_in(arrays, len(self.plan.nodes)),
             )
         )
 

@@ -11,12 +11,12 @@ from fcdlms.coordinator.collector_stream import CollectorStream
 from fcdlms.coordinator.membership import TAKEOVER_SECONDS, Membership
 from fcdlms.coordinator.poll import SUMMARY, Poll
 from fcdlms.coordinator.sequencer import Holdup, StateLost, Topology
+from fcdlms.coordinator.summaries import Summaries
 from fcdlms.coordinator.traffic import Traffic
 from fcdlms.errors import RunError
 from fcdlms.plan import Plan
-from fcdlms.plan.checks import wants_least_squares
 from fcdlms.protocol import messages as m
-from fcdlms.protocol.codec import ProtocolError, array_in, encode
+from fcdlms.protocol.codec import ProtocolError
 
 CHECKPOINT_SECONDS = 2.0
 _CHECKPOINT_BYTES_PER_SECOND = 20e6  # a very large state is saved less often
@@ -30,7 +30,7 @@ class Stage(Enum):
     PAUSED = auto()  # until the collector catches up
     REWINDING = auto()  # a node has lost its state; until the collector opens another epoch
     STOPPING = auto()  # gathering the nodes' states for a last checkpoint
-    SUMMARY = auto()  # gathering X'X and X'd
+    SUMMARY = auto()  # gathering what the nodes find in their recordings
     FINISHED = auto()
 
 
@@ -53,7 +53,7 @@ class Epoch:
             resume.epoch, lambda frame: membership.send(membership.collector, frame), now
         )
         self.stage = Stage.PAUSED
-        self._normal_equations: dict[int, m.Arrays] = {}
+        self._summaries = Summaries(plan)
         self._seconds = now - self._began
         self._interval = max(CHECKPOINT_SECONDS, _CHECKPOINT_SECONDS_PER_NODE * len(plan.nodes))
         self._recorded, self._next_checkpoint = now, now + self._interval
@@ -86,11 +86,8 @@ class Epoch:
         if type(message) is not m.NormalEquations:
             is_wanted = self._sequencer.take(j, message, size, now)
         elif is_wanted := message.epoch == self.number:
-            taps, dtype = self._plan.taps, self._plan.dtype
-            array_in(message.arrays, "gram", (taps, taps), dtype)
-            array_in(message.arrays, "cross", (taps,), dtype)
-            if is_wanted := self.poll.answered(j, SUMMARY, size, 0.0, now):
-                self._normal_equations[j] = message.arrays
+            self._summaries.take(j, message.arrays)
+            is_wanted = self.poll.answered(j, SUMMARY, size, 0.0, now)
         if is_wanted and not self.poll.awaited:
             self.proceed(now)
 
@@ -135,10 +132,11 @@ class Epoch:
         elif self.rounds.round < self._plan.iterations:
             self.stage = Stage.ROUND
             self._sequencer.begin(now, snapshot=now >= self._next_checkpoint)
-        elif wants_least_squares(self._plan):
+        elif requests := self._summaries.requests(self.number, self._membership.nodes):
             self._checkpoint(now)
             self.stage = Stage.SUMMARY
-            self.poll.open(SUMMARY, [encode(m.Summarize(self.number))] * len(self._plan.nodes), now)
+            frames = [requests.get(j, b"") for j in range(len(self._plan.nodes))]
+            self.poll.open(SUMMARY, frames, now, only=requests)
         else:
             self._finish("finished", "", now)
 
@@ -152,13 +150,10 @@ class Epoch:
 
     def _end_summary(self, now: float) -> None:
         missing = [self._membership.nodes[j] for j in self.poll.awaited]
-        has_deadline = self._plan.deadline_ms
-        if not missing:
-            own = [self._normal_equations[j] for j in sorted(self._normal_equations)]
-            totals = {name: np.sum([a[name] for a in own], axis=0) for name in ("gram", "cross")}
-            self._finish("finished", "", now, totals)
-        elif has_deadline and any(now - member.heard > TAKEOVER_SECONDS for member in missing):
-            self._finish("finished", "", now)  # a dead node costs only the least-squares solution
+        # Under a deadline, a dead node costs only its own answer and the least-squares filter.
+        is_dead = (now - member.heard > TAKEOVER_SECONDS for member in missing)
+        if not missing or (self._plan.deadline_ms and any(is_dead)):
+            self._finish("finished", "", now, self._summaries.totals())
 
     def _record(self, now: float) -> None:
         if batch := self.rounds.batch.take():

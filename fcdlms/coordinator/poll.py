@@ -1,7 +1,7 @@
 """One question to all nodes: who has been asked, who has answered, and when it is over."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from fcdlms.coordinator.membership import Membership
 from fcdlms.coordinator.traffic import Traffic
@@ -24,10 +24,12 @@ class Poll:
         self.awaited: set[int] = set()
         self.opened = 0.0
 
-    def open(self, question: int, frames: Sequence[bytes], now: float) -> None:
-        """Send each node its frame. `question` is a round's number, OPENING or SUMMARY."""
+    def open(
+        self, question: int, frames: Sequence[bytes], now: float, only: Iterable[int] = ()
+    ) -> None:
+        """Send each node, or `only` some, its frame. `question` is a round, OPENING or SUMMARY."""
         self._question, self._frames, self.opened = question, frames, now
-        self.awaited = set(range(len(frames)))
+        self.awaited = set(only or range(len(frames)))
         self._retry.clear()
         for j, working_on in enumerate(self._working_on):
             if working_on is None:

@@ -6,18 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from fcdlms.arithmetic import Signal
-from fcdlms.arithmetic.products import dot
+from fcdlms.arithmetic.products import dot, squared
 from fcdlms.errors import RunError
 from fcdlms.scenario.node_settings import NodeSettings
 from fcdlms.signals.feeds import Feed, inputs_of
+from fcdlms.signals.normal_equations import LaggedEquations
 from fcdlms.signals.spans import Spans
 from fcdlms.signals.streams import BLOCK
 
 _COPIED_VALUES = 2**17  # of X at once: a megabyte, which stays in the processor's cache
 
 
-def normal_equations(settings: NodeSettings, feed: Feed) -> tuple[Signal, Signal]:
-    """X'X and X'd of one node over the whole run, averaged over trials. X' is the conjugate.
+def normal_equations(settings: NodeSettings, feed: Feed) -> LaggedEquations:
+    """X'X, X'd and d'd of one node over the whole run, averaged over trials. X' is the conjugate.
 
     Of K inputs, only the first K rows of X'X take a pass over the samples. Delay lines start from
     silence, so each further entry is the one K above and K to its left, less what the last X(n)
@@ -30,7 +31,9 @@ def normal_equations(settings: NodeSettings, feed: Feed) -> tuple[Signal, Signal
         settings = replace(settings, trials=1)
     gram: Signal = np.zeros((taps, taps), settings.dtype)
     cross: Signal = np.zeros(taps, settings.dtype)
+    energy = 0.0
     for lagged, desired in _stretches(settings, feed):
+        energy += float(squared(desired).sum())
         for i in range(inputs):
             gram[i, i:] += dot(lagged[:, i : i + 1].conj(), lagged[:, i:]).sum(axis=0)
         cross += dot(desired[:, None].conj(), lagged).sum(axis=0).conj()
@@ -39,7 +42,8 @@ def normal_equations(settings: NodeSettings, feed: Feed) -> tuple[Signal, Signal
         lost = dot(last[i].conj(), last[i:-inputs])
         gram[i + inputs, i + inputs :] = gram[i, i:-inputs] - lost
     gram += np.triu(gram, 1).conj().T
-    return gram / settings.trials, cross / settings.trials
+    trials = settings.trials
+    return LaggedEquations(gram / trials, cross / trials, energy / trials, settings.iterations)
 
 
 def _stretches(settings: NodeSettings, feed: Feed) -> Iterator[tuple[Signal, Signal]]:

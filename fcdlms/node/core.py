@@ -8,7 +8,7 @@ import numpy as np
 
 from fcdlms.algorithms.recorded import PREFIX
 from fcdlms.arithmetic import State
-from fcdlms.diffusion.least_squares import normal_equations
+from fcdlms.diffusion.assessment import Questions, assess
 from fcdlms.diffusion.nodes import Nodes
 from fcdlms.diffusion.round import Alone
 from fcdlms.diffusion.star_nodes import StarNodes
@@ -16,6 +16,7 @@ from fcdlms.errors import InputError
 from fcdlms.node.peer import GraphPeer, Wires
 from fcdlms.plan.notices import describe_facts
 from fcdlms.plugins.loading import Plugins
+from fcdlms.protocol import assessments
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.client import ClientCore, Process
 from fcdlms.protocol.codec import ProtocolError, array_in
@@ -36,7 +37,7 @@ class _Assignment:
     settings: NodeSettings
     node: Nodes
     on_a_star: StarNodes
-    normal_equations: m.Arrays | None = None
+    summaries: dict[Questions, m.Arrays] = field(default_factory=dict)
     kept: dict[tuple[int, int], State] = field(default_factory=dict)  # before an epoch's round
 
 
@@ -80,13 +81,8 @@ class NodeCore(ClientCore):
                 return self._on_a_graph(assigned, message) if assigned else self.idle()
             case m.Open(epoch) if assigned:
                 return m.Initial(epoch, {"weights": assigned.node.answer(0, None, [{}]).vectors[0]})
-            case m.Summarize(epoch) if assigned and assigned.settings.taps <= LEAST_SQUARES_TAPS:
-                if assigned.normal_equations is None:
-                    gram, cross = normal_equations(
-                        assigned.settings, self._source.feed(assigned.settings)
-                    )
-                    assigned.normal_equations = {"gram": gram, "cross": cross}
-                return m.NormalEquations(epoch, assigned.normal_equations)
+            case m.Summarize(epoch) if assigned:
+                return m.NormalEquations(epoch, self._summarize(assigned, message))
             case m.Adapt() | m.Advance() | m.Open() | m.Summarize():
                 return self.idle()
             case m.Welcome():
@@ -131,6 +127,20 @@ class NodeCore(ClientCore):
             self._assignment = _Assignment(document, settings, node, StarNodes(node, [settings]))
             self.peer = None
         self._is_set_up = True
+
+    def _summarize(self, assigned: _Assignment, request: m.Summarize) -> m.Arrays:
+        settings = assigned.settings
+        # A center of an earlier release names no round, and has no use for the assessment.
+        since = settings.iterations - 1 if request.since is None else request.since
+        if not 0 <= since < settings.iterations:
+            raise ProtocolError("there is no such round")
+        if request.equations and settings.taps > LEAST_SQUARES_TAPS:
+            raise ProtocolError("there are too many taps for X'X")
+        asked = Questions(since, request.equations, request.survey)
+        if asked not in assigned.summaries:
+            found, sums = assess(settings, self._source, asked)
+            assigned.summaries = {asked: {**sums, assessments.ONE: assessments.as_row(found)}}
+        return assigned.summaries[asked]
 
     def _on_a_graph(
         self, assigned: _Assignment, request: m.Prepare | m.Start | m.Collect

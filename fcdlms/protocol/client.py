@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from fcdlms.errors import FcdlmsError, InputError
-from fcdlms.protocol import bundles
+from fcdlms.protocol import assessments, bundles
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.codec import ProtocolError
 from fcdlms.scenario.features import added_features
@@ -95,7 +95,7 @@ class ClientCore(ABC):
 
     def _greeting(self, role: str) -> m.Hello:
         me = self._process
-        features = [*added_features(), bundles.FEATURE]
+        features = [*added_features(), bundles.FEATURE, assessments.FEATURE]
         return m.Hello(m.VERSION, role, me.instance, me.host, me.pid, me.probe, features=features)
 
     @abstractmethod

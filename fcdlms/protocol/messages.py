@@ -198,14 +198,17 @@ class Update(Message):
 
 @_message
 class Summarize(Message):
-    """The center asks for X'X and X'd, where no true system is known."""
+    """The rounds are over, and the center asks for a second pass over the recording."""
 
     epoch: int
+    since: int | None = None  # the first of the final rounds, if an assessment is wanted
+    equations: bool = True  # whether X'X and X'd are wanted
+    survey: bool = False  # whether to look for the response, if it lies outside the filter
 
 
 @_message
 class NormalEquations(Message):
-    """X'X and X'd."""
+    """X'X and X'd, and the node's assessment of its recording: those that were asked for."""
 
     wire_type = "moments"
 

@@ -36,7 +36,9 @@ def build_result(
     least_squares, distance = compare_with_least_squares(estimate, ending.gram, ending.cross)
     emse, emse_stderr = at_nodes.emse[:rounds].T
     node_emse = at_nodes.table("node_emse", rounds)
-    summary = summarize(evidence, ending, error_powers, Emse(emse, node_emse), distance, runaways)
+    summary = summarize(
+        evidence, ending, error_powers, Emse(emse, node_emse), least_squares, distance, runaways
+    )
     summary |= node_levels(summary, node_msd, forecast.node_theory) if graph else {}
     recorded = at_nodes.curves(rounds)
     summary["curves"] = list(recorded)

@@ -1,10 +1,11 @@
 """How a run ended, and what was seen of it beside the estimates."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from fcdlms.arithmetic import Array, Mask, Signal
+from fcdlms.diffusion.assessment import Assessment
 
 
 @dataclass(frozen=True)
@@ -28,3 +29,4 @@ class Ending:
     # Where there is no true system: X'X and X'd, summed over nodes and iterations.
     gram: Signal | None = None
     cross: Signal | None = None
+    assessments: Mapping[int, Assessment] = field(default_factory=dict)  # by node, from 0

@@ -9,15 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import fcdlms
-from fcdlms.arithmetic import Array, kernel
+from fcdlms.arithmetic import Array, Signal, kernel
 from fcdlms.plan.payload import payload_bits
+from fcdlms.plan.steady import final_rounds, steady_window
 from fcdlms.results.ending import Ending
+from fcdlms.results.explained import explained_db
 from fcdlms.results.verdict.divergence import blew_up, explain_divergence, explain_runaways
 from fcdlms.results.verdict.evidence import Evidence
 from fcdlms.results.verdict.gaps import Gap
 from fcdlms.results.verdict.judging import judge
 from fcdlms.results.verdict.node_gaps import worst_in_each_window
-from fcdlms.results.verdict.windows import change_times, steady_window
+from fcdlms.results.warning import warning_for
 
 MOST_UNMEASURED_ROWS = 100_000  # with more iterations left, the files end early: format 2
 LISTED_BURSTS = 100
@@ -35,13 +37,14 @@ def summarize(
     ending: Ending,
     errors: Array,
     emse: Emse,
+    least_squares: Signal | None,
     distance: Mapping[str, Any] | None,
     runaways: Sequence[int],
 ) -> dict[str, Any]:
     """The keys of summary.json, in their order. docs/results.md explains each.
 
-    `errors` are the error powers, blocks x nodes. `distance` is that from least squares, and
-    `runaways` are the nodes, from 0, whose error power diverged.
+    `errors` are the error powers, blocks x nodes. `distance` is that from the `least_squares`
+    filter, and `runaways` are the nodes, from 0, whose error power diverged.
     """
     plan, forecast, rounds = evidence.plan, evidence.forecast, evidence.rounds
     verdict = judge(evidence, ending)
@@ -52,10 +55,9 @@ def summarize(
         "theory": forecast.theory,
         "paper": forecast.paper,
     }
-    last_blocks = steady_window(len(errors) - 1)
-    if change_times(plan):
-        last_blocks = slice((steady.start - 1) // plan.block_length, None)
-    final_errors = errors[last_blocks] if has_level else errors[:0]
+    final = final_rounds(plan, rounds) if has_level else range(0)
+    final_errors = errors[final.start // plan.block_length :] if has_level else errors[:0]
+    explained = explained_db(plan, final, _means(final_errors), ending.assessments)
     unstable = ending.status == "diverged" or blew_up(evidence, distance)
     quantizer = plan.scenario.exchange.quantizer
     has_range = quantizer and quantizer.range and ending.mode != "predict"
@@ -67,6 +69,7 @@ def summarize(
         "status": ending.status,
         "cause": ending.cause,
         "advice": explain_divergence(plan) if unstable else explain_runaways(plan, runaways),
+        "warning": "" if unstable else warning_for(plan, final, explained, ending, least_squares),
         "verdict": verdict.word,
         "reason": verdict.reason,
         "steady_state_db": {
@@ -87,6 +90,7 @@ def summarize(
         "step_sizes": plan.step_sizes,
         "input_powers": [signal.mean_power for signal in plan.inputs],
         "error_power_db": _by_node(final_errors, slice(None)),
+        "explained_db": explained,
         "least_squares": distance,
         "gaps_db": list(map(_gap, verdict.gaps)),
         "mean_gaps": list(map(_gap, verdict.mean_gaps)),
@@ -132,13 +136,18 @@ def _by_node(table: Array | None, blocks: slice) -> list[float | None] | None:
     """Each node's level over those of the `blocks` that have a value."""
     if table is None:
         return None
-    powers = np.ascontiguousarray(table[blocks].T)
+    with np.errstate(all="ignore"):
+        levels = 10 * np.log10(_means(table[blocks]))
+    return [level if math.isfinite(level) else None for level in levels.tolist()]
+
+
+def _means(table: Array) -> Array:
+    """Of each column's values, which NaN is not."""
+    powers = np.ascontiguousarray(table.T)
     missing = np.isnan(powers)
     with np.errstate(all="ignore"):
-        means = np.where(missing, 0.0, powers).sum(axis=1) / (~missing).sum(axis=1)
-        return [
-            level if math.isfinite(level) else None for level in (10 * np.log10(means)).tolist()
-        ]
+        means: Array = np.where(missing, 0.0, powers).sum(axis=1) / (~missing).sum(axis=1)
+    return means
 
 
 def _emse_levels(evidence: Evidence, measured: Emse, steady: slice) -> dict[str, Any]:

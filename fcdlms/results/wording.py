@@ -146,10 +146,28 @@ def findings(summary: Mapping[str, Any], scenario: Scenario) -> list[str]:
     if powers and summary["steady_state_db"]["measured"] is None:
         spread = f" to {max(powers):.2f}" if len(powers) > 1 else ""
         lines.append(f"Error power at the end: {min(powers):.2f}{spread} dB.")
+    if not all(node.is_generated for node in scenario.nodes):
+        lines.append(_explained(summary))
     lines.append(_least_squares(summary))
     if sends_less(scenario) and (summary["rounds"] or summary["mode"] == "predict"):
         lines += [_payload(summary["payload_bits"], scenario), _clipping(summary["clipped"])]
+    if summary.get("warning"):  # which a result of an earlier release lacks
+        lines.append(f"Warning: {summary['warning']}")
     return [line for line in lines if line]
+
+
+def _explained(summary: Mapping[str, Any]) -> str:
+    levels = enumerate(summary.get("explained_db", ()), 1)
+    known = [(level, node) for node, level in levels if level is not None]
+    if not known:
+        return ""
+    (low, worst), (high, best) = min(known), max(known)
+    if f"{low:.1f}" != f"{high:.1f}":
+        span = f"{low:.1f} dB (node {worst}) to {high:.1f} dB (node {best})"
+        return f"The filter explains {span} of the desired signal."
+    left = 10 ** (-low / 10)
+    share = f": {left:.0%} of its power is left" if 0.01 < left < 1 else ""
+    return f"The filter explains {low:.1f} dB of the desired signal{share}."
 
 
 def _payload(sent: Sequence[float], scenario: Scenario) -> str:

@@ -79,7 +79,9 @@ def test_the_normal_equations_are_those_of_the_whole_matrix(
     nodes = [{"step_size": 0.01, "data": {"input": x, "desired": d}}]
     top = {"taps": taps, "iterations": iterations, "trials": 2, "complex": is_complex}
     settings = plan_locally(Scenario.from_dict({**top, "nodes": nodes})).settings_of(1)
-    gram, cross = normal_equations(settings, RecordedFeed(InMemory(x, d), iterations))
+    found = normal_equations(settings, RecordedFeed(InMemory(x, d), iterations))
+    gram, cross = found.gram, found.cross
+    assert found.energy == pytest.approx(np.sum(np.abs(d[:iterations]) ** 2))
     lags = np.arange(iterations)[:, None] - np.arange(taps)
     matrix = np.where(lags >= 0, x[lags], 0)
     np.testing.assert_allclose(gram, matrix.conj().T @ matrix, rtol=0, atol=1e-11)

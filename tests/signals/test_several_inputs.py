@@ -55,9 +55,9 @@ def test_the_normal_equations_of_a_long_recording_are_those_of_its_regressors():
     x, d = noise(1500, 2, dtype=complex), noise(1500, seed=1)
     local = LocalSources(with_data({"inputs": x, "desired": d}, 200, complex=True), Plugins(()))
     settings, rows = local.plan.settings_of(1), regressors_of(x, 200)
-    gram, cross = normal_equations(settings, local.sources[0].feed(settings))
-    np.testing.assert_allclose(gram, rows.conj().T @ rows, atol=1e-9)
-    np.testing.assert_allclose(cross, rows.conj().T @ d, atol=1e-9)
+    found = normal_equations(settings, local.sources[0].feed(settings))
+    np.testing.assert_allclose(found.gram, rows.conj().T @ rows, atol=1e-9)
+    np.testing.assert_allclose(found.cross, rows.conj().T @ d, atol=1e-9)
 
 
 def test_a_system_has_the_layout_of_the_filter_and_may_be_longer():

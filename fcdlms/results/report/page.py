@@ -106,7 +106,7 @@ def _nodes(result: ResultData, listed: Sequence[int]) -> list[Row]:
     summary = result.summary
     levels = summary.get("node_emse_db", {})  # which a result of an earlier release lacks
     emse = {"EMSE (dB)": levels.get("measured"), "Predicted EMSE (dB)": levels.get("theory")}
-    on_graph = _graph_columns(result, listed)
+    on_graph, explained = _graph_columns(result, listed), summary.get("explained_db")
     return [
         {
             "Node": str(index + 1),
@@ -121,6 +121,7 @@ def _nodes(result: ResultData, listed: Sequence[int]) -> list[Row]:
             "Failure": _failure(node),
             **{title: number(own[index], ".2f") for title, own in emse.items() if own},
             "Final error power (dB)": number(summary["error_power_db"][index], ".2f"),
+            "Explained (dB)": number(explained[index], ".1f") if explained else "",
             "Delivered": number(summary["delivery"][index], ".1%") if summary["delivery"] else "",
         }
         for row, (index, node) in enumerate((j, result.scenario.nodes[j]) for j in listed)

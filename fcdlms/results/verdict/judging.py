@@ -7,12 +7,13 @@ from typing import Literal
 
 import numpy as np
 
+from fcdlms.plan.steady import change_times
 from fcdlms.results.ending import Ending
 from fcdlms.results.verdict.bursts import Burst, find_bursts
 from fcdlms.results.verdict.evidence import Evidence
 from fcdlms.results.verdict.gaps import DECAY, STEADY, Gap, mean_gaps, msd_gaps
 from fcdlms.results.verdict.node_gaps import NodeGap, node_gaps
-from fcdlms.results.verdict.windows import Windows, change_times
+from fcdlms.results.verdict.windows import Windows
 from fcdlms.results.wording import counted
 
 # "agrees" needs a gap's confidence interval to end within this of the model. It is about what a

@@ -10,35 +10,18 @@ import numpy as np
 
 from fcdlms.arithmetic import Array, Mask
 from fcdlms.plan import Plan, rules
+from fcdlms.plan.steady import change_times as change_times
+from fcdlms.plan.steady import steady_window as steady_window
 from fcdlms.theory.forecast import Forecast
 
 # The first decay tests the rate of convergence. It ends after about 3.5 time constants of the MSD.
 FIRST_DECAY_DB = 15.0
-STEADY_ROUNDS = 1024  # the longest period of the paper's input powers
 # Parts show a local misfit that a whole window would average away. Their numbers are conventions,
 # and they fix the shape of a checkpoint's sums.
 STEADY_PARTS = 8
 APPROACH_PARTS = 4
 _EARLIER_PARTS = 2, 1  # of the approach and the steady state, in a spell that a change ends
 _NEAR = 10 ** (0.25 / 10)  # a model within 0.25 dB of its final level has settled
-
-
-def change_times(plan: Plan) -> list[int]:
-    """The iterations at which the system changes."""
-    return [change.at for change in plan.system.changes] if plan.system else []
-
-
-def steady_window(rounds: int, plan: Plan | None = None) -> slice:
-    """The iterations that count as steady state.
-
-    They are the last third of a short run. Of a long one, they are the whole multiples of 1024
-    that fit into its last quarter, at least one. With the `plan`, the run counts from its last
-    change of system.
-    """
-    since = max((at for at in change_times(plan) if at <= rounds), default=0) if plan else 0
-    spell = rounds - since
-    length = min(max(1, spell // 3), STEADY_ROUNDS * max(1, spell // (4 * STEADY_ROUNDS)))
-    return slice(rounds + 1 - length, rounds + 1)
 
 
 def adaptation_rates(plan: Plan, weights: Array | float | None = None) -> Array:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from fcdlms.arithmetic import Array
 
 _FRAME = 64  # samples
-_MARGIN_DB = 16.0  # a frame this far below the active level is a pause; P.56 has 15.9
+PAUSE_DB = 16.0  # a frame this far below the active level is a pause; P.56 has 15.9
 _LEVELS = 4000  # frames are counted by whole dB, from −3,300 dB on, so that memory doesn't grow
 _LOWEST_DB = -3300
 
@@ -23,7 +23,7 @@ def active_power(squares: Iterable[Array], mean_power: float) -> float:
         sums += np.bincount(levels, powers, minlength=_LEVELS)
     power = mean_power
     while True:  # leaving out pauses raises the level, which may show further pauses
-        active = slice(int(_level(np.array(power * 10 ** (-_MARGIN_DB / 10)))), None)
+        active = slice(int(_level(np.array(power * 10 ** (-PAUSE_DB / 10)))), None)
         if counts[active].sum() in (0, counts.sum()):
             return power
         raised = float(sums[active].sum() / counts[active].sum())

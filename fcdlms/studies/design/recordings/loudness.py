@@ -38,7 +38,7 @@ def measure_loudness(plan: Plan, sources: Sequence[Source]) -> Loudness:
     shape = math.ceil(plan.iterations / frame), len(plan.nodes)
     sums, varies = np.zeros((2, *shape)), np.zeros((2, *shape), dtype=bool)
     before = np.zeros((2, 1, len(plan.nodes)))
-    for first, regressors, desired in signal_pieces(plan, sources):
+    for first, regressors, desired in _signal_pieces(plan, sources):
         rows = (first + np.arange(0, len(desired), BLOCK)) // frame
         starts = np.arange(0, len(desired), BLOCK)
         energies = np.einsum("nji,nji->nj", regressors.real, regressors.real)
@@ -55,7 +55,7 @@ def measure_loudness(plan: Plan, sources: Sequence[Source]) -> Loudness:
     return Loudness(frame, sums[0], sums[1], varies[0], varies[1])
 
 
-def signal_pieces(plan: Plan, sources: Sequence[Source]) -> Iterator[tuple[int, Signal, Signal]]:
+def _signal_pieces(plan: Plan, sources: Sequence[Source]) -> Iterator[tuple[int, Signal, Signal]]:
     """The first round, X(n) as rounds x nodes x taps, and the recorded d(n) or else 0."""
     single = replace(plan, trials=1)
     settings = [single.settings_of(number) for number in range(1, len(sources) + 1)]

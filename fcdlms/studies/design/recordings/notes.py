@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 from fcdlms.plan import Plan
 from fcdlms.plan.notices import listed_numbers
+from fcdlms.results.missed_response import LITTLE_DB
 from fcdlms.results.verdict.bursts import BURST_DB
-from fcdlms.studies.design.recordings.causes import likely_cause, missed_response
+from fcdlms.studies.design.recordings.causes import better_delay_or_taps, likely_cause
 from fcdlms.studies.design.recordings.choice import ChosenSettings, scaled
 from fcdlms.studies.design.recordings.runs import Runs
 from fcdlms.studies.design.recordings.search import first_part, rest
 
-LITTLE_DB = 3.0  # a filter that gains less leaves over half of the power
 _NEAR = 1.5  # a step size that bursts within this factor of the advice is worth a note
 _UNSURE_DB = 0.3  # a standard error that is worth a note
 
@@ -29,7 +29,7 @@ def warnings(runs: Runs, choice: ChosenSettings) -> Iterator[str]:
     gain = runs.idle_db(samples) - min(part(own).level_db for own in runs.outcomes.values())
     if gain < LITTLE_DB:
         yield _little(runs, max(gain, 0.0))
-    elif not runs.plan.system and (remedy := missed_response(runs.plan, runs.sources, gain)):
+    elif not runs.plan.system and (remedy := better_delay_or_taps(runs.plan, runs.sources, gain)):
         yield f"The filter explains at best {gain:.1f} dB of the desired signal. {remedy}"
     if choice.confirmed is False:
         lost = first.rest.level_db - runs.outcome(choice.recommended).rest.level_db

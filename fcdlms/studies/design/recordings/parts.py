@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fcdlms.plan import Plan
-from fcdlms.results.verdict.windows import steady_window
+from fcdlms.plan.steady import steady_window
 from fcdlms.studies.design.recordings.loudness import Loudness
 
 _LEAST_ENERGY = 0.1  # the share of the first part's input on which a setting is judged
