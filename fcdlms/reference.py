@@ -14,6 +14,7 @@ from fcdlms.diffusion.assessment import assess, questions_for
 from fcdlms.diffusion.blocks import Blocks, is_plain
 from fcdlms.diffusion.graph.whole import WholeGraph
 from fcdlms.diffusion.nodes import Nodes
+from fcdlms.diffusion.outputs import OutputArrays, OutputLog
 from fcdlms.diffusion.round import Tally
 from fcdlms.diffusion.star_nodes import StarNodes
 from fcdlms.diffusion.whole_star import WholeStar
@@ -27,6 +28,7 @@ from fcdlms.plan.local import LocalSources
 from fcdlms.plan.notices import announce
 from fcdlms.plugins.loading import PluginNames, Plugins
 from fcdlms.results.ending import Ending
+from fcdlms.results.independent_repeat import add_independent_repeat
 from fcdlms.results.measurement import Measurement
 from fcdlms.results.result import Result, load_result
 from fcdlms.results.saving import reserved
@@ -69,18 +71,39 @@ def simulate(
     >>> result.status, result.msd.shape, bool(result.msd[-1] < 1e-4)
     ('finished', (501,), True)
     """
+    return simulate_with(scenario, out, plugins, replay, repeats=True)
+
+
+def simulate_with(
+    scenario: ScenarioLike,
+    out: Folder | None,
+    plugins: PluginNames,
+    replay: Folder | None,
+    *,
+    repeats: bool,
+) -> Result:
+    """`simulate`, with a choice of whether a run that disagrees gets its independent repeat."""
     code = Plugins(plugins, installed=True)
     with closing(LocalSources(as_scenario(scenario), code)) as local:
         plan = local.plan
         check_memory(plan, cluster=False)
         replayed = None if replay is None else Replay.of(plan, replay)
-        simulation = Simulation(plan, local.sources, code)
+        kept = None
+        if plan.scenario.outputs:
+            kept = OutputArrays(len(plan.nodes), plan.trials, plan.iterations, plan.dtype)
+        simulation = Simulation(plan, local.sources, code, kept)
         with reserved(out, plan.scenario.name) as save:
             announce(plan)
             measurement = Measurement(plan)
             with Interrupt("" if out is None else SAVING) as interrupt:
                 ending = simulation.play(measurement, replayed, lambda: interrupt.requested)
                 result = measurement.result(ending)
+                if repeats:
+                    with suppress(BrokenOff):
+                        interruptible(add_independent_repeat, result, plan, simulate_plan)
+                if kept:
+                    result.outputs, result.residuals = kept.outputs, kept.residuals
+                    result.sound_rates = tuple(f.sound_rate if f else None for f in plan.facts)
                 save(result)
     return interrupt.pass_on(result)
 
@@ -111,14 +134,15 @@ class Replay:
 
 
 def simulate_plan(plan: Plan) -> Result:
-    """The result of a plan whose inputs are all generated."""
+    """The result of a plan whose inputs are all generated. It logs no progress."""
     measurement = Measurement(plan)
-    return measurement.result(play(plan, measurement))
+    return measurement.result(play(plan, measurement, quiet=True))
 
 
-def play(plan: Plan, measurement: Measurement) -> Ending:
+def play(plan: Plan, measurement: Measurement, *, quiet: bool = False) -> Ending:
     """Run the rounds of a plan whose inputs are all generated into `measurement`."""
-    return Simulation(plan, [Source()] * len(plan.nodes), Plugins(installed=True)).play(measurement)
+    simulation = Simulation(plan, [Source()] * len(plan.nodes), Plugins(installed=True))
+    return simulation.play(measurement, curves_only=quiet)
 
 
 class WholeNetwork(Protocol):
@@ -146,11 +170,17 @@ class WholeNetwork(Protocol):
 class Simulation:
     """The whole network in this process."""
 
-    def __init__(self, plan: Plan, sources: Sequence[Source], plugins: Plugins) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        sources: Sequence[Source],
+        plugins: Plugins,
+        outputs: OutputLog | None = None,
+    ) -> None:
         self._plan, self._sources = plan, sources
         self._settings = [plan.settings_of(number) for number in range(1, len(sources) + 1)]
         feeds = [source.feed(own) for source, own in zip(sources, self._settings, strict=True)]
-        self._nodes = nodes = Nodes(self._settings, feeds, plugins)
+        self._nodes = nodes = Nodes(self._settings, feeds, plugins, outputs)
         self._thread_count = thread_count()
         self._network: WholeNetwork = (
             WholeGraph(plan, nodes, self._settings, plugins)

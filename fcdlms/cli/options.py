@@ -71,6 +71,8 @@ def load_scenario(name: str | Path, assignments: Sequence[str]) -> "Scenario":
 def show(result: "Result") -> None:
     click.echo(result.describe())
     click.echo(f"Saved in {result.folder}: see report.html and msd.png.")
+    if result.outputs is not None and result.folder:
+        click.echo(f"The outputs and residuals are in {result.folder / 'outputs'}.")
 
 
 def report(result: "Result", *, check: bool = False) -> None:

@@ -111,6 +111,13 @@ coordinator = click.Command(
     metavar="FILE",
     help="Likewise in place of the scenario's desired_file.",
 )
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Where to write the output and the residual, if the scenario has outputs = true.  "
+    "[default: under results/]",
+)
 # For a group in a Compose project: a file as the scenario names it, and where it is mounted.
 @click.option("--recording", "recordings", nargs=2, multiple=True, hidden=True)
 @plugin_option
@@ -140,6 +147,7 @@ def node(
     data_dir: Path,
     data: Path | None,
     desired: Path | None,
+    out: Path | None,
     recordings: tuple[tuple[str, str], ...],
     plugins: tuple[str, ...],
     key: Path | None,
@@ -152,7 +160,7 @@ def node(
     from fcdlms.launch import manual
 
     files = data_dir, data, desired, recordings
-    manual.node(connect, ids, nodes, key, insecure, wait, *files, plugins, listen, advertise)
+    manual.node(connect, ids, nodes, key, insecure, wait, *files, plugins, listen, advertise, out)
 
 
 @click.command()

@@ -19,6 +19,7 @@ from fcdlms.protocol.client import ClientCore, Process
 from fcdlms.protocol.codec import ProtocolError, array_in
 from fcdlms.protocol.facts import facts_from_wire, facts_to_wire
 from fcdlms.results.ending import Ending
+from fcdlms.results.independent_repeat import Reference, add_independent_repeat
 from fcdlms.results.measurement import Measurement
 from fcdlms.results.result import Result
 from fcdlms.scenario import Scenario
@@ -124,12 +125,15 @@ class _Run:
 class CollectorCore(ClientCore):
     """Measures what the center records, keeps its checkpoints, and writes the result.
 
-    `new_epoch` gives a positive number that no earlier epoch had.
+    `new_epoch` gives a positive number that no earlier epoch had. `reference` simulates a plan, for
+    the repeat of a run that disagrees.
     """
 
-    def __init__(self, process: Process, store: Store, new_epoch: Callable[[], int]) -> None:
+    def __init__(
+        self, process: Process, store: Store, new_epoch: Callable[[], int], reference: Reference
+    ) -> None:
         super().__init__(process)
-        self._store, self._new_epoch = store, new_epoch
+        self._store, self._new_epoch, self._reference = store, new_epoch, reference
         self._plan: Plan | None = None
         self._given: object = None  # what that was made from
         self._run: _Run | None = None
@@ -217,7 +221,9 @@ class CollectorCore(ClientCore):
                 self._finish(run, status, cause, arrays)
 
     def _finish(self, run: _Run, status: str, cause: str, arrays: m.Arrays) -> None:
-        self._store.write(run.result(status, cause, self._store.journal, arrays))
+        result = run.result(status, cause, self._store.journal, arrays)
+        add_independent_repeat(result, run.plan, self._reference)
+        self._store.write(result)
         self.done = m.Done(status, cause)
 
 

@@ -16,6 +16,7 @@ from fcdlms.protocol.codec import encode
 from fcdlms.protocol.connection import Connection
 from fcdlms.protocol.keys import Security
 from fcdlms.protocol.messages import Alive, Bye, End
+from fcdlms.results.independent_repeat import Reference
 
 # With the result written, there is only the center's `end` message to wait for.
 _END_SECONDS = 15.0
@@ -27,11 +28,12 @@ def serve(
     security: Security,
     wait: float,
     store: FolderStore,
+    reference: Reference,
     stop_requested: Callable[[], bool] = lambda: False,
     notice: str = SAVING,
 ) -> None:
     """Be the collector until the run ends, and raise unless that end was recorded."""
-    core = CollectorCore(this_process(), store, lambda: 1 + secrets.randbits(31))
+    core = CollectorCore(this_process(), store, lambda: 1 + secrets.randbits(31), reference)
     try:
         with (
             closing(Connection(address, security)) as connection,

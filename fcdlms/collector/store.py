@@ -18,7 +18,7 @@ from fcdlms.errors import InputError, RunError
 from fcdlms.host.files import absolute, reachable, replacing
 from fcdlms.plan import Plan
 from fcdlms.plan.checks import check_memory
-from fcdlms.protocol.messages import Done
+from fcdlms.protocol.messages import COMPLETE, Done
 from fcdlms.results.claims import CHECKPOINT, RESULTS, claim_folder, in_use, is_held
 from fcdlms.results.folder import write_result
 from fcdlms.results.result import Result
@@ -26,7 +26,6 @@ from fcdlms.scenario.experiment import compact_text
 
 log = logging.getLogger(__name__)
 
-COMPLETE = ("finished", "diverged")  # after any other end, the run can go on
 _MOST_UNFINISHED = 100  # the latest; their digests go into one message
 _LOCK_PATIENCE = 3.0  # a collector that was just killed may hold its lock for a moment
 

@@ -20,7 +20,9 @@ class Summaries:
 
     def requests(self, epoch: int, nodes: list[Member]) -> dict[int, bytes]:
         """By node, from 0. One of an earlier release can be asked only for X'X and X'd."""
-        frames = {}
+        frames: dict[int, bytes] = {}
+        if self._plan.scenario.outputs:  # the request also has a node write those
+            frames = dict.fromkeys(range(len(nodes)), encode(m.Summarize(epoch, equations=False)))
         for j, asked in self._questions.items():
             holder = nodes[j].holder
             if asked.equations or (holder and assessments.FEATURE in holder.features):

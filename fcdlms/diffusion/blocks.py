@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcdlms.arithmetic import Array, Mask, kernel
-from fcdlms.arithmetic.products import squared_norm
+from fcdlms.arithmetic.products import dot, squared_norm
 from fcdlms.diffusion.deviations import Gauge
 from fcdlms.diffusion.links import DIVERGENCE
 from fcdlms.diffusion.nodes import Nodes
@@ -59,7 +59,7 @@ class Blocks:
 
     def __init__(self, plan: Plan, nodes: Nodes, threads: Threads) -> None:
         assert nodes.rules is not None
-        self._plan, self._rules = plan, nodes.rules
+        self._plan, self._nodes, self._rules = plan, nodes, nodes.rules
         self._spans, self._system = nodes.observations.spans, nodes.observations.system
         count, graph = len(plan.nodes), plan.graph
         # A center has one estimate, which hears all nodes. There CTA's rounds are those of ATC.
@@ -110,6 +110,9 @@ class Blocks:
         meanwhile = draw_next if self._draws_early and stop < self._plan.iterations else None
         if not all(self._threads.share(play, self._plan.trials, meanwhile)):
             return None
+        if self._nodes.outputs:
+            made = added if responses is None else dot(inputs, responses[:-1, None]) + added
+            self._nodes.keep_outputs(first, np.where(is_recorded[:, None], added, made), errors)
         report = {"errors": squared_norm(errors) / self._plan.trials}
         if self._system:
             report |= {"excess": excess, "deviations": deviations, "biases": biases}

@@ -11,6 +11,7 @@ from fcdlms.algorithms.filters.nlms import NLMS
 from fcdlms.algorithms.recorded import Recorded
 from fcdlms.arithmetic import Array, Signal, State, kernel
 from fcdlms.arithmetic.products import dot, squared, squared_norm
+from fcdlms.diffusion.outputs import OutputLog
 from fcdlms.diffusion.round import Replies, Request
 from fcdlms.plugins.adapters import PluginFilter
 from fcdlms.plugins.loading import Plugins
@@ -24,9 +25,13 @@ class Nodes:
     """The signals and filters of the nodes in this process: all of them, or a cluster's one."""
 
     def __init__(
-        self, settings: Sequence[NodeSettings], feeds: Sequence[Feed], plugins: Plugins
+        self,
+        settings: Sequence[NodeSettings],
+        feeds: Sequence[Feed],
+        plugins: Plugins,
+        outputs: OutputLog | None = None,
     ) -> None:
-        self.observations = Observations(settings, feeds)
+        self.observations, self.outputs = Observations(settings, feeds), outputs
         self._shape = (len(settings), settings[0].trials, settings[0].taps)
         self._dtype = settings[0].dtype
         self._trials = np.full(len(settings), float(settings[0].trials))
@@ -47,6 +52,8 @@ class Nodes:
             vectors, powers, excess = kernel.adapt(
                 self.rules, x, d, noise, np.ascontiguousarray(starts)
             )
+            if self.outputs:
+                self.keep_outputs(n, d[None], (d - dot(x, starts))[None])
             return Replies(vectors, powers, states, excess)
         states = list(states)
         recorded: Recorded = {}
@@ -58,8 +65,15 @@ class Nodes:
                 rows = bank.rows
                 w = starts if starts.ndim == 2 else starts[rows]
                 vectors[rows], e[rows] = bank.adapt(n, w, x[rows], d[rows], states, recorded)
+        if self.outputs:
+            self.keep_outputs(n, d[None], e[None])
         excess = None if noise is None else squared(e - noise)
         return Replies(vectors, squared_norm(e) / self._trials, states, excess, recorded)
+
+    def keep_outputs(self, first: int, d: Signal, e: Signal) -> None:
+        """For rounds from `first` on. Every filter gives its error e, and y is the rest of d."""
+        assert self.outputs is not None
+        self.outputs.put(first, d - e, e)
 
     def accepts(self, state: State) -> bool:
         """Whether each node's filter could have made this state."""

@@ -38,6 +38,7 @@ from fcdlms.scenario import Scenario, ScenarioLike, as_scenario
 from fcdlms.scenario.experiment import center_title, compact_document
 from fcdlms.scenario.limits import DEFAULT_WAIT
 from fcdlms.scenario.values import Data
+from fcdlms.signals.output_files import FOLDER
 
 log = logging.getLogger(__name__)
 
@@ -277,7 +278,7 @@ def _specs(
         data = (scenario.nodes[number - 1].data for number in share)
         files = sorted({file for one in data if isinstance(one, Data) for file in one.files})
         spec = replace(common, role=NODE, security=security, numbers=write_numbers(share))
-        specs.append(replace(spec, objects=own, recordings=files))
+        specs.append(replace(spec, objects=own, recordings=files, path=str(folder / FOLDER)))
     return specs
 
 

@@ -37,6 +37,7 @@ def node(
     plugins: Sequence[str],
     listen: str | None,
     advertise: str | None,
+    out: Path | None,
 ) -> None:
     """Be one or more nodes until the run ends. The arguments are the options of `fcdlms node`."""
     from fcdlms.node import loop, numbering
@@ -56,7 +57,7 @@ def node(
     numbers = numbering.choose_numbers(numbers, security)
     own.check(security)
     files = DataFiles(data_dir, data, desired, dict(recordings))
-    loop.serve(Address.parse(connect), security, wait, numbers, files, Plugins(plugins), own)
+    loop.serve(Address.parse(connect), security, wait, numbers, files, Plugins(plugins), out, own)
 
 
 def _key_in(folder: Path, numbers: range | None) -> Path:
@@ -77,10 +78,11 @@ def collector(
     """Be the collector until the run ends, and return the result folder."""
     from fcdlms.collector import loop
     from fcdlms.collector.store import FolderStore
+    from fcdlms.reference import simulate_plan
 
     address, security = Address.parse(connect), _security(COLLECTOR, key, insecure)
     store = FolderStore(out)
-    loop.serve(address, security, wait, store)
+    loop.serve(address, security, wait, store, simulate_plan)
     assert store.folder is not None
     return store.folder
 

@@ -9,6 +9,7 @@ import sys
 import time
 import traceback
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +49,7 @@ class RoleSpec:
     numbers: str = ""  # of a process's nodes, as in 7 or 1-500
     plugins: list[str] = field(default_factory=list)
     objects: dict[str, str] = field(default_factory=dict)  # the files of those from Python
-    path: str | None = None  # the center's scenario, or the collector's folder
+    path: str | None = None  # the center's scenario, or the folder that another role writes to
     recordings: list[str] = field(default_factory=list)  # the files that its nodes may open
     name: str = "scenario"
     stop_file: str = ""  # the center stops the run when this appears
@@ -108,7 +109,8 @@ def _serve(spec: RoleSpec) -> None:
     path = Path(spec.path) if spec.path else None
     if spec.role == NODE:
         files = DataFiles(listed={file: file for file in spec.recordings})
-        node_loop.serve(address, security, spec.wait, read_numbers(spec.numbers), files, plugins)
+        numbers = read_numbers(spec.numbers)
+        node_loop.serve(address, security, spec.wait, numbers, files, plugins, path)
     elif spec.role == CENTER:
         assert path is not None
         scenario = Scenario.from_dict(json.loads(path.read_bytes()), name=spec.name)
@@ -116,9 +118,11 @@ def _serve(spec: RoleSpec) -> None:
             center.serve(spec.wait, lambda: os.path.exists(spec.stop_file), notice="")
     else:
         from fcdlms.collector import loop, store  # only the collector needs theory and plots
+        from fcdlms.reference import simulate_plan
 
         folder = store.FolderStore(path, pictures=spec.pictures)
-        loop.serve(address, security, spec.wait, folder, lambda: _center_is_stuck(spec), notice="")
+        is_stuck = partial(_center_is_stuck, spec)
+        loop.serve(address, security, spec.wait, folder, simulate_plan, is_stuck, notice="")
 
 
 def _center_is_stuck(spec: RoleSpec) -> bool:

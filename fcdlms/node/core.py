@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from fcdlms.algorithms.recorded import PREFIX
 from fcdlms.arithmetic import State
 from fcdlms.diffusion.assessment import Questions, assess
 from fcdlms.diffusion.nodes import Nodes
+from fcdlms.diffusion.outputs import OutputLog
 from fcdlms.diffusion.round import Alone
 from fcdlms.diffusion.star_nodes import StarNodes
 from fcdlms.errors import InputError
@@ -23,10 +25,21 @@ from fcdlms.protocol.codec import ProtocolError, array_in
 from fcdlms.protocol.facts import facts_to_wire
 from fcdlms.scenario.limits import LEAST_SQUARES_TAPS
 from fcdlms.scenario.node_settings import NodeSettings
-from fcdlms.scenario.values import Plugin
+from fcdlms.scenario.values import Facts, Plugin
 from fcdlms.signals.sources import Source
 
 log = logging.getLogger(__name__)
+
+
+class KeptOutputs(OutputLog, Protocol):
+    def publish(self) -> None:
+        """The rounds are over."""
+
+    def close(self, *, may_go_on: bool) -> None:
+        """The run has ended, and perhaps can be resumed."""
+
+
+OpenOutputs = Callable[[NodeSettings, Facts | None], KeptOutputs]
 
 
 @dataclass
@@ -37,6 +50,7 @@ class _Assignment:
     settings: NodeSettings
     node: Nodes
     on_a_star: StarNodes
+    outputs: KeptOutputs | None
     summaries: dict[Questions, m.Arrays] = field(default_factory=dict)
     kept: dict[tuple[int, int], State] = field(default_factory=dict)  # before an epoch's round
 
@@ -51,9 +65,10 @@ class NodeCore(ClientCore):
         open_source: Callable[[m.Welcome], Source],
         plugins: Plugins,
         wires: Wires,
+        open_outputs: OpenOutputs,
     ) -> None:
         super().__init__(process)
-        self._wires = wires
+        self._wires, self._open_outputs = wires, open_outputs
         self.peer: GraphPeer | None = None  # on a graph; the loop then lets it work
         self._started: set[int] = set()  # the epochs of a graph, of which none can start twice
         self._number, self._open_source, self._plugins = number, open_source, plugins
@@ -91,7 +106,14 @@ class NodeCore(ClientCore):
             case m.Setup(settings) if self._welcome and self.joined:
                 self._set_up(self._welcome.id, settings)
                 return None
+            case m.End():
+                self.close_outputs(message)
         return self._handle_common(message)
+
+    def close_outputs(self, end: m.End) -> None:
+        """Before the node says `bye`, after which a local run may end its process."""
+        if self._assignment and self._assignment.outputs:
+            self._assignment.outputs.close(may_go_on=not end.is_final)
 
     def _take_place(self, welcome: m.Welcome) -> None:
         self.joined, self._is_set_up = True, False
@@ -123,13 +145,19 @@ class NodeCore(ClientCore):
     def _set_up(self, number: int, document: m.Json) -> None:
         if self._assignment is None or self._assignment.document != document:
             settings = NodeSettings.from_dict(number, document)
-            node = Nodes([settings], [self._source.feed(settings)], self._plugins)
-            self._assignment = _Assignment(document, settings, node, StarNodes(node, [settings]))
+            outputs = self._open_outputs(settings, self._source.facts) if settings.outputs else None
+            node = Nodes([settings], [self._source.feed(settings)], self._plugins, outputs)
+            on_a_star = StarNodes(node, [settings])
+            self._assignment = _Assignment(document, settings, node, on_a_star, outputs)
             self.peer = None
         self._is_set_up = True
 
     def _summarize(self, assigned: _Assignment, request: m.Summarize) -> m.Arrays:
         settings = assigned.settings
+        if assigned.outputs:
+            assigned.outputs.publish()
+        if request.since is None and not request.equations:
+            return {}
         # A center of an earlier release names no round, and has no use for the assessment.
         since = settings.iterations - 1 if request.since is None else request.since
         if not 0 <= since < settings.iterations:

@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
-from fcdlms.node.core import NodeCore
+from fcdlms.node.core import NodeCore, OpenOutputs
 from fcdlms.node.group_peers import GroupPeers, SharedWires
 from fcdlms.plugins.loading import Plugins
 from fcdlms.protocol import bundles
@@ -39,13 +39,16 @@ class NodeGroup(ClientCore):
         open_source: Callable[[m.Welcome], Source],
         plugins: Plugins,
         wires: SharedWires,
+        open_outputs: OpenOutputs,
     ) -> None:
         super().__init__(process)
         self._numbers, self._wires = numbers, wires
         self._out: list[tuple[int, bytes]] = []
         self.peers = GroupPeers(wires, numbers, self._send)
         self._cores = {
-            number: NodeCore(process, None, open_source, plugins, self.peers.wires_of(number))
+            number: NodeCore(
+                process, None, open_source, plugins, self.peers.wires_of(number), open_outputs
+            )
             for number in numbers
         }
         for core in self._cores.values():
@@ -132,6 +135,8 @@ class NodeGroup(ClientCore):
             for core in self._cores.values():
                 core.joined = False
         elif isinstance(message, m.End):
+            for core in self._cores.values():
+                core.close_outputs(message)
             errors = ((k, core.error) for k, core in self._cores.items() if core.error)
             for number, error in itertools.islice(errors, 1):
                 self.error = type(error)(f"node {number}: {error}")

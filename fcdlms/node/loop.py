@@ -2,6 +2,7 @@
 
 import gc
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from fcdlms.node.core import NodeCore
 from fcdlms.node.graph_loop import GraphLoop
 from fcdlms.node.group import NodeGroup
 from fcdlms.node.group_loop import GroupLoop
+from fcdlms.node.outputs import OutputFolder
 from fcdlms.node.sources import DataFiles, OwnSources
 from fcdlms.plugins.loading import Plugins
 from fcdlms.protocol import messages as m
@@ -33,13 +35,18 @@ def serve(
     numbers: range | None,
     data_files: DataFiles,
     plugins: Plugins,
+    out: Path | None,
     own_address: OwnAddress | None = None,
 ) -> None:
-    """Be these nodes until the run ends; or without `numbers`, whichever node is missing."""
+    """Be these nodes until the run ends; or without `numbers`, whichever node is missing.
+
+    `out` is the folder for their outputs, if the scenario asks for those.
+    """
     group = numbers if numbers and len(numbers) > 1 else None
     process, sources = this_process(), OwnSources(data_files, plugins)
+    outputs = OutputFolder(out)
     neighbours = Neighbours(own_address or OwnAddress(), address, security, is_group=bool(group))
-    # A node has nothing to save, so a signal may end it even in the middle of a blocking read.
+    # A signal may end a node even in the middle of a blocking read, and nothing is lost by that.
     with (
         closing((GroupConnection if group else Connection)(address, security)) as connection,
         closing(neighbours),
@@ -49,11 +56,11 @@ def serve(
         core: NodeCore | NodeGroup
         if group:
             gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-            core = NodeGroup(process, group, sources.open, plugins, neighbours)
+            core = NodeGroup(process, group, sources.open, plugins, neighbours, outputs.open)
             receive = GroupLoop(core, connection, neighbours).receive
         else:
             number = numbers[0] if numbers else None
-            core = NodeCore(process, number, sources.open, plugins, neighbours)
+            core = NodeCore(process, number, sources.open, plugins, neighbours, outputs.open)
             receive = GraphLoop(core, connection, neighbours).receive
         patience = FIRST_PATIENCE + _PATIENCE_PER_NODE * len(group or ())
         try:
@@ -61,4 +68,6 @@ def serve(
         except KeyboardInterrupt:
             connection.send(encode(m.Bye()))
             raise
+        finally:
+            outputs.close(may_go_on=not (core.end and core.end.is_final))
     conclude(core)

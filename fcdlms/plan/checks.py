@@ -48,6 +48,8 @@ def memory_needed(
     total += nodes * (_NODE_BYTES + rows * _ROW_BYTES) + plan.timed_messages * _EDGE_BYTES
     if not without_nodes:
         total += nodes * signals + colour + walk + faulty * links
+    if plan.scenario.outputs and not without_nodes:  # y and e, and one node's on their way to disk
+        total += 2 * (nodes + 1) * width * plan.iterations
     if plan.graph:
         total += (3 + (2 + 4 * cluster) * (not without_nodes)) * report_bytes(plan)
         draws = faulty * 8 * BLOCK * plan.trials  # of losses
@@ -92,12 +94,14 @@ def check_memory(
     needed = memory_needed(plan, cluster=cluster, without_nodes=without_nodes, processes=processes)
     available = memory_available()
     if needed > available:
+        outputs = " Leaving out `outputs` helps too." if plan.scenario.outputs else ""
         fits_in_one = cluster and memory_needed(plan, cluster=True, processes=1) <= available
         raise InputError(
             f"{len(plan.nodes):,} nodes, {plan.trials:,} trials, {plan.taps:,} taps and "
             f"{plan.iterations:,} iterations need about {needed / 2**30:,.1f} GiB of memory, and "
             f"this machine or job has {available / 2**30:,.1f} GiB. Lower one of them, or a "
             f"link's lag{', or use fewer processes with --processes' if fits_in_one else ''}."
+            f"{outputs}"
         )
 
 

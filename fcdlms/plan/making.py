@@ -164,6 +164,7 @@ class Plan:
             regressors=self.scenario.regressors,
             exchange=exchange,
             sends_exact=exchange.compresses and node.link.can_cut_off and not self.graph,
+            outputs=self.digest[:12] if self.scenario.outputs else "",
         )
 
 

@@ -13,7 +13,7 @@ from fcdlms.scenario.system import System, read_source_system
 from fcdlms.scenario.values import Facts
 from fcdlms.scenario.writing import as_document
 
-_PLAIN = [name for name in Facts.__dataclass_fields__ if name != "system"]
+_PLAIN = [name for name in Facts.__dataclass_fields__ if name not in ("system", "sound_rate")]
 
 
 def facts_to_wire(facts: Facts | None) -> Json | None:

@@ -8,6 +8,7 @@ from fcdlms.arithmetic import Signal
 VERSION = 1
 NODE, COLLECTOR, CENTER = "node", "collector", "fusion-center"
 STATE_PREFIX, SNAPSHOT_PREFIX, BEFORE_PREFIX = "state.", "snapshot.", "before."
+COMPLETE = ("finished", "diverged")  # after any other end, the run can go on
 
 Arrays = dict[str, Signal]
 Json = dict[str, Any]
@@ -98,6 +99,11 @@ class End(Message):
     status: str
     reason: str = ""
     recorded: bool = False
+
+    @property
+    def is_final(self) -> bool:
+        """Whether the run cannot be resumed."""
+        return self.recorded and self.status in COMPLETE
 
 
 # Between a group of nodes, which share a process, and the center or a neighbour.

@@ -54,6 +54,9 @@ class ResultData:
     heard: Mask | None = None
     response: Signal | None = None
     least_squares: Signal | None = None
+    outputs: Signal | None = None
+    residuals: Signal | None = None
+    sound_rates: tuple[int | None, ...] = ()
     participation: Mask | None = None
     timing: Array | None = None
     processes: tuple[Mapping[str, Any], ...] = ()
@@ -96,8 +99,20 @@ class ResultData:
         """
         lines = [f"{self.summary['name']}: {wording.setup(self.scenario)}"]
         lines += wording.findings(self.summary, self.scenario)
+        lines += self._of_outputs()
         if self.summary["mode"] != "predict" or self.verdict == "no-model":
             lines.append(f"Verdict: {self.verdict}. {wording.sentence(self.reason)}")
         else:
             lines += self.summary["limits"]
         return "\n".join(lines)
+
+    def _of_outputs(self) -> list[str]:
+        """A line on outputs that were asked for, unless they are all here."""
+        rounds = self.summary["rounds"]
+        if not (self.scenario.outputs and rounds) or self.status in ("diverged", "failed"):
+            return []
+        if self.residuals is None:
+            return ["The outputs and residuals are not here: each node writes them where it runs."]
+        if gaps := int(np.isnan(self.residuals[:, 0, :rounds]).any(axis=0).sum()):
+            return [f"In {wording.counted(gaps, 'iteration')}, some node's outputs are missing."]
+        return []

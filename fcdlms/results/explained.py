@@ -6,17 +6,18 @@ from functools import cache, partial
 
 import numpy as np
 
-from fcdlms.arithmetic import Array
+from fcdlms.arithmetic import Array, Signal
 from fcdlms.diffusion.assessment import Assessment, decibels
 from fcdlms.plan import Plan
 from fcdlms.scenario.spectrum import Spectrum
+from fcdlms.scenario.system import System
 from fcdlms.scenario.values import Power
 from fcdlms.signals.colour import autocorrelation
 from fcdlms.signals.normal_equations import correlate
-from fcdlms.signals.powers import mean_power, power_at
+from fcdlms.signals.powers import power_at
 
 LEAST_ROUNDS = 32  # the power of fewer Gaussian samples has a standard error of over 1 dB
-_MOST_ROUNDS = 2**20  # over more, a periodic power is taken at its mean
+_MOST_ROUNDS = 2**20  # a periodic power is averaged over no more
 
 
 def explained_db(
@@ -26,16 +27,19 @@ def explained_db(
 
     A recorded d has been measured by its node. What a node generates is taken by its law.
     """
-    if len(rounds) < LEAST_ROUNDS and any(not node.is_generated for node in plan.nodes):
+    is_generated = all(node.is_generated for node in plan.nodes)
+    if len(rounds) < (1 if is_generated else LEAST_ROUNDS):
         return [math.nan] * len(plan.nodes)
     middle = rounds.start + len(rounds) / 2
     drift = plan.drift_variance * middle * plan.length  # what it has added to ‖H‖²
-    gain, level = cache(partial(_power_gain, plan, rounds.stop)), cache(partial(_mean_over, rounds))
+    system = plan.system or System()
+    response = system.responses[sum(change.at < rounds.stop for change in system.changes)]
+    output_power = cache(partial(_output_power, np.array(response), rounds, drift))
     desired = []
     for j, (node, facts) in enumerate(zip(plan.nodes, plan.facts, strict=True)):
         own = assessments.get(j)
         if node.is_generated:
-            power = level(node.power) * (gain(node.spectrum) + drift) + node.noise_power
+            power = output_power(node.power, node.spectrum) + node.noise_power
         elif own is None or why_idle(plan, j, own):
             power = math.nan
         elif facts and facts.desired:
@@ -60,17 +64,18 @@ def why_idle(plan: Plan, j: int, own: Assessment) -> str:
     return ""
 
 
-def _power_gain(plan: Plan, rounds: int, spectrum: Spectrum | None) -> float:
-    """The power of the system's output after so many rounds, for an input of power 1."""
-    assert plan.system is not None
-    h = np.array(plan.system.responses[sum(change.at < rounds for change in plan.system.changes)])
-    if spectrum is None:
-        return float(np.vdot(h, h).real)
-    terms = correlate(h, h, 2 * len(h))[: len(h)].real * autocorrelation(spectrum, len(h))
-    return float(2 * terms.sum() - terms[0])
-
-
-def _mean_over(rounds: range, power: Power) -> float:
-    if isinstance(power, float) or not 0 < len(rounds) <= _MOST_ROUNDS:
-        return mean_power(power)
-    return float(power_at(power, np.arange(rounds.start, rounds.stop)).mean())
+def _output_power(
+    h: Signal, rounds: range, drift: float, power: Power, spectrum: Spectrum | None
+) -> float:
+    """The mean of E|X(n)·H(n)|² over these rounds, for a generated input."""
+    lags = len(h) if spectrum else 1
+    input_correlation = autocorrelation(spectrum, lags) if spectrum else np.ones(1)
+    if isinstance(power, float):
+        input_correlation = power * input_correlation
+    else:
+        rounds = rounds[-_MOST_ROUNDS:]
+        swing = np.sqrt(power_at(power, np.arange(rounds.start, rounds.stop + lags - 1)))
+        products = correlate(swing, swing[: len(rounds)], len(swing))[:lags] / len(rounds)
+        input_correlation = products * input_correlation
+    terms = correlate(h, h, 2 * len(h))[:lags].real * input_correlation
+    return float(2 * terms.sum() - terms[0] + drift * input_correlation[0])

@@ -14,6 +14,7 @@ from fcdlms.algorithms.recorded import is_curve_name
 from fcdlms.arithmetic import Array, Signal
 from fcdlms.errors import InputError
 from fcdlms.host.files import replacing
+from fcdlms.results import stored_outputs
 from fcdlms.results.claims import CHECKPOINT
 from fcdlms.results.data import ResultData
 from fcdlms.results.lazy_curves import PartialCurve, first_rows
@@ -21,6 +22,7 @@ from fcdlms.results.tables import read_table, write_table, write_wide_table
 from fcdlms.scenario import Scenario
 from fcdlms.scenario.experiment import compact_text, signal_type
 from fcdlms.scenario.system import system_length
+from fcdlms.signals.output_files import FOLDER
 
 NEWEST_FORMAT = 2  # whose curves end at the last round; all other results have format 1
 CURVE_FILES = {
@@ -44,7 +46,8 @@ R = TypeVar("R", bound=ResultData)
 
 def file_names(result: ResultData) -> list[str]:
     """All that `write_result` may write."""
-    return [*_FILES, *(f"{RECORDED}{name}.csv" for name in result.curves)]
+    curves = (f"{RECORDED}{name}.csv" for name in result.curves)
+    return [*_FILES, *curves, *stored_outputs.file_names(result)]
 
 
 def curve_rows(summary: Mapping[str, Any], iterations: int) -> int:
@@ -73,6 +76,7 @@ def write_result(result: ResultData, folder: Path, *, pictures: bool = True) -> 
         if getattr(result, name) is not None:
             with replacing(folder / f"{name}.npy") as file:
                 np.save(file, getattr(result, name))
+    stored_outputs.write(result, folder)
     if result.edges is not None:
         columns = [*result.edges.T[:2].astype(int), result.edges[:, 2]]
         write_table(folder / "edges.csv", dict(zip(EDGE_COLUMNS, columns, strict=True)))
@@ -172,6 +176,8 @@ def read_result(folder: Path, kind: type[R]) -> R:
         if (folder / name).exists():
             with _reading(folder / name) as path:
                 fields[path.stem] = read(path)
+    with _reading(folder / FOLDER):
+        fields |= stored_outputs.read(folder, scenario)
     result = kind(scenario=scenario, summary=summary, folder=folder, **fields)
     with _reading(folder / "summary.json"):
         result.describe()  # which fails here, and not later, if the summary lacks something

@@ -54,6 +54,10 @@ class Result(ResultData):
         On a graph with a deadline, rounds x `edges`: which vectors were in time.
     response, least_squares : ndarray or None
         The true response at the end, averaged over trials; without one, the least-squares filter.
+    outputs, residuals : ndarray or None
+        With `outputs = true`, y(n) and e(n) = d(n) − y(n) as nodes x trials x iterations.
+    sound_rates : tuple
+        Beside those, each node's sample rate in hertz if it read a sound file, and else None.
     participation : ndarray or None
         Rounds x nodes: who met the deadline, if there is one.
     timing : ndarray or None

@@ -72,6 +72,7 @@ def summarize(
         "warning": "" if unstable else warning_for(plan, final, explained, ending, least_squares),
         "verdict": verdict.word,
         "reason": verdict.reason,
+        "independent_repeat": None,  # see the module of that name
         "steady_state_db": {
             name: None if curve is None else _level(curve[steady]) for name, curve in curves.items()
         },

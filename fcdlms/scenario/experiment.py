@@ -70,6 +70,7 @@ class Scenario:
     regressors: str = "delay-line"
     initial_weights: Response | None = None
     theory: UserCurve | None = None
+    outputs: bool = False
     system: System | None
     fusion: Fusion
     graph: Graph | None = None

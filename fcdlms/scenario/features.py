@@ -69,7 +69,7 @@ _ADDED = """
     exchange.quantizer.bits exchange.quantizer.range
     nodes.failure=stuck nodes.failure=noisy nodes.failure=biased nodes.failure=lying
     nodes.failure.at nodes.failure.variance nodes.failure.offset nodes.failure.scale
-    nodes.data.delay nodes.data.inputs nodes.data.regressors
+    nodes.data.delay nodes.data.inputs nodes.data.regressors outputs
     """.split()  # noqa: SIM905
 
 

@@ -1,5 +1,6 @@
 """One node's settings, as the fusion center hands them out."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -34,6 +35,7 @@ class NodeSettings:
     regressors: str = "delay-line"
     exchange: ExchangeRule = ExchangeRule()  # noqa: RUF009, since it is frozen
     sends_exact: bool = False  # beside a compressed update, for the center to emulate a cut-off
+    outputs: str = ""  # if they are wanted: the start of the digest, which names their files
 
     @property
     def dtype(self) -> type:
@@ -52,6 +54,7 @@ class NodeSettings:
         system = as_document(self.system or System(), "system")
         later = {"complex": self.is_complex, "regressors": self.regressors}
         later |= {"exchange": as_document(self.exchange, "exchange"), "exact": self.sends_exact}
+        later |= {"outputs": self.outputs}
         return {
             **own,
             "step_size": self.step_size,
@@ -79,6 +82,9 @@ class NodeSettings:
             length = system.length or taps
             if not all(isinstance(one, tuple) and len(one) == length for one in system.responses):
                 top.get("response").expected(f"a list of {length} taps, as must each change's")
+        outputs = settings.get("outputs", "")
+        if not (isinstance(outputs, str) and re.fullmatch("[0-9a-f]{0,64}", outputs)):
+            top.get("outputs").expected("hexadecimal digits")
         return cls(
             number=number,
             node=read_node(Field(own, "settings")),
@@ -93,10 +99,17 @@ class NodeSettings:
             regressors=top.get("regressors", "delay-line").choice("delay-line", "independent"),
             exchange=read_exchange(top.get("exchange", {})),
             sends_exact=top.get("exact", False).flag(),
+            outputs=outputs,
         )
 
 
 _SIZES = ("taps", "trials", "iterations", "seed")
 # At these defaults they are not sent.
-_LATER = {"complex": False, "regressors": "delay-line", "exchange": {}, "exact": False}
+_LATER = {
+    "complex": False,
+    "regressors": "delay-line",
+    "exchange": {},
+    "exact": False,
+    "outputs": "",
+}
 _SHARED = (*_SIZES, *_LATER, *System.__dataclass_fields__)

@@ -31,7 +31,7 @@ FORMAT = 1
 DEFAULT_TRIALS = 100
 _TOP_KEYS = (
     "format", "algorithm", "strategy", "taps", "iterations", "trials", "seed",
-    "complex", "regressors", "initial_weights", "theory", "system", "fusion", "graph",
+    "complex", "regressors", "initial_weights", "theory", "outputs", "system", "fusion", "graph",
     "exchange", "nodes",
 )  # fmt: skip
 
@@ -109,6 +109,7 @@ def read_values(
         "regressors": _regressors(top.get("regressors", "delay-line"), nodes),
         "initial_weights": initial,
         "theory": theory,
+        "outputs": top.get("outputs", False).flag(),
         "system": system,
         "fusion": Fusion() if graph else fusion,
         "graph": graph,

@@ -349,6 +349,7 @@ class Facts:
     active_power: float | None = field(default=None, compare=False)
     columns: str = field(default="", compare=False)
     system: System | None = field(default=None, compare=False)
+    sound_rate: int | None = field(default=None, compare=False)  # of a sound file; it is not sent
 
 
 def rates_differ(one: float, other: float) -> bool:

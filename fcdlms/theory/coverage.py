@@ -33,7 +33,7 @@ WHITE_INPUT_STAR = frozenset(
     *("initial_weights", "initial_weights=exponential", "initial_weights.decay"),
     *("initial_weights=random", "initial_weights.seed", "initial_weights.active"),
     *("nodes.impulses", "nodes.impulses.probability", "nodes.impulses.variance"),
-    *("regressors=independent", "theory"),
+    *("regressors=independent", "theory", "outputs"),
 }
 BEYOND_THE_PAPER = frozenset({"complex", "system.changes", "system.length"})
 COLOUR = frozenset(f"nodes.spectrum{detail}" for detail in ("=ar1", ".pole", "=filter", ".b", ".a"))

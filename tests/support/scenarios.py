@@ -91,6 +91,8 @@ def small_graph(changes=(), **top):
 def assert_identical(result, reference):
     assert_same_numbers(result, reference)
     assert (result.verdict, result.reason) == (reference.verdict, reference.reason)
+    for key in ("explained_db", "warning"):
+        assert result.summary[key] == reference.summary[key]
 
 
 def assert_same_numbers(result, reference):

@@ -12,11 +12,13 @@ from fcdlms.coordinator.core import Coordinator
 from fcdlms.fusion_center.loop import topology_of
 from fcdlms.node.core import NodeCore
 from fcdlms.node.group import NodeGroup
+from fcdlms.node.outputs import OutputFolder
 from fcdlms.plugins.loading import Plugins
 from fcdlms.protocol import bundles
 from fcdlms.protocol import messages as m
 from fcdlms.protocol.client import Process
 from fcdlms.protocol.codec import ProtocolError, decode, encode
+from fcdlms.reference import simulate_plan
 from fcdlms.signals.sources import open_source
 
 CENTER, COLLECTOR = "center", "collector"  # nodes go by their numbers, and groups by a range
@@ -169,6 +171,7 @@ class VirtualCluster:
         self.latency = {}  # role: seconds added to what it sends
         self.tamper = lambda role, frame: [frame]  # what reaches the center in a frame's place
         self.store = store or MemoryStore()
+        self.outputs = None  # the nodes' folder, for a scenario with outputs
         self.now = 0.0
         self.cores, self.routes, self.cut_off, self.sent = {}, {}, set(), []
         self.wires, self.cut_edges = {}, set()  # of a graph's nodes
@@ -210,14 +213,16 @@ class VirtualCluster:
         def own_source(welcome):
             return open_source(None, None, self.scenario.nodes[welcome.id - 1].source, code)
 
+        outputs = OutputFolder(self.outputs).open
         if role == COLLECTOR:
-            core = CollectorCore(process, self.store, lambda: next(self._numbers))
+            core = CollectorCore(process, self.store, lambda: next(self._numbers), simulate_plan)
         elif isinstance(role, range):
             wires = VirtualGroupWires(self, role, f"{role[0]}/{serial}")
-            core = NodeGroup(process, role, own_source, code, wires)
+            core = NodeGroup(process, role, own_source, code, wires, outputs)
         else:
             wires = VirtualWires(self, role, f"{role}/{serial}")
-            core = NodeCore(process, role if number == "own" else number, own_source, code, wires)
+            own = role if number == "own" else number
+            core = NodeCore(process, own, own_source, code, wires, outputs)
         self.cores[role] = core
         self._heard[role] = -1
         self._idle(role, core)

@@ -31,6 +31,11 @@ class Bundle:
     def __init__(
         self, scenario: Scenario, plugins: Sequence[str], wait: float, processes: int | None
     ) -> None:
+        if scenario.outputs:
+            raise InputError(
+                "outputs: a node's container has no folder that outlasts it, so they would be "
+                "lost. Leave the key out here, and get the same signals from `simulate` or `run`."
+            )
         self._wait = wait
         self.shares = split(len(scenario.nodes), processes)  # the nodes of each container
         self.has_groups = len(self.shares) < len(scenario.nodes)

@@ -22,6 +22,8 @@ RESOLUTION_DB = 1.0
 # A convention: the weight error must at least halve or double. Else a filter that hardly adapts
 # would agree too.
 LEAST_MOVEMENT_DB = 6.0
+KNOWN_LIMIT = "A known limit of the model is the likely cause."
+NO_KNOWN_LIMIT = "No known limit of the model explains this."
 _BEGUN_WITHOUT = (
     "An earlier version of fcdlms began this run. It had no model for it, so its checkpoint lacks "
     "the sums that a verdict needs. The theory curves are there, and a new run gets a verdict."
@@ -287,5 +289,5 @@ def _blame(evidence: Evidence, miss: Miss) -> str:
     if evidence.forecast.is_users or (evidence.clipped and miss != "divergence"):
         return ""
     if causes := " ".join(filter(None, (getattr(k, miss) for k in evidence.forecast.near_limits))):
-        return f"A known limit of the model is the likely cause. {causes}"
-    return "No known limit of the model explains this."
+        return f"{KNOWN_LIMIT} {causes}"
+    return NO_KNOWN_LIMIT

@@ -52,7 +52,9 @@ def _open_undelayed(
     with open_table(path, data) as table:
         selection = Selection(table, data)
         columns = _describe(data, selection.inputs, *selection.labels())
-        return Recording(selection.chunks(), selection.rate, columns, selection.inputs)
+        return Recording(
+            selection.chunks(), selection.rate, columns, selection.inputs, table.sound_rate
+        )
 
 
 def _open_arrays(samples: Samples) -> Recording:
@@ -88,7 +90,8 @@ def _open_two(data: Data, path: Path, desired_path: Path) -> Recording:
             columns += f"; the last {cut:,} samples of the {longer} are cut, to match the other"
         spans = signal.pieces(0, length)
         chunks = (np.column_stack([signal.read(*s)[0], desired.read(*s)[0]]) for s in spans)
-        return Recording(chunks, lambda: first.rate or second.rate, columns, first.inputs)
+        rate, sound_rate = first.rate or second.rate, second.sound_rate or first.sound_rate
+        return Recording(chunks, lambda: rate, columns, first.inputs, sound_rate)
 
 
 def _refuse_left_channel(path: Path, taken: str, key: str) -> None:
@@ -105,7 +108,9 @@ def _open_signal(data: Data, key: str) -> Recording:
     with open_table(Path(data.file), data) as table:
         selection = Selection(table, data, key)
         label = selection.labels()[0]
-        return Recording(selection.chunks(), selection.rate, label, selection.inputs)
+        return Recording(
+            selection.chunks(), selection.rate, label, selection.inputs, table.sound_rate
+        )
 
 
 def _describe(data: Data, inputs: int, signal: str, desired: str = "") -> str:

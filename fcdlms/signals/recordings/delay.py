@@ -28,4 +28,6 @@ def delayed(recording: Recording, delay: int, name: str) -> Recording:
             yield np.column_stack([shifted] if desired is None else [shifted, desired])
 
     moved = f"; the input is {'delayed' if delay > 0 else 'advanced'} by {abs(delay):,}"
-    return Recording(chunks(), lambda: facts.rate, facts.columns + moved, facts.inputs)
+    return Recording(
+        chunks(), lambda: facts.rate, facts.columns + moved, facts.inputs, facts.sound_rate
+    )

@@ -30,11 +30,12 @@ class Recording:
         rate: Callable[[], float | None] = lambda: None,
         columns: str = "",
         inputs: int = 1,
+        sound_rate: int | None = None,
     ) -> None:
         """`chunks` have a column for each of the `inputs`, and may have one for the desired signal.
 
         `rate` is asked after the last of them, when a time column has been read to its end.
-        `columns` says in words where the signals come from.
+        `columns` says in words where the signals come from. A sound file has a `sound_rate`.
         """
         self._inputs = inputs
         self._real = _Rows()
@@ -66,6 +67,7 @@ class Recording:
             inputs=inputs,
             active_power=active_power(self._powers(), energy / self._length),
             columns=columns,
+            sound_rate=sound_rate,
         )
 
     def __len__(self) -> int:

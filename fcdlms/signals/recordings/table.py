@@ -20,6 +20,7 @@ class Table(ABC):
     names: Sequence[str]  # "" for a column without one
     rate: float | None = None
     stated_rate: float | None = None  # from a title, for want of a time column
+    sound_rate: int | None = None  # `rate`, if the file is a sound
     title_says_decibels = False
     noun = "column"
     matrix: tuple[str, int] | None = None  # the name and width of one that fills the first columns

@@ -71,15 +71,18 @@ def _failure(cause: str) -> Outcome:
 def _run(task: Task) -> Outcome:
     from fcdlms.plugins.loading import Plugins
     from fcdlms.plugins.packing import received
+    from fcdlms.reference import simulate_with
     from fcdlms.studies.sweep.curves import in_blocks
     from fcdlms.studies.sweep.grid import digest_of
 
     if task["version"] != fcdlms.__version__:
         raise RunError(f"the worker has fcdlms {fcdlms.__version__}. Install {task['version']}.")
     scenario = fcdlms.Scenario.from_dict(task["scenario"], task["base"])
-    run = fcdlms.run if task["cluster"] else fcdlms.simulate
     plugins = [*task["plugins"], *received(task["objects"])]
-    result = run(scenario, plugins=plugins)
+    if task["cluster"]:
+        result = fcdlms.run(scenario, plugins=plugins)
+    else:  # a sweep keeps no reason, which is all that a repeat would add to
+        result = simulate_with(scenario, None, plugins, None, repeats=False)
     summary = result.summary
     ran = summary["status"] in ("finished", "diverged")
     if ran and digest_of(summary["digest"], scenario, Plugins(plugins)) != task["digest"]:

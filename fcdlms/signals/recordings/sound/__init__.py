@@ -69,7 +69,7 @@ class _Channels(Table):
     noun = "channel"
 
     def __init__(self, channels: int, rate: int, doubts: list[str]) -> None:
-        self.rate, self.doubts = float(rate), doubts
+        self.rate, self.sound_rate, self.doubts = float(rate), rate, doubts
         self.names = ["left", "right"] if channels == 2 else [""] * channels
         self._size = max(1, CHUNK // channels)  # samples that are read at once
 
