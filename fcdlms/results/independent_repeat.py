@@ -85,6 +85,7 @@ def _is_called_for(result: ResultData, plan: Plan) -> bool:
         result.verdict == "disagrees"
         and result.status in ("finished", "diverged")
         and scenario.regressors == "delay-line"
+        and plan.length > 1  # one tap has no past
         and scenario.theory is None
         and (result.status == "diverged" or not any(result.summary["clipped"] or ()))
     )
@@ -130,15 +131,21 @@ def _conclusion(summary: Mapping[str, Any], repeat: ResultData) -> tuple[str | N
 
 
 def _told_apart(summary: Mapping[str, Any], repeat: ResultData, key: str) -> list[Entry]:
-    """The run's unexplained gaps that differ from the repeat's by more than chance."""
+    """The run's unexplained gaps that chance could not have given the repeat either."""
     repeated = {(g["window"], g["first"], g["last"]): g for g in repeat.summary.get(key, ())}
     found = []
     for gap in summary.get(key, ()):
         other = repeated.get((gap["window"], gap["first"], gap["last"]))
         if gap["explained"] or other is None:
             continue
-        values = gap["gap"], other["gap"], other["uncertainty"]
-        if None not in values and abs(values[0] - values[1]) > values[2]:
+        size, repeated_size = gap["gap"], other["gap"]
+        edge = other["highest" if (size or 0) > 0 else "lowest"]  # of what chance explains there
+        spread = gap["uncertainty"], other["uncertainty"]
+        if None in (size, repeated_size, edge, *spread):
+            continue
+        # Where rare trials carry the MSD, only the verdict's own range is wide enough for chance.
+        is_testable = repeat.verdict == "agrees" or abs(size) > abs(edge)
+        if is_testable and abs(size - repeated_size) > math.hypot(*spread):
             found.append(gap)
     return found
 

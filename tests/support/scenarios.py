@@ -91,8 +91,9 @@ def small_graph(changes=(), **top):
 def assert_identical(result, reference):
     assert_same_numbers(result, reference)
     assert (result.verdict, result.reason) == (reference.verdict, reference.reason)
-    for key in ("explained_db", "warning"):
-        assert result.summary[key] == reference.summary[key]
+    assert result.summary["warning"] == reference.summary["warning"]
+    explained = (np.array(own.summary["explained_db"], float) for own in (result, reference))
+    np.testing.assert_allclose(*explained, rtol=0, atol=1e-12)  # sums over spans of any length
 
 
 def assert_same_numbers(result, reference):

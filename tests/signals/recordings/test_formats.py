@@ -257,9 +257,8 @@ def test_facts_of_a_long_recording_do_not_depend_on_the_format(tmp_path):
     assert expected.kurtosis == pytest.approx(np.mean(x**4) / np.mean(x**2) ** 2, rel=1e-12)
     for path in tmp_path.iterdir():
         recording = open_recording(Data("a", 1, 2), path)
-        assert {**vars(recording.facts), "rate": None, "columns": expected.columns} == vars(
-            expected
-        )
+        of_the_file = {"rate": None, "sound_rate": None, "columns": expected.columns}
+        assert vars(recording.facts) | of_the_file == vars(expected)
         for start, stop in [(69_990, 70_001), (0, 64), (65_500, 65_564), (70_001, 70_001)]:
             np.testing.assert_array_equal(recording.read(start, stop), both[start:stop].T)
 
