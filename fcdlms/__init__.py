@@ -21,16 +21,20 @@ if TYPE_CHECKING:
     from fcdlms.scenario import Scenario as Scenario
     from fcdlms.studies.design.advice import design as design
     from fcdlms.studies.design.result import Design as Design
+    from fcdlms.studies.fit.fitting import fit as fit
+    from fcdlms.studies.fit.result import Fit as Fit
     from fcdlms.studies.sweep.running import sweep as sweep
 else:
     _HOMES = {
         "Design": "fcdlms.studies.design.result",
+        "Fit": "fcdlms.studies.fit.result",
         "InputError": "fcdlms.errors",
         "Interrupted": "fcdlms.errors",
         "Result": "fcdlms.results.result",
         "RunError": "fcdlms.errors",
         "Scenario": "fcdlms.scenario",
         "design": "fcdlms.studies.design.advice",
+        "fit": "fcdlms.studies.fit.fitting",
         "load_result": "fcdlms.results.result",
         "predict": "fcdlms.results.prediction",
         "run": "fcdlms.launch.local",

@@ -22,7 +22,7 @@ PUBLIC = {name: getattr(home, name) for home in (fcdlms, theory) for name in hom
 WITH_EXAMPLES = [
     name
     for name, value in PUBLIC.items()
-    if inspect.isfunction(value) or name in ("Scenario", "Result", "Design")
+    if inspect.isfunction(value) or name in ("Scenario", "Result", "Design", "Fit")
 ]
 
 

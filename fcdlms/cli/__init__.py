@@ -19,6 +19,7 @@ _COMMANDS = {
     "simulate": "running",
     "predict": "results",
     "design": "design",
+    "fit": "fit",
     "reproduce": "results",
     "sweep": "sweep",
     "strategies": "sweep",

@@ -1,0 +1,1 @@
+"""`fit`: which law the recordings follow, and a scenario that generates signals like them."""

@@ -1,0 +1,197 @@
+"""The scenario that generates signals like the recordings. All its other settings stay."""
+
+import statistics
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fcdlms.errors import InputError
+from fcdlms.plan import Plan, make_plan
+from fcdlms.scenario import Scenario
+from fcdlms.scenario.experiment import compact_document
+from fcdlms.scenario.reading import DEFAULT_TRIALS
+from fcdlms.scenario.system import System
+from fcdlms.scenario.values import Facts, Fraction, Node, Power
+from fcdlms.studies.fit import remarks
+from fcdlms.studies.fit.inputs import InputLaw
+from fcdlms.studies.fit.one_system import SharedResponse
+from fcdlms.studies.fit.recordings import RecordingFit
+from fcdlms.studies.fit.samples import MOST_RECORDINGS
+from fcdlms.studies.fit.settings import power_like, rings_too_long, rounded, spectrum_like
+from fcdlms.theory.models import recursion_model
+
+_SAME_PERIOD = 0.002  # two periods that are closer than this share count as one cycle
+
+
+@dataclass(frozen=True)
+class LikeScenario:
+    """`notes` say where its signals differ from the recordings."""
+
+    scenario: Scenario
+    notes: tuple[str, ...]
+
+
+def like_scenario(
+    given: Scenario,
+    facts: Sequence[Facts | None],
+    recordings: Sequence[RecordingFit],
+    shared: SharedResponse | None,
+) -> LikeScenario:
+    """Raises `InputError` with the reason where there is none."""
+    for reason in _obstacles(given, recordings, shared):
+        raise InputError(reason)
+    plan = make_plan(replace(given, theory=None), facts)
+    nodes, shortfalls = list(given.nodes), {}
+    for recording, power, shortfall in _powers(recordings):
+        shortfalls[recording.excerpt.nodes] = [shortfall] if shortfall else []
+        like = _node_like(recording, power)
+        for number in recording.excerpt.nodes:
+            nodes[number - 1] = _in_place_of(plan, number, like, recording)
+    notes = remarks.for_each(
+        recordings, lambda own: [*shortfalls[own.excerpt.nodes], *_differences(own, given)]
+    )
+    system = given.system
+    if shared and not system:
+        system, moved = _system_like(recordings, shared, given.taps)
+        notes += moved
+    draft = replace(
+        given,
+        nodes=tuple(nodes),
+        system=system or System(),
+        iterations=plan.iterations,
+        trials=given.trials or DEFAULT_TRIALS,
+        theory=None,
+    )
+    document = compact_document(draft, cycles=False)
+    scenario = Scenario.from_dict(document, given.base, f"{given.name}-fitted")
+    generated = make_plan(scenario)
+    if not (coverage := recursion_model(generated).covers(generated)):
+        notes.append(
+            f"The fitted scenario can be simulated, but has no model. {coverage.reasons[0]}"
+        )
+    return LikeScenario(scenario, tuple(notes))
+
+
+def _obstacles(
+    given: Scenario, recordings: Sequence[RecordingFit], shared: SharedResponse | None
+) -> Iterator[str]:
+    for recording in recordings:
+        if recording.no_estimate or (recording.law and recording.law.misfit):
+            sentences = list(remarks.on_the_case(recording))
+            yield f"{remarks.name_nodes(recording.excerpt.nodes)}: {sentences[-1]}"
+        predictor = recording.law and recording.law.real_predictor
+        if predictor and rings_too_long(predictor.a):
+            yield (
+                f"{remarks.name_nodes(recording.excerpt.nodes)}: The spectrum has a sharper peak "
+                "or edge than a scenario's `spectrum` may have, as a trend or a random walk gives."
+            )
+    if sum(len(own.excerpt.nodes) for own in recordings) < sum(
+        node.data is not None for node in given.nodes
+    ):
+        yield f"Only the first {MOST_RECORDINGS} recordings were looked at."
+    if shared and not shared.is_one:
+        yield "The nodes do not see one system, and a scenario has only one. Fit them apart."
+    if not shared and any(recording.response for recording in recordings):
+        yield "Input and desired signal seem unrelated, so there is no system to write."
+
+
+def _powers(recordings: Sequence[RecordingFit]) -> Iterator[tuple[RecordingFit, Power, str]]:
+    """The first power of each period starts at n = 0, and the others keep their lead on it."""
+    origins: dict[float, float] = {}
+    for recording in recordings:
+        assert recording.law is not None
+        mean, profile = recording.law.mean_power, recording.law.profile
+        if profile is None:
+            yield recording, rounded(mean, 4), ""
+            continue
+        alike = (own for own in origins if abs(own / profile.period - 1) < _SAME_PERIOD)
+        period = next(alike, profile.period)
+        if period != profile.period:
+            profile = replace(profile, period=period)
+        yield recording, *power_like(mean, profile, origins.setdefault(period, profile.shift))
+
+
+def _node_like(recording: RecordingFit, power: Power) -> Node:
+    """A node with the recording's signals, and no settings of its own yet."""
+    law, response = recording.law, recording.response
+    assert law is not None
+    distribution = law.amplitudes.distribution
+    if distribution.kind == "three-point":
+        distribution = replace(distribution, kurtosis=rounded(distribution.kurtosis))
+    return Node(
+        step_size=1.0,
+        distribution=distribution,
+        power=power,
+        spectrum=spectrum_like(law.real_predictor.a) if law.real_predictor else None,
+        noise_variance=rounded(response.noise_variance) if response else 0.0,
+    )
+
+
+def _in_place_of(plan: Plan, number: int, like: Node, recording: RecordingFit) -> Node:
+    """The node with generated signals. What its recording decided stands as a number."""
+    node = plan.nodes[number - 1]
+    is_by_kurtosis = isinstance(node.step_size, Fraction)  # which counted the power's cycle in
+    return replace(
+        node,
+        step_size=rounded(plan.step_sizes[number - 1], 4) if is_by_kurtosis else node.step_size,
+        regularization=rounded(node.regularization or 0.0, 4),
+        data=None,
+        distribution=like.distribution,
+        power=like.power,
+        spectrum=like.spectrum,
+        noise_variance=like.noise_variance if recording.response else node.noise_variance,
+    )
+
+
+def _system_like(
+    recordings: Sequence[RecordingFit], shared: SharedResponse, taps: int
+) -> tuple[System, list[str]]:
+    """The response as the filter sees it, if it starts within the filter. Else from its start."""
+    first = shared.lags.start
+    is_moved = shared.needs_shifts or not 0 <= first < taps
+    listed = [0.0] * (0 if is_moved else first)
+    for tap in shared.taps.tolist():
+        real, imaginary = rounded(tap.real, 4), rounded(tap.imag, 4)
+        listed.append(complex(real, imaginary) if imaginary else real)  # type: ignore[arg-type]
+    listed += [0.0] * (taps - len(listed))
+    # Each node's σq² is for its own taps, and the scenario's for all of the system's.
+    walks = [
+        own.response.drift_variance * len(own.response.lags)
+        for own in recordings
+        if own.response and own.response.drift_variance
+    ]
+    drift = rounded(statistics.median(walks) / len(listed), 2) if walks else 0.0
+    moved = (
+        "The fitted scenario has no delay: its response starts at tap 0, as with the right "
+        "`data.delay`."
+    )
+    return System(tuple(listed), drift), [moved] if is_moved else []
+
+
+def _differences(recording: RecordingFit, given: Scenario) -> Iterator[str]:
+    law = recording.law
+    assert law is not None
+    if not law.amplitudes.matches:
+        yield (
+            "No distribution of a scenario has the samples' shape. The fitted one is "
+            f'"{law.amplitudes.distribution.kind}", for its kurtosis.'
+        )
+    if law.offset:
+        yield "The fitted scenario's input has no offset."
+    if given.complex and not np.iscomplexobj(recording.excerpt.x):
+        yield "The input is real, and the fitted scenario's is complex."
+    if _is_lopsided(law):
+        yield (
+            "The spectrum differs between positive and negative frequencies. The fitted "
+            "scenario's cannot, and has about their mean."
+        )
+    yield from remarks.on_the_noise(recording)
+
+
+def _is_lopsided(law: InputLaw) -> bool:
+    """Whether the spectrum at f and at −f differ by a factor of 2 anywhere."""
+    if law.predictor is None:
+        return False
+    spectrum = law.predictor.spectrum(np.linspace(-0.5, 0.5, 513))
+    return bool((spectrum > 2 * spectrum[::-1]).any())
