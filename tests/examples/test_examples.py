@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 from support import ROOT
 
 import fcdlms
@@ -62,6 +63,18 @@ def test_the_cost_of_sending_less_is_predicted_and_measured(folder):
         bits, _, _, lost = table[name, "8 bits, differential"]
         assert (bits, lost) == (8 * taps + 64, 0)
     assert (folder / "results/sending_less.png").is_file()
+
+
+@needs_shell
+@pytest.mark.system
+def test_the_cleaned_sound_has_lost_its_echo(folder):
+    follow("An echo", folder)
+    heard, rate = soundfile.read(folder / "results/microphone.wav")
+    cleaned, its_rate = soundfile.read(folder / "results/echo/outputs/node-1-residual.wav")
+    assert (len(cleaned), its_rate) == (len(heard), rate)
+    assert 10 * np.log10(np.var(heard[-rate:]) / np.var(cleaned[-rate:])) == pytest.approx(
+        38, abs=1
+    )
 
 
 def heart_rates(printed):
