@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 BUILT_FROM = pyproject.toml setup.py $(wildcard fcdlms/arithmetic/*.[ch])
 
-.PHONY: demo test test-twin test-all test-readers lint bench
+.PHONY: demo test test-twin test-all test-readers lint docs bench
 
 demo: $(VENV)/.has-base
 	$(BIN)/fcdlms run fig3a
@@ -38,6 +38,11 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Any warning is an error, so a broken link fails it.
+docs: $(VENV)/.has-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/docs
+	@echo "Open build/docs/index.html"
 
 # The peers pin many packages, so they get an environment of their own.
 bench:
