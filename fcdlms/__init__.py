@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fcdlms.errors import RunError as RunError
     from fcdlms.launch.local import run as run
     from fcdlms.reference import simulate as simulate
+    from fcdlms.results.overlay import plot as plot
     from fcdlms.results.prediction import predict as predict
     from fcdlms.results.result import Result as Result
     from fcdlms.results.result import load_result as load_result
@@ -36,6 +37,7 @@ else:
         "design": "fcdlms.studies.design.advice",
         "fit": "fcdlms.studies.fit.fitting",
         "load_result": "fcdlms.results.result",
+        "plot": "fcdlms.results.overlay",
         "predict": "fcdlms.results.prediction",
         "run": "fcdlms.launch.local",
         "simulate": "fcdlms.reference",

@@ -70,7 +70,9 @@ def load_scenario(name: str | Path, assignments: Sequence[str]) -> "Scenario":
 
 def show(result: "Result") -> None:
     click.echo(result.describe())
-    click.echo(f"Saved in {result.folder}: see report.html and msd.png.")
+    # Without a true system, msd.png has the error power, which its name would pass off as MSD.
+    pictures = "report.html and msd.png" if result.scenario.system else "report.html"
+    click.echo(f"Saved in {result.folder}: see {pictures}.")
     if result.outputs is not None and result.folder:
         click.echo(f"The outputs and residuals are in {result.folder / 'outputs'}.")
 

@@ -2,6 +2,7 @@
 
 import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -9,6 +10,7 @@ from fcdlms.cli.options import load_scenario, out_option, plugin_option, report,
 
 _PATH = click.Path(path_type=Path)
 
+_force_option = click.option("--force", is_flag=True, help="Replace FILE if it exists.")
 against_option = click.option(
     "--against",
     type=click.Choice(["iterations", "bits"]),
@@ -36,9 +38,19 @@ def predict(
     report(result)
 
 
+def _size(context: click.Context, option: click.Parameter, text: str) -> str | tuple[float, float]:
+    width, _, height = text.partition("x")
+    try:
+        return float(width), float(height)
+    except ValueError:
+        return text
+
+
 @click.command()
 @click.argument("folders", nargs=-1, required=True, type=_PATH, metavar="DIR...")
-@click.option("--out", required=True, type=_PATH, metavar="FILE", help="A .png, .pdf or .svg file.")
+@click.option(
+    "--out", required=True, type=_PATH, metavar="FILE", help="A .png, .pdf, .eps or .svg file."
+)
 @click.option(
     "--label",
     "labels",
@@ -46,15 +58,39 @@ def predict(
     metavar="TEXT",
     help="A result's name in the legend; one for each.  [default: the folder's name]",
 )
-@click.option("--force", is_flag=True, help="Replace FILE if it exists.")
+@click.option(
+    "--measure",
+    metavar="NAME",
+    help="msd, emse, errors, mean_error, node_msd, node_emse, or a curve that a filter recorded.  "
+    "[default: msd, or without a true system errors]",
+)
+@click.option("--node", type=int, metavar="K", help="Draw this node's curve, not the network's.")
 @against_option
-def plot(
-    folders: tuple[Path, ...], out: Path, labels: tuple[str, ...], force: bool, against: str
-) -> None:
-    """Overlay results and their theory in one figure."""
+@click.option(
+    "--size",
+    default="screen",
+    show_default=True,
+    callback=_size,
+    metavar="SIZE",
+    help="screen; a journal's column or page; or inches, such as 3.3x2.4.",
+)
+@click.option("--theory/--no-theory", default=True, help="Draw the models over the measurements.")
+@click.option(
+    "--events/--no-events",
+    default=True,
+    help="Mark changes of system, outages, failures and restarts.",
+)
+@_force_option
+def plot(folders: tuple[Path, ...], out: Path, labels: tuple[str, ...], **choices: Any) -> None:
+    """Overlay results and their theory in one figure.
+
+    Example: fcdlms plot lms nlms --label LMS --label NLMS --size column --out msd.pdf
+
+    A sweep's folder stands for all its points.
+    """
     from fcdlms.results.overlay import plot_folders
 
-    plot_folders(folders, out, labels, force=force, against=against)
+    plot_folders(folders, out, labels, **choices)
     click.echo(f"Saved {out}")
 
 

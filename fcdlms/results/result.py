@@ -114,15 +114,29 @@ class Result(ResultData):
         """
         return apply_filter(self, x, node)
 
-    def plot(self, axes: "Axes | None" = None, *, against: str = "iterations") -> "Figure":
+    def plot(
+        self,
+        axes: "Axes | None" = None,
+        *,
+        label: str | None = None,
+        measure: str | None = None,
+        node: int | None = None,
+        against: str = "iterations",
+        size: str | tuple[float, float] | None = None,
+        theory: bool = True,
+        events: bool = True,
+    ) -> "Figure":
         """Draw the MSD and its model, or without a true system the error powers.
 
         Parameters
         ----------
         axes : matplotlib.axes.Axes, optional
-            Where to draw. By default, in a new figure.
-        against : {"iterations", "bits"}
-            "bits" are those that a node has sent so far, by the mean of `payload_bits`.
+            Where to draw. By default, in a new figure. Each result that is drawn into the same
+            axes gets a colour and a marker of its own.
+        label : str, optional
+            The curve's name in the legend.
+        measure, node, against, size, theory, events
+            As for `fcdlms.plot`, which draws several results at once.
 
         Returns
         -------
@@ -138,7 +152,9 @@ class Result(ResultData):
         """
         from fcdlms.results.report.learning_curve import overlay
 
-        return overlay([self], axes=axes, against=against)
+        labels = [] if label is None else [str(label)]
+        what = {"measure": measure, "node": node, "theory": theory, "events": events}
+        return overlay([self], labels, axes, size=size, against=against, **what)
 
     def save(self, folder: str | os.PathLike[str]) -> Path:
         """Write the result's tables, figure and report.

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from fcdlms.errors import RunError
+from fcdlms.errors import InputError, RunError
 from fcdlms.host.files import absolute, all_or_none, reachable
 from fcdlms.results.claims import holding, new_folder
 from fcdlms.results.data import ResultData
@@ -25,6 +25,17 @@ def save_result(result: ResultData, path: str | os.PathLike[str]) -> Path:
         except OSError as error:
             raise RunError(f"{folder}: cannot write the result: {error.strerror}") from None
     return folder
+
+
+@contextmanager
+def new_file(path: Path, remedy: str, *, replace: bool) -> Iterator[None]:
+    """Around the writing of one file: refuse if it exists, and say why the writing fails."""
+    try:
+        if os.path.lexists(path) and not replace:
+            raise InputError(f"{path} exists already. Choose another name, or {remedy}.")
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from fcdlms.results.measurement import Measurement
 from fcdlms.results.prediction import predict
 from fcdlms.results.report import figures, markup
 from fcdlms.results.report.diagnostics import LEARNING_CURVE
-from fcdlms.results.report.learning_curve import confidence_db
+from fcdlms.results.report.measures import confidence_db
 from fcdlms.results.result import Result
 from fcdlms.results.tables import write_rows
 from fcdlms.scenario import Scenario, builtin

@@ -1,5 +1,6 @@
 """The small charts of a report. Each is drawn only where the result has something for it."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -9,9 +10,8 @@ from matplotlib.axes import Axes
 
 from fcdlms.arithmetic import Array, Signal
 from fcdlms.results.data import ResultData
-from fcdlms.results.report import figures, graph_charts, learning_curve
-from fcdlms.results.report.figures import COLOURS, band, curve, decibels
-from fcdlms.results.report.learning_curve import Entries
+from fcdlms.results.report import figures, graph_charts, learning_curve, measures, view
+from fcdlms.results.report.figures import COLOURS, Entries, band, curve, decibels
 from fcdlms.results.wording import node_levels_db
 
 _MARKED_TAPS = 64
@@ -28,22 +28,27 @@ class Chart:
         """The chart as SVG, at a size that can still be read on a phone."""
         axes = figures.new_axes(4.6, 2.9, legend_rows=2)
         entries = self.draw(axes, result)
+        columns = 4 if len(entries) > 4 and max(len(name) for _, name in entries) < 10 else 2
+        figures.add_legend_rows(axes, max(0, math.ceil(len(entries) / columns) - 2))
         corner = (-0.12 if axes.axison else 0.0, 1.0)
         place = {"loc": "lower left", "bbox_to_anchor": corner, "borderaxespad": 0.1}
-        columns = 2 if len(entries) <= 4 else 4
         figures.legend(axes, entries, ncols=columns, frameon=False, columnspacing=1.0, **place)
         return figures.render(axes.figure.figure, "svg")
 
 
-LEARNING_CURVE = Chart(
-    "Learning curve", lambda axes, result: learning_curve.draw_msd(axes, [result])
-)
+def _measure(name: str, axes: Axes, result: ResultData) -> Entries:
+    if measures.traces(result, name)[0].is_empty:  # as after a divergence in the first round
+        return []
+    return learning_curve.draw(axes, [result], measure=name)
+
+
+LEARNING_CURVE = Chart("Learning curve", partial(_measure, "msd"))
 GRAPH = Chart("The graph", graph_charts.draw_graph)
 
 
 def charts(result: ResultData) -> Iterator[Chart]:
     measured = result.summary["rounds"] > 0
-    if learning_curve.has_msd(result):
+    if measures.has_msd(result):
         yield LEARNING_CURVE
     if result.edges is not None:
         yield GRAPH
@@ -54,49 +59,40 @@ def charts(result: ResultData) -> Iterator[Chart]:
     if measured and np.isfinite(result.theory).any():
         yield Chart("Gap to theory", _gap)
     if np.isfinite(result.emse).any() or np.isfinite(result.emse_theory).any():
-        yield Chart("Excess mean-square error", _emse)
+        yield Chart("Excess mean-square error", partial(_measure, "emse"))
     if measured and result.estimate is not None and result.scenario.complex:
         yield Chart("Final filter, real part", partial(_filter, np.real))
         yield Chart("Final filter, imaginary part", partial(_filter, np.imag))
     elif measured and result.estimate is not None:
         yield Chart("Final filter", partial(_filter, np.real))
     if measured:
-        yield Chart("Error power", lambda axes, result: learning_curve.draw_errors(axes, [result]))
+        yield Chart("Error power", partial(_measure, "errors"))
     if np.isfinite(result.mean_theory).any():
         yield Chart("Mean weight error", _mean)
     for name in result.curves:
         yield Chart(f"Recorded: {name}", partial(_recorded, name))
-    if result.timing is not None and len(result.timing) and learning_curve.has_msd(result):
+    if result.timing is not None and len(result.timing) and measures.has_msd(result):
         yield Chart("MSD against wall time", _wall_time)
 
 
 def _gap(axes: Axes, result: ResultData) -> Entries:
     shown = slice(learning_curve.iteration_axis(axes, [result]))
+    times, extent = np.arange(shown.stop, dtype=float), _extent(result)
+    axes.set_xlim(right=max(2, extent.end))
     gap = (decibels(result.msd) - decibels(result.theory))[shown]
+    gap[times > extent.end] = np.nan
     axes.axhline(0, color="black", linewidth=0.9, linestyle="--", zorder=3)
     entries = [(curve(axes, gap, color=COLOURS[0], linewidth=0.9), "Measured less theory")]
-    if np.isfinite(
-        reach := learning_curve.confidence_db(result.msd, result.msd_stderr)[shown]
-    ).any():
+    if np.isfinite(reach := measures.confidence_db(result.msd, result.msd_stderr)[shown]).any():
         entries.append((band(axes, gap, reach, COLOURS[0]), "± 2 standard errors"))
     figures.label_axes(axes, "Iteration", "Gap (dB)")
     return entries
 
 
-def _emse(axes: Axes, result: ResultData) -> Entries:
-    shown = slice(learning_curve.iteration_axis(axes, [result]))
-    emse, theory = decibels(result.emse[shown]), decibels(result.emse_theory[shown])
-    entries = []
-    if np.isfinite(emse).any():
-        entries.append((curve(axes, emse, color=COLOURS[5], linewidth=0.9), "Measured"))
-        reach = learning_curve.confidence_db(result.emse[shown], result.emse_stderr[shown])
-        if np.isfinite(reach).any():
-            entries.append((band(axes, emse, reach, COLOURS[5]), "± 2 standard errors"))
-    if np.isfinite(theory).any():
-        line = curve(axes, theory, color="black", linewidth=0.6, linestyle="--", zorder=3)
-        entries.append((line, "Theory"))
-    figures.label_axes(axes, "Iteration", "EMSE (dB)")
-    return entries
+def _extent(result: ResultData) -> view.CurveExtent:
+    """Of the measured MSD."""
+    (msd,) = measures.traces(result, "msd")
+    return view.extent_of(msd.times, msd.measured, [], is_sound=not view.may_have_run_away(result))
 
 
 def _recorded(name: str, axes: Axes, result: ResultData) -> Entries:
@@ -136,7 +132,9 @@ def _mean(axes: Axes, result: ResultData) -> Entries:
     if result.summary["rounds"]:
         entries.append((curve(axes, result.mean_error[shown], color=COLOURS[0]), "Measured"))
     model = curve(axes, result.mean_theory[shown], color="black", linewidth=0.9, linestyle="--")
-    figures.label_axes(axes, "Iteration", "Share of the initial error")
+    figures.label_axes(axes, "Iteration", measures.TITLES["mean_error"])
+    bottom, top = axes.get_ylim()
+    axes.set_ylim(max(bottom, -view.LARGEST_SHARE), min(top, view.LARGEST_SHARE))
     return [*entries, (model, "Theory")]
 
 
@@ -147,4 +145,5 @@ def _wall_time(axes: Axes, result: ResultData) -> Entries:
     times = np.interp(np.arange(len(msd)), iterations, seconds)
     line = curve(axes, msd, times, color=COLOURS[0], linewidth=1.4)
     figures.label_axes(axes, "Wall time (s)", "MSD (dB)")
+    view.limit_levels(axes, [_extent(result)])
     return [(line, "Measured")]

@@ -13,9 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from fcdlms.arithmetic import Array, Indices
 from fcdlms.results.data import ResultData
 from fcdlms.results.report import figures
-from fcdlms.results.report.figures import COLOURS
+from fcdlms.results.report.figures import COLOURS, Entries
 from fcdlms.results.report.layout import moved_apart, places_of
-from fcdlms.results.report.learning_curve import Entries
 from fcdlms.results.wording import node_levels_db
 
 _NUMBERED_NODES = 50  # more are drawn without their numbers, and ranked by their MSD

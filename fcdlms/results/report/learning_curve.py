@@ -1,66 +1,126 @@
-"""The learning curve: MSD in dB with its confidence band, and theory over it.
+"""Learning curves: a measure with its confidence band, theory over it, and events marked.
 
 Where there is no true system, the error power takes the place of the MSD.
 """
 
-import itertools
-import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from fcdlms.arithmetic import Array
+from fcdlms.errors import InputError
 from fcdlms.results.data import ResultData, is_against_bits
-from fcdlms.results.report import abscissa, figures
-from fcdlms.results.report.figures import COLOURS, band, curve, decibels
-
-Entries = list[tuple[Any, str]]  # of a legend: Matplotlib's handle, and the label
+from fcdlms.results.report import abscissa, figures, measures, view
+from fcdlms.results.report.event_marks import MarkedEvent, events_of, mark_events
+from fcdlms.results.report.figures import COLOURS, Entries, band, curve
+from fcdlms.results.report.legends import place_legend
+from fcdlms.results.report.measures import Trace
+from fcdlms.results.wording import printable
 
 _LIGHT = "#3fa3dc"  # lets the black dashes of theory show
-_ERROR_POINTS = 400
-_LARGEST_POWER = 1e300  # sums of larger ones would overflow
-_NAMED_NODES = len(COLOURS)
-_SPANNED_NODES = 200
 _VISIBLE_DB = 0.1  # the paper's model is drawn too where it is further than this from ours
+
+
+@dataclass
+class _CurvesOnAxes:
+    """What some axes hold already. It is kept on them, so that the next result can join in."""
+
+    by_bits: bool
+    lines: list[Line2D] = field(default_factory=list)
+    titles: list[str] = field(default_factory=list)
+    entries: Entries = field(default_factory=list)
+    models: dict[str, Line2D] = field(default_factory=dict)
+    steps: list[float] = field(default_factory=list)
+    extents: list[view.CurveExtent] = field(default_factory=list)
+    events: list[tuple[frozenset[MarkedEvent], str]] = field(default_factory=list)
+    marks: list[Artist] = field(default_factory=list)
+
+    @classmethod
+    def on(cls, axes: Axes, by_bits: bool) -> "_CurvesOnAxes":
+        drawn: _CurvesOnAxes | None = vars(axes).get("_learning_curves")
+        if drawn is None or not any(line in axes.lines for line in drawn.lines):  # since cleared
+            drawn = vars(axes)["_learning_curves"] = cls(by_bits)
+        if drawn.by_bits != by_bits:
+            raise InputError("against: these axes have curves against the other one already.")
+        return drawn
 
 
 def overlay(
     results: Sequence[ResultData],
     labels: Sequence[str] = (),
     axes: Axes | None = None,
-    against: str = "iterations",
+    *,
+    size: figures.Size | None = None,
+    **choices: Any,
 ) -> Figure:
-    """The MSD of some results; or their error powers, if one of them has no MSD."""
-    by_bits = is_against_bits(against)
-    axes = axes or figures.new_axes(6.4, 4.0)
-    draw = draw_msd if all(map(has_msd, results)) else draw_errors
-    entries = draw(axes, results, labels, by_bits=by_bits)
-    if entries:
-        corner = "best" if by_bits else _free_corner(axes)
-        figures.legend(axes, entries, loc=corner, ncols=1 + len(entries) // 10)
-    else:
+    """A figure of some results, with its legend. The `choices` are those of `draw`."""
+    if axes is None:
+        axes = figures.sized_axes("screen" if size is None else size)
+    elif not isinstance(axes, Axes):
+        raise InputError(f"axes: give one Matplotlib Axes, and not a {type(axes).__name__}.")
+    elif size is not None:
+        raise InputError("size is that of a new figure, so give either size or axes.")
+    entries = draw(axes, results, labels, **choices)
+    ours = vars(axes)["_learning_curves"].lines
+    handles = zip(*axes.get_legend_handles_labels(), strict=True)
+    place_legend(axes, [*entries, *(entry for entry in handles if entry[0] not in ours)])
+    if not entries:
         axes.text(0.5, 0.5, "No curve to draw", ha="center", transform=axes.transAxes)
-    figure = axes.get_figure()
-    assert figure is not None
-    return figure.figure
+    figure = figures.figure_of(axes)
+    figures.embed_outlines(figure)
+    return figure
 
 
-def has_msd(result: ResultData) -> bool:
-    return any(np.isfinite(values).any() for values in (result.msd, result.theory, result.paper))
+def draw(
+    axes: Axes,
+    results: Sequence[ResultData],
+    labels: Sequence[str] = (),
+    *,
+    measure: str | None = None,
+    node: int | None = None,
+    against: str = "iterations",
+    theory: bool = True,
+    events: bool = True,
+) -> Entries:
+    """Add the results to the axes, and give the legend of all that are there.
 
-
-def confidence_db(power: Array, stderr: Array) -> Array:
-    """Two standard errors of a power, in dB."""
-    reach: Array = 20 / np.log(10) * stderr / np.where(power > 0, power, np.nan)
-    return reach
+    Several results need labels. A lone one without a label gets more detail.
+    """
+    drawn = _CurvesOnAxes.on(axes, is_against_bits(against))
+    is_checked = measure is not None or node is not None
+    measure = measures.usual_measure(results) if measure is None else measure
+    for result in results if is_checked else ():
+        measures.check_measure(result, measure, node)
+    is_alone = not labels and not drawn.lines
+    steps = [abscissa.mean_bits(result) if drawn.by_bits else 1.0 for result in results]
+    lengths = list(map(measures.last_iteration, results))
+    if drawn.by_bits:
+        abscissa.bits_axis(axes, [*drawn.steps, *steps], [1] * len(drawn.steps) + lengths)
+    elif not drawn.lines or max(lengths) > figures.LOG_AXIS_FROM:
+        iteration_axis(axes, results)
+    for result, label, step, last in zip(results, labels or [""], steps, lengths, strict=True):
+        for trace in measures.traces(result, measure, node, each_node=is_alone):
+            if trace.is_empty:
+                continue
+            name = label or trace.name or ("" if is_alone else _next_name(drawn, result, measure))
+            drawn.extents.append(_extent(result, trace, measure, step, theory))
+            colour = _add(axes, drawn, trace, printable(name), _note(result, step), step, theory)
+            happened = events_of(result.scenario, result.summary["events"], last, step)
+            drawn.events.append((happened if events else frozenset(), colour))
+            drawn.steps.append(step)
+    if (title := measures.TITLES.get(measure, measure)) not in drawn.titles:
+        drawn.titles.append(title)
+    return _finish(axes, drawn)
 
 
 def iteration_axis(axes: Axes, results: Sequence[ResultData]) -> int:
     """Set the axis to the iterations that there is something to show for, and count them."""
-    last = max(1, *map(_last_iteration, results))
+    last = max(1, *map(measures.last_iteration, results))
     is_long = last > figures.LOG_AXIS_FROM
     if is_long:
         axes.set_xscale("log")
@@ -68,101 +128,93 @@ def iteration_axis(axes: Axes, results: Sequence[ResultData]) -> int:
     return int(last) + 1
 
 
-def _last_iteration(result: ResultData) -> int:
-    return int(result.summary["rounds"]) or len(result.msd) - 1
+def _next_name(drawn: _CurvesOnAxes, result: ResultData, measure: str) -> str:
+    """For a result without a label that joins others: its measure if that is new, or its name."""
+    title = measures.TITLES.get(measure, measure)
+    return str(result.summary["name"]) if title in drawn.titles else title.removesuffix(" (dB)")
 
 
-def _steps(axes: Axes, results: Sequence[ResultData], by_bits: bool) -> list[float]:
-    """How far each result moves along the axis in an iteration. An axis of bits is set up here."""
-    if not by_bits:
-        return [1.0] * len(results)
-    rates = list(map(abscissa.mean_bits, results))
-    abscissa.bits_axis(axes, rates, list(map(_last_iteration, results)))
-    return rates
+def _note(result: ResultData, step: float) -> str:
+    if not step:
+        return " (sends nothing)"
+    return " (diverged)" if result.status == "diverged" else ""
 
 
-def draw_msd(
-    axes: Axes, results: Sequence[ResultData], labels: Sequence[str] = (), *, by_bits: bool = False
-) -> Entries:
-    """Measured and predicted MSD. A lone result gets more detail than several."""
-    shown = slice(iteration_axis(axes, results))
-    steps, alone = _steps(axes, results, by_bits), len(results) == 1
-    measurements: Entries = []
-    models: dict[str, Any] = {}
-    colours = [_LIGHT] if alone else itertools.cycle(COLOURS)
-    names = labels or ["Measured"]
-    for result, step, colour, name in zip(results, steps, colours, names, strict=False):
-        msd, theory, paper = (decibels(v[shown]) for v in (result.msd, result.theory, result.paper))
-        label = name if step else f"{name} (sends nothing)"
-        measured, x = np.isfinite(msd).any(), step * np.arange(len(msd), dtype=float)
-        if measured:
-            line = curve(axes, msd, x, color=colour, linewidth=1.6)
-            reach = confidence_db(result.msd, result.msd_stderr)[shown]
-            if step and np.isfinite(reach).any():
-                line = (band(axes, msd, reach, colour, step), line)
-                label = f"{label} ± 2 standard errors" if alone else label
-            measurements.append((line, label))
-        if np.isfinite(paper).any() and not np.all(np.abs(paper - theory)[1:] < _VISIBLE_DB):
-            tint = COLOURS[1] if alone else colour
-            models["Paper's model"] = curve(axes, paper, x, color=tint, linewidth=1.1, ls=":")
-        if np.isfinite(theory).any():
-            tint = "black" if measured or alone else colour
-            line = curve(axes, theory, x, color=tint, linewidth=0.9, linestyle="--", zorder=3)
-            models["Theory" if measured or not labels else f"{label} (theory)"] = line
-    _trim_depth(axes, results)
-    figures.label_axes(axes, abscissa.BITS_LABEL if by_bits else "Iteration", "MSD (dB)")
-    return measurements + [(line, name) for name, line in reversed(models.items())]
+def _add(
+    axes: Axes,
+    drawn: _CurvesOnAxes,
+    trace: Trace,
+    name: str,
+    note: str,
+    step: float,
+    with_models: bool,
+) -> str:
+    """Draw the trace of the latest extent, and give its colour. Without a name it is plain."""
+    x, weight = step * trace.times, figures.text_size(axes) / 10
+    is_plain = not name or trace.spread is not None
+    style = {"color": _LIGHT} if is_plain else figures.series_style(axes, len(drawn.extents) - 1)
+    colour, is_measured = style["color"], np.isfinite(trace.measured).any()
+
+    def line_of(values: Any, label: str, width: float, **own: Any) -> Line2D:
+        line: Line2D = curve(axes, values, x, label=label, linewidth=width * weight, **own)
+        figures.space_markers(line, len(drawn.extents) - 1, drawn.extents[-1].end)
+        drawn.lines.append(line)
+        return line
+
+    def model(values: Any, label: str, width: float, **own: Any) -> None:
+        shown = "_" if label in drawn.models else label  # one stands for all in a legend
+        drawn.models.setdefault(label, line_of(values, shown, width, **own))
+
+    if trace.spread:
+        low, high, which = trace.spread
+        shade = axes.fill_between(x, low, high, color=figures.pale(colour), lw=0, zorder=0.4)
+        drawn.entries.append((shade, which))
+    if is_measured:
+        label = (name or "Measured") + note
+        handle: Any = line_of(trace.measured, label, 1.3 if name else 1.6, **style)
+        if step and np.isfinite(trace.reach).any():
+            handle = (band(axes, trace.measured, trace.reach, colour, step), handle)
+            label = label if name else f"Measured ± 2 standard errors{note}"
+        drawn.entries.append((handle, label))
+    differs = not np.all(np.abs(trace.paper - trace.theory)[1:] < _VISIBLE_DB)
+    if with_models and np.isfinite(trace.paper).any() and differs:
+        model(trace.paper, "Paper's model", 1.1, color=COLOURS[1] if is_plain else colour, ls=":")
+    if np.isfinite(trace.theory).any() and name and not is_measured:
+        label = f"{name}{note} (theory)"
+        drawn.entries.append((line_of(trace.theory, label, 1.1, ls="--", **style), label))
+    elif np.isfinite(trace.theory).any() and (with_models or not is_measured):
+        model(trace.theory, "Theory", 0.9, color="black", linestyle="--", zorder=3)
+    return str(colour)
 
 
-def draw_errors(
-    axes: Axes, results: Sequence[ResultData], labels: Sequence[str] = (), *, by_bits: bool = False
-) -> Entries:
-    """Error power: of each node for a lone result, else averaged over each result's nodes."""
-    entries: Entries = []
-    colours, steps = itertools.cycle(COLOURS), _steps(axes, results, by_bits)
-    for result, step, label in zip(results, steps, labels or ["Mean of the nodes"], strict=False):
-        if not len(result.errors):
-            continue
-        starts = np.arange(0, len(result.errors), math.ceil(len(result.errors) / _ERROR_POINTS))
-        drawn = result.errors < _LARGEST_POWER
-        totals = np.add.reduceat(np.where(drawn, result.errors, 0.0), starts)
-        counts = np.add.reduceat(drawn, starts, dtype=float)
-        curves = {label: totals.sum(axis=1) / np.maximum(counts.sum(axis=1), 1)}
-        by_node = (totals / np.maximum(counts, 1)).T
-        times = step * result.error_iteration[starts]
-        if not labels and len(by_node) <= _NAMED_NODES:
-            curves = {f"Node {number}": powers for number, powers in enumerate(by_node, 1)}
-        elif not labels:
-            low, high, which = _spread(decibels(by_node))
-            shade = axes.fill_between(times, low, high, color=COLOURS[0], alpha=0.25, linewidth=0)
-            entries.append((shade, which))
-        for name, powers in curves.items():
-            line = axes.plot(times, decibels(powers), color=next(colours), linewidth=1.0)[0]
-            entries.append((line, name))
-    figures.label_axes(axes, abscissa.BITS_LABEL if by_bits else "Iteration", "Error power (dB)")
-    return entries
+def _extent(
+    result: ResultData, trace: Trace, measure: str, step: float, with_models: bool
+) -> view.CurveExtent:
+    times = step * trace.times
+    if measures.is_in_decibels(measure):
+        is_measured = np.isfinite(trace.measured).any()
+        models = [trace.theory, trace.paper] if with_models or not is_measured else []
+        is_sound = not view.may_have_run_away(result)
+        return view.extent_of(times, trace.measured, models, is_sound=is_sound)
+    values = np.append(trace.measured, trace.theory)
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    if measure == "mean_error" and view.may_have_run_away(result):
+        low, high = np.clip([low, high], -view.LARGEST_SHARE, view.LARGEST_SHARE)
+        return view.CurveExtent(low, high, times[-1], is_cut=True)
+    return view.CurveExtent(low, high, times[-1], is_cut=False)
 
 
-def _spread(levels: Array) -> tuple[Array, Array, str]:
-    """The ends of a band over nodes x times, and its label. The extremes of many are only luck."""
-    if len(levels) <= _SPANNED_NODES:
-        return np.fmin.reduce(levels), np.fmax.reduce(levels), "Lowest to highest node"
-    ranked, last = np.sort(levels, axis=0), np.maximum(np.isfinite(levels).sum(axis=0) - 1, 0)
-    low, high = ranked[[last // 20, last - last // 20], np.arange(len(last))]  # NaN sorts last
-    return low, high, "Middle 90% of the nodes"
-
-
-def _trim_depth(axes: Axes, results: Sequence[ResultData]) -> None:
-    """Without noise a model falls for ever: end the axis a little below what was measured."""
-    lowest = np.min([np.fmin.reduce(decibels(result.msd)) for result in results])
-    bottom, top = axes.get_ylim()
-    if lowest < -200 and bottom < lowest - 30:
-        axes.set_ylim(lowest - 30, min(top, axes.dataLim.y1 + 15))
-
-
-def _free_corner(axes: Axes) -> str:
-    """Matplotlib's search for the best place is slow, and a learning curve leaves one of two."""
-    bottom, top = axes.get_ylim()
-    ends = [np.asarray(line.get_ydata(), dtype=float) for line in axes.lines]
-    high = any(np.any(end[-len(end) // 4 :] > bottom + 0.75 * (top - bottom)) for end in ends)
-    return "best" if high else "upper right"
+def _finish(axes: Axes, drawn: _CurvesOnAxes) -> Entries:
+    """Fit the axes to all their curves, and mark the events anew."""
+    figures.label_axes(axes, abscissa.BITS_LABEL if drawn.by_bits else "Iteration", "")
+    axes.set_ylabel(", ".join(drawn.titles), parse_math=False)
+    if drawn.extents:
+        start, end = axes.get_xlim()[0], max(extent.end for extent in drawn.extents)
+        axes.set_xlim(start, max(end, 2 * start, 1))
+    view.limit_levels(axes, drawn.extents)
+    for mark in drawn.marks:
+        if mark.axes is not None:
+            mark.remove()
+    drawn.marks, of_events = mark_events(axes, drawn.events)
+    models = sorted(drawn.models.items(), key=lambda pair: pair[0] != "Theory")
+    return [*drawn.entries, *((line, name) for name, line in models), *of_events]

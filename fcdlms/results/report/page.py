@@ -6,6 +6,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from fcdlms.results import wording
 from fcdlms.results.data import ResultData
@@ -26,18 +27,22 @@ _EXTREME_NODES = 10
 
 
 def write_pictures(result: ResultData, folder: Path) -> None:
-    """Write msd.png and report.html."""
-    figures.save_figure(overlay([result]), folder / "msd.png")
+    """Write report.html, and msd.png: the MSD, or without a true system the error power."""
+    figures.save_figure(_learning_curve(result), folder / "msd.png")
     markup.write_page(folder / "report.html", result.summary["name"], _sections(result))
 
 
 def notebook_view(result: ResultData) -> str:
     """The HTML that a notebook shows for a result: its description, learning curve and graph."""
     lines = "<br>".join(map(escape, result.describe().splitlines()))
-    picture = markup.image(figures.render(overlay([result]), "svg"), "Learning curve")
+    picture = markup.image(figures.render(_learning_curve(result), "svg"), "Learning curve")
     if result.edges is not None:
         picture += markup.image(GRAPH.svg(result), GRAPH.title)
     return f'<div class="tex2jax_ignore mathjax_ignore"><p>{lines}</p>{picture}</div>'
+
+
+def _learning_curve(result: ResultData) -> Figure:
+    return overlay([result], axes=figures.new_axes(*figures.SIZES["screen"]))
 
 
 def _sections(result: ResultData) -> Iterator[str]:

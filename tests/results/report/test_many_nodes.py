@@ -55,7 +55,7 @@ def test_nodes_without_a_level_are_listed_first_and_without_any_levels_the_first
 
 
 def test_the_band_of_error_powers_leaves_out_a_twentieth_of_the_nodes_on_each_side(ring):
-    (band, label), _ = learning_curve.draw_errors(figures.new_axes(4, 3), [ring])
+    (band, label), _ = learning_curve.draw(figures.new_axes(4, 3), [ring], measure="errors")
     corners = band.get_paths()[0].vertices
     at_start, levels = corners[corners[:, 0] == 0, 1], figures.decibels(ring.errors[0])
     assert label == "Middle 90% of the nodes"
