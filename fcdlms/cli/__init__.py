@@ -16,6 +16,7 @@ from fcdlms.host.threads import ONE_THREAD
 # Each command, in the order of --help, and the module of this package that defines it.
 _COMMANDS = {
     "run": "running",
+    "watch": "watch",
     "simulate": "running",
     "predict": "results",
     "design": "design",

@@ -1,5 +1,6 @@
 """The commands `run`, `simulate` and `init`."""
 
+from contextlib import ExitStack
 from pathlib import Path
 
 import click
@@ -14,7 +15,8 @@ from fcdlms.cli.options import (
     set_option,
     wait_option,
 )
-from fcdlms.host.interrupts import even_if_interrupted
+from fcdlms.cli.watch import LivePage, linger_option, port_option
+from fcdlms.host.interrupts import STOPPED, even_if_interrupted
 
 
 @click.command()
@@ -30,6 +32,9 @@ from fcdlms.host.interrupts import even_if_interrupted
     is_flag=True,
     help="Continue the unfinished run in --out, or else the latest one under results/.",
 )
+@click.option("--watch", is_flag=True, help="Serve a live page of the run, and print its address.")
+@port_option
+@linger_option
 def run(
     scenario: str | None,
     out: Path | None,
@@ -39,6 +44,9 @@ def run(
     processes: int | None,
     wait: float,
     resume: bool,
+    watch: bool,
+    port: int | None,
+    linger: float | None,
 ) -> None:
     """Run SCENARIO on a cluster of local processes.
 
@@ -47,19 +55,32 @@ def run(
     from fcdlms.launch import local
     from fcdlms.results.claims import default_folder
 
+    if not watch and (port, linger) != (None, None):
+        raise click.UsageError("--port and --linger belong to the live page. Add --watch.")
     if resume and scenario is None:
         out = out or local.latest_unfinished()
         scenario = str(local.stored_scenario(out))
     loaded = load_scenario(scenario or "fig3a", assignments)
     if resume and out is None:
         out = local.latest_unfinished(loaded, plugins)
-    with default_folder(out, loaded.name) as folder:
-        result = even_if_interrupted(
-            lambda: local.run(
-                loaded, folder, plugins=plugins, resume=resume, wait=wait, processes=processes
+    with ExitStack() as stack:
+        with default_folder(out, loaded.name) as folder:
+            page = stack.enter_context(LivePage(folder, port, is_resumed=resume)) if watch else None
+            result = even_if_interrupted(
+                lambda: local.run_with(
+                    local.LaunchOptions(),
+                    loaded,
+                    folder,
+                    plugins=plugins,
+                    resume=resume,
+                    wait=wait,
+                    processes=processes,
+                    on_launch=page.open if page else lambda: None,
+                )
             )
-        )
-    report(result, check=check)
+        if page:
+            stack.callback(page.linger, linger, is_hurried=result.summary["cause"] == STOPPED)
+        report(result, check=check)
 
 
 @click.command()

@@ -5,6 +5,8 @@
     NAME.log     raw values that only grow; what lies past the stored length doesn't count
     lock         held by the one collector that may write here
 
+While somebody watches the run, the files of `progress_file` lie here too.
+
 Logs reach the disk before the state that counts them, and that is replaced in one step.
 """
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import closing
 
 from fcdlms.collector.core import CollectorCore
+from fcdlms.collector.progress_file import ProgressWriter
 from fcdlms.collector.store import FolderStore
 from fcdlms.errors import InputError
 from fcdlms.host.interrupts import SAVING, STOPPED, Interrupt
@@ -39,7 +40,7 @@ def serve(
             closing(Connection(address, security)) as connection,
             Interrupt(notice, also=stop_requested) as interrupt,
         ):
-            monitor = _Monitor(core, connection, interrupt)
+            monitor = _Monitor(core, connection, interrupt, store)
             try:
                 run_client(core, connection, wait, monitor.is_over)
             except CenterLost as error:
@@ -60,10 +61,13 @@ def serve(
 
 
 class _Monitor:
-    """Between messages: shows progress, and acts on Ctrl-C."""
+    """Between messages: shows progress, also to those who watch, and acts on Ctrl-C."""
 
-    def __init__(self, core: CollectorCore, connection: Connection, interrupt: Interrupt) -> None:
+    def __init__(
+        self, core: CollectorCore, connection: Connection, interrupt: Interrupt, store: FolderStore
+    ) -> None:
         self._core, self._connection, self._interrupt = core, connection, interrupt
+        self._store, self._for_watchers = store, ProgressWriter(store.journal)
         self._progress: Progress | None = None
         self._shown = 0
         self._done_at: float | None = None
@@ -76,6 +80,9 @@ class _Monitor:
             self._progress.update(self._shown, measurement.latest)
             if self._shown == core.iterations:
                 self._progress.close()
+        if measurement and core.done is None and (now := time.monotonic()) > self._for_watchers.due:
+            status = core.center_status and f"{core.center_title} {core.center_status}"
+            self._for_watchers.write(self._store.place, measurement, status, now)
         if self._interrupt.requested and core.done is None:
             with self._connection.repeating(encode(Alive())):  # a long result takes its time
                 core.abandon("interrupted", STOPPED)

@@ -66,6 +66,11 @@ class FolderStore:
         folders = [out] if out else checkpoints.unfinished_runs(RESULTS)[:_MOST_UNFINISHED]
         self.unfinished = [run["digest"] for run in map(checkpoints.read_run, folders) if run]
 
+    @property
+    def place(self) -> Path:
+        """The folder's absolute path, once it is open."""
+        return self._folder
+
     def open(self, plan: Plan) -> Done | None:
         check_memory(plan, cluster=False, without_nodes=True)
         self._plan, self._name = plan, plan.scenario.name

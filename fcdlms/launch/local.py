@@ -8,7 +8,7 @@ import shutil
 import socket
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -116,8 +116,9 @@ def run_with(
     resume: bool = False,
     wait: float = DEFAULT_WAIT,
     processes: int | None = None,
+    on_launch: Callable[[], None] = lambda: None,
 ) -> Result:
-    """`run`, with a choice of how the processes start and talk."""
+    """`run`, with a choice of how the processes start and talk, and a call just before they do."""
     scenario = as_scenario(scenario)
     code = Plugins(plugins, installed=True)
     shares = split(len(scenario.nodes), processes)
@@ -143,6 +144,7 @@ def run_with(
                 stored, shares, folder, scratch, options, replace(common, objects=objects)
             )
             _say_what_starts(len(plan.nodes), len(shares), specs[0])
+            on_launch()
             errors = _launch(specs, scratch, options, interrupt)
             folder = reachable(given, folder)
             result = _outcome(folder, errors, interrupt)

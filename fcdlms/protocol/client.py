@@ -34,7 +34,7 @@ class ClientCore(ABC):
 
     def __init__(self, process: Process) -> None:
         self._process = process
-        self._told = ""
+        self.center_status = ""  # what it last said that it waits for
         self._center: object = None  # the instance of the last one that was joined
         self.center_title = FUSION_CENTER  # what messages call that one
         self.is_quiet = False  # in the log, since its group speaks for it
@@ -62,9 +62,9 @@ class ClientCore(ABC):
     def _handle_common(self, message: m.Message) -> m.Message | None:
         match message:
             case m.Wait(reason):
-                if reason and reason != self._told:
+                if reason and reason != self.center_status:
                     log.info("%s %s", self.center_title, reason)
-                self._told = reason
+                self.center_status = reason
             case m.Rejoin():
                 self.joined = False
                 return self.idle()

@@ -55,7 +55,11 @@ class BlockAverages:
 
     def averages(self, rounds: int) -> Array:
         """Blocks x nodes after so many rounds, with NaN where there is no finite average."""
-        totals, counts = self.sums[: math.ceil(rounds / self.length)].transpose(1, 0, 2)
+        return self.part(slice(math.ceil(rounds / self.length)), slice(None))
+
+    def part(self, blocks: slice, nodes: slice) -> Array:
+        """Some rows and columns of `averages`."""
+        totals, counts = self.sums[blocks, :, nodes].transpose(1, 0, 2)
         usable = (counts > 0) & np.isfinite(totals)
         averages: Array = np.divide(totals, counts, out=np.full(totals.shape, np.nan), where=usable)
         return averages

@@ -14,6 +14,7 @@ from fcdlms.plan import Plan
 from fcdlms.results.accumulators import BlockAverages, LearningCurves
 from fcdlms.results.building import build_result
 from fcdlms.results.ending import Ending
+from fcdlms.results.glance import Readings
 from fcdlms.results.node_measures import NodeMeasures
 from fcdlms.results.result import Result
 from fcdlms.results.verdict.evidence import Evidence, WindowSums
@@ -107,6 +108,18 @@ class Measurement:
         if self._pending:
             return float(self._deviations[self._pending - 1].sum()) / self._plan.trials
         return float(self._curves.msd[self.rounds])
+
+    def readings(self) -> Readings:
+        """Views of what has been measured so far, with the best measure that the nodes have."""
+        self._flush()
+        growing, plan = self._at_nodes.growing, self._plan
+        tables = {"MSD": growing("node_msd"), "EMSE": growing("node_emse")}
+        measured = ((name, table) for name, table in tables.items() if table)
+        measure, table = next(measured, ("error power", self._errors))
+        msd, theory = self._curves.msd if self._system else None, self._forecast.theory
+        return Readings(
+            self.rounds, plan.iterations, plan.block_length, msd, theory, measure, table.part
+        )
 
     def state(self) -> tuple[dict[str, Array], dict[str, Array]]:
         """For a checkpoint: copies of the running sums, and views of the rows that are final."""

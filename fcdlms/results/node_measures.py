@@ -43,6 +43,10 @@ class NodeMeasures:
         averages = self._tables[name].averages(rounds) if name in self._tables else np.empty(0)
         return None if np.isnan(averages).all() else averages
 
+    def growing(self, name: str) -> BlockAverages | None:
+        """A table as it is being filled, if any round has had a value for it."""
+        return self._tables.get(name)
+
     def curves(self, rounds: int) -> dict[str, Array]:
         names = sorted(name for name in self._tables if name.startswith(_CURVE))
         tables = {name.removeprefix(_CURVE): self.table(name, rounds) for name in names}

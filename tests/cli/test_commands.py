@@ -27,7 +27,7 @@ def test_help_loads_no_numerical_library():
 def test_nodes_and_center_load_neither_scipy_nor_matplotlib():
     loaded = modules_after("import fcdlms.launch.supervisor, fcdlms.launch.manual")
     assert "fcdlms.node.loop" in loaded
-    assert not loaded & {"scipy", "matplotlib", "fcdlms.theory"}
+    assert not loaded & {"scipy", "matplotlib", "plotly", "fcdlms.theory", "fcdlms.live"}
 
 
 def test_init_gives_a_file_that_is_the_built_in_and_never_overwrites(invoke, tmp_path):
@@ -61,5 +61,5 @@ def test_the_docs_name_every_command_and_link_only_to_what_exists():
     for page in pages:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
-    readme = pages[0].read_text(encoding="utf-8")
+    readme = "".join(page.read_text("utf-8") for page in (pages[0], ROOT / "docs/live.md"))
     assert all(f"`{name}" in readme for name in cli.list_commands(None))

@@ -50,7 +50,8 @@ def test_the_pins_cover_every_dependency():
     pins = dict(line.split("==") for line in lines if not line.startswith("#"))
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     image = {"extra": "", "python_version": "3.11", "sys_platform": "linux"}
-    wanted = list(project["dependencies"])
+    # No role serves the live page, so the image is spared its 65 MB.
+    wanted = [name for name in project["dependencies"] if not name.startswith("plotly")]
     while wanted:
         requirement = Requirement(wanted.pop())
         if requirement.marker is None or requirement.marker.evaluate(image):
