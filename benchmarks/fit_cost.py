@@ -8,7 +8,7 @@ from scipy import signal
 import fcdlms
 
 # Recordings, the samples of each, and the taps of the response.
-SIZES = ((10, 60_000, 32), (1, 2**22, 32), (1, 2**18, 1000), (32, 2**18, 32), (256, 2**15, 32))
+SIZES = ((10, 60_000, 32), (1, 2**22, 32), (8, 2**15, 1000), (32, 2**18, 32), (256, 2**15, 32))
 
 print("| Recordings | Samples of each | Taps | CPU time |\n|---|---|---|---|")
 rng = np.random.default_rng(0)

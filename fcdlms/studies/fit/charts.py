@@ -48,7 +48,7 @@ def drawings_of(recording: RecordingFit, taps: int) -> Iterator[tuple[str, Drawi
 
 def _spectrum(excerpt: Excerpt, law: InputLaw, axes: Axes) -> Labelled:
     x = (excerpt.x - law.offset) / np.std(excerpt.x)
-    length = min(512, len(x) // 8)
+    length = min(512, len(x) // 32)
     frequencies, density = signal.welch(x, nperseg=length, detrend=False, return_onesided=False)
     order = np.argsort(frequencies)
     order = order if np.iscomplexobj(x) else order[frequencies[order] >= 0]
@@ -64,7 +64,7 @@ def _spectrum(excerpt: Excerpt, law: InputLaw, axes: Axes) -> Labelled:
 
 
 def _power_in_time(excerpt: Excerpt, law: InputLaw, axes: Axes) -> Labelled:
-    length = max(16, len(excerpt.x) // (2 * _POINTS))
+    length = max(32, len(excerpt.x) // (2 * _POINTS))
     times = np.arange(len(excerpt.x) // length * length).reshape(-1, length)
     middles = excerpt.start + times.mean(axis=1)
     powers = np.mean(np.abs(excerpt.x[times] - law.offset) ** 2, axis=1)
@@ -84,7 +84,8 @@ def _cycle(profile: PowerProfile, axes: Axes) -> Labelled:
     groups = np.array_split(seen, min(_POINTS, len(seen)))
     places, means = ([own[group].mean() for group in groups] for own in (phases, profile.measured))
     points = axes.plot(places, means, "o", color=COLOURS[0], markersize=3, clip_on=False)[0]
-    line = axes.plot(phases, profile.levels, drawstyle="steps-mid", **_FITTED)[0]
+    style = "default" if profile.depth else "steps-mid"
+    line = axes.plot(phases, profile.levels, drawstyle=style, **_FITTED)[0]
     axes.set_ylim(bottom=0)
     figures.label_axes(axes, f"n mod {profile.period:,.7g}", "Over the mean power")
     return [(points, "measured"), (line, profile.shape)]
@@ -116,6 +117,7 @@ def draw_responses(recordings: Sequence[RecordingFit], taps: int, axes: Axes) ->
         marker = "." if len(values) <= _POINTS else ""
         line = axes.plot(response.lags, values, color=colour, marker=marker, linewidth=1)[0]
         entries.append((line, name_nodes(recording.excerpt.nodes[:1])))
+    axes.axhline(0, color="0.5", linewidth=0.6)
     entries.append((axes.axvspan(-0.5, taps - 0.5, color="0.93", zorder=0), "the filter"))
     figures.label_axes(
         axes, "Lag from the filter's first tap", "Size of the tap" if is_complex else "Tap"

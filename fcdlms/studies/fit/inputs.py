@@ -68,11 +68,16 @@ def fit_input(x: Signal, start: int, taps: int) -> InputLaw:
         elif profile and len(x) < 200 * profile.parameters:  # each level has absorbed its peaks
             by_phase = kurtosis_by_phase(x, phase_bins(times, profile.period))
         amplitudes = fit_amplitudes(innovations, by_phase)
-        squares = np.abs(s[is_known]) ** 2
+        mean_power = 1.0
+        if amplitudes.kurtosis_error is None:  # the law's shape tells its power too
+            mean_power = amplitudes.power_ratio * float(np.mean(np.abs(s[is_known]) ** 2))
+        elif profile:  # the recording may end within a cycle
+            levels, whole = profile.at(times), round(len(x) // profile.period * profile.period)
+            mean_power = float(levels[:whole].mean() / levels.mean())
         return InputLaw(
             white=white,
             eigenvalue_spread=spread,
-            mean_power=power * _power_ratio(amplitudes, float(squares.mean())),
+            mean_power=power * mean_power,
             offset=offset,
             profile=profile,
             predictor=predictor,
@@ -113,11 +118,6 @@ def _offset(x: Signal) -> complex:
     blocks = x[: len(x) // 32 * 32].reshape(32, -1).mean(axis=1)
     is_clear = abs(mean) ** 2 > max(25 * blocks.var() / 32, _LEAST_OFFSET * x.var())
     return mean.item() if is_clear else 0.0
-
-
-def _power_ratio(amplitudes: AmplitudeLaw, mean_square: float) -> float:
-    """The law's mean power over the recording's, given the mean square of s(n)."""
-    return amplitudes.power_ratio * mean_square if amplitudes.power_ratio != 1 else 1.0
 
 
 def _is_a_cycle(law: InputLaw, whitened: Signal) -> bool:

@@ -12,8 +12,9 @@ from fcdlms.scenario import Scenario
 from fcdlms.scenario.experiment import compact_document
 from fcdlms.scenario.reading import DEFAULT_TRIALS
 from fcdlms.scenario.system import System
-from fcdlms.scenario.values import Facts, Fraction, Node, Power
+from fcdlms.scenario.values import Facts, Fraction, Impulses, Node, Power
 from fcdlms.studies.fit import remarks
+from fcdlms.studies.fit.findings import case_of
 from fcdlms.studies.fit.inputs import InputLaw
 from fcdlms.studies.fit.one_system import SharedResponse
 from fcdlms.studies.fit.recordings import RecordingFit
@@ -45,9 +46,12 @@ def like_scenario(
     nodes, shortfalls = list(given.nodes), {}
     for recording, power, shortfall in _powers(recordings):
         shortfalls[recording.excerpt.nodes] = [shortfall] if shortfall else []
-        like = _node_like(recording, power)
+        predictor = recording.law.real_predictor if recording.law else None
+        spectrum = spectrum_like(predictor.a) if predictor else None
         for number in recording.excerpt.nodes:
-            nodes[number - 1] = _in_place_of(plan, number, like, recording)
+            nodes[number - 1] = replace(
+                _generated(plan, number, recording, power), spectrum=spectrum
+            )
     notes = remarks.for_each(
         recordings, lambda own: [*shortfalls[own.excerpt.nodes], *_differences(own, given)]
     )
@@ -76,10 +80,10 @@ def like_scenario(
 def _obstacles(
     given: Scenario, recordings: Sequence[RecordingFit], shared: SharedResponse | None
 ) -> Iterator[str]:
+    lawless = [own for own in recordings if own.law and own.law.misfit]
+    yield from remarks.for_each(lawless, lambda own: [case_of(own)])
+    yield from remarks.for_each(recordings, lambda own: filter(None, [own.no_estimate]))
     for recording in recordings:
-        if recording.no_estimate or (recording.law and recording.law.misfit):
-            sentences = list(remarks.on_the_case(recording))
-            yield f"{remarks.name_nodes(recording.excerpt.nodes)}: {sentences[-1]}"
         predictor = recording.law and recording.law.real_predictor
         if predictor and rings_too_long(predictor.a):
             yield (
@@ -112,35 +116,27 @@ def _powers(recordings: Sequence[RecordingFit]) -> Iterator[tuple[RecordingFit, 
         yield recording, *power_like(mean, profile, origins.setdefault(period, profile.shift))
 
 
-def _node_like(recording: RecordingFit, power: Power) -> Node:
-    """A node with the recording's signals, and no settings of its own yet."""
-    law, response = recording.law, recording.response
+def _generated(plan: Plan, number: int, recording: RecordingFit, power: Power) -> Node:
+    """The node with generated signals. What its recording decided stands as a number."""
+    node, law = plan.nodes[number - 1], recording.law
     assert law is not None
     distribution = law.amplitudes.distribution
     if distribution.kind == "three-point":
         distribution = replace(distribution, kurtosis=rounded(distribution.kurtosis))
-    return Node(
-        step_size=1.0,
-        distribution=distribution,
-        power=power,
-        spectrum=spectrum_like(law.real_predictor.a) if law.real_predictor else None,
-        noise_variance=rounded(response.noise_variance) if response else 0.0,
-    )
-
-
-def _in_place_of(plan: Plan, number: int, like: Node, recording: RecordingFit) -> Node:
-    """The node with generated signals. What its recording decided stands as a number."""
-    node = plan.nodes[number - 1]
-    is_by_kurtosis = isinstance(node.step_size, Fraction)  # which counted the power's cycle in
+    if isinstance(node.step_size, Fraction):  # whose kurtosis counted the power's cycle in
+        node = replace(node, step_size=rounded(plan.step_sizes[number - 1], 4))
+    if response := recording.response:
+        total, impulses = response.noise_variance, response.noise.impulses
+        steady = max(0.0, 1 - impulses.probability * impulses.variance) if impulses else 1.0
+        if impulses:
+            impulses = Impulses(rounded(impulses.probability), rounded(total * impulses.variance))
+        node = replace(node, noise_variance=rounded(total * steady), impulses=impulses)
     return replace(
         node,
-        step_size=rounded(plan.step_sizes[number - 1], 4) if is_by_kurtosis else node.step_size,
         regularization=rounded(node.regularization or 0.0, 4),
         data=None,
-        distribution=like.distribution,
-        power=like.power,
-        spectrum=like.spectrum,
-        noise_variance=like.noise_variance if recording.response else node.noise_variance,
+        distribution=distribution,
+        power=power,
     )
 
 
@@ -170,7 +166,7 @@ def _system_like(
 
 
 def _differences(recording: RecordingFit, given: Scenario) -> Iterator[str]:
-    law = recording.law
+    law, response = recording.law, recording.response
     assert law is not None
     if not law.amplitudes.matches:
         yield (
@@ -186,7 +182,10 @@ def _differences(recording: RecordingFit, given: Scenario) -> Iterator[str]:
             "The spectrum differs between positive and negative frequencies. The fitted "
             "scenario's cannot, and has about their mean."
         )
-    yield from remarks.on_the_noise(recording)
+    if response and response.drift and response.drift.is_noise_hidden:
+        yield "The drift hides the noise, and the fitted scenario has the most that it may be."
+    if response and not response.noise.is_white:
+        yield "The noise is coloured, and the fitted scenario's is white."
 
 
 def _is_lopsided(law: InputLaw) -> bool:

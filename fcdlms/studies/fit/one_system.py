@@ -12,7 +12,7 @@ from fcdlms.signals.normal_equations import LaggedEquations
 from fcdlms.signals.response_survey import MOST_TAPS, rows_with
 from fcdlms.studies.fit.chance import chi_square_bound
 from fcdlms.studies.fit.recordings import RecordingFit
-from fcdlms.studies.fit.responses import ResponseFit
+from fcdlms.studies.fit.responses import ResponseFit, plausible_taps
 
 # A response is cut where its tails hold 1% of the residual or 0.1% of the output, so differences
 # of that size mean nothing. A drifting one is seen by each node when its own input is loud.
@@ -104,13 +104,14 @@ def _pooled(known: list[tuple[RecordingFit, ResponseFit]], shifts: list[int]) ->
             own = parts[0] + parts[1]
             noise = max(response.residual_power, 1e-8 * own.energy / own.rows)
             gram, cross = gram + own.gram / noise, cross + own.cross / noise
-    taps = LaggedEquations(gram, cross, 0.0, 0).solve()
+    together = LaggedEquations(gram, cross, 0.0, 0)
+    taps = together.solve()
     is_one, losses = bool(cross.any()), {}
     for k, response in enumerate(responses):
         if parts := halves(k):
             losses[numbers[k]], is_like = _loss(parts, taps, response, drifts=drifts)
             is_one &= is_like
-    return SharedResponse(is_one, lags, taps, moved, losses)
+    return SharedResponse(is_one, lags, plausible_taps(together, 1.0), moved, losses)
 
 
 def _loss(
@@ -125,7 +126,7 @@ def _loss(
     per_tap = best / (whole.rows - taps)
     if response.drift:
         per_tap = max(per_tap, response.drift.chance_gain)
-    elif not response.is_noise_white:
+    elif not response.noise.is_white:
         per_tap = max(per_tap, (best - sum(own.residual(own.solve()) for own in halves)) / taps)
     negligible = min(_OF_THE_RESIDUAL * best, _OF_THE_OUTPUT * (whole.energy - best))
     if drifts:

@@ -32,7 +32,8 @@ def _sections(fit: FitData) -> Iterator[str]:
     if fit.fitted_scenario:
         yield markup.box("A scenario can generate signals like these", fit.conclusions, "good")
     else:
-        lines = dict.fromkeys([*fit.conclusions, fit.no_scenario or ""])
+        reasons = [] if fit.one_system is False else [fit.no_scenario or ""]
+        lines = dict.fromkeys([*fit.conclusions, *reasons])  # which may have the reason already
         yield markup.box("No scenario generates signals like these", lines, "bad")
     if fit.warnings:
         yield markup.box("Warnings", fit.warnings)
@@ -43,7 +44,9 @@ def _sections(fit: FitData) -> Iterator[str]:
     usable = [own for own in fit._recordings if own.law]
     related = [own for own in usable if own.response and own.response.lags][:_PICTURED]
     if len(related) > 1:
-        together = charts.svg(partial(charts.draw_responses, related, fit._taps), legend_rows=3)
+        together = charts.svg(
+            partial(charts.draw_responses, related, fit._taps), legend_rows=len(related) // 3 + 1
+        )
         yield markup.gallery([("The responses together", together, "")])
     for recording in usable[:_PICTURED]:
         yield f"<h2>{escape(name_nodes(recording.excerpt.nodes))}</h2>"

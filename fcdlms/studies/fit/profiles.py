@@ -77,7 +77,8 @@ def simplest_profile(x: Signal, times: Signal, period: float, dependence: float)
     """The profile at this period, or at one that the samples tell from it only by its shape.
 
     Two cycles of a sinusoid of period 2.5 are also a table of 5 values, and a table of 7 values
-    is also three cycles of some shape of period 7/3. The sinusoid counts, and else the table.
+    is also three cycles of some shape of period 7/3. The shorter period counts if its shape is
+    a sinusoid, or plainly a single hump.
     """
     profile = _fit_profile(x, times, period, dependence)
     ratio = Fraction(period).limit_denominator(_MOST_CYCLES)
@@ -89,10 +90,27 @@ def simplest_profile(x: Signal, times: Signal, period: float, dependence: float)
         profile = _fit_profile(x, times, float(ratio.numerator), dependence)
     lines = np.abs(np.fft.rfft(profile.levels)[1:]) ** 2
     cycles = int(np.argmax(lines)) + 1
-    if cycles > 1 and profile.period > 2 * cycles and lines.max() > _ONE_LINE * lines.sum():
-        sinusoid = _fit_profile(x, times, profile.period / cycles, dependence)
-        return sinusoid if sinusoid.shape == "sinusoidal" else profile
+    if cycles == 1 or profile.period <= 2 * cycles:
+        return profile
+    is_one_hump = _rises_once(profile.levels, cycles)
+    if is_one_hump or lines.max() > _ONE_LINE * lines.sum():
+        shorter = _fit_profile(x, times, profile.period / cycles, dependence)
+        return shorter if is_one_hump or shorter.shape == "sinusoidal" else profile
     return profile
+
+
+def _rises_once(levels: Array, cycles: int) -> bool:
+    """Whether a table is so many cycles of a shape that rises once and falls once.
+
+    Of tables with 10 values in a random order, about 1 in 500 is.
+    """
+    size = len(levels)
+    if size < 10 or math.gcd(size, cycles) > 1:
+        return False
+    in_order = levels[np.argsort(np.arange(size) * cycles % size)]
+    means = np.array([part.mean() for part in np.array_split(in_order, min(size, 16))])
+    travel = np.abs(means - np.roll(means, 1)).sum()
+    return bool(travel < 2.3 * np.ptp(means) and means.var() > 0.75 * levels.var())
 
 
 def _fit_profile(x: Signal, times: Signal, period: float, dependence: float) -> PowerProfile:

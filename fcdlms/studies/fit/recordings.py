@@ -41,11 +41,11 @@ def fit_recording(excerpt: Excerpt, taps: int) -> RecordingFit:
         why = f"the desired signal is {state}{where}"
     else:
         try:
-            if response := fit_response(x, d):
+            if response := fit_response(x, d, taps):
                 return RecordingFit(excerpt, law, response)
             why = "the signals correlate alike at every lag, as tones do"
         except np.linalg.LinAlgError:
-            why = "a few samples are so large that rounding drowns the others"
+            why = "the equations for a filter are singular, as when the input is mostly silent"
     return RecordingFit(excerpt, law, no_estimate=f"No {_OF_THE_RESPONSE} can be estimated: {why}.")
 
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-import numpy as np
-
 from fcdlms.plan.notices import listed_numbers
 from fcdlms.signals.response_survey import LONGEST_DELAY
 from fcdlms.studies.fit.correlation import LARGEST_SPREAD, SPREAD_TAPS
@@ -16,7 +14,6 @@ Remark = Callable[[RecordingFit], Iterable[str]]
 _MOST_SENTENCES = 20  # of one list
 _LITTLE_DB = 3.0  # a filter that explains less leaves over half of the desired signal
 _MISSED = 0.05  # of the noise; missing taps that add so much cost 0.2 dB of error power
-_HEAVY_NOISE = 6.0  # the kurtosis of Laplace samples; Gaussian noise has 3
 _UNSURE = 0.1  # a kurtosis with a larger standard error is off by 20% in one case of 20
 
 
@@ -89,7 +86,7 @@ def warnings_on(recording: RecordingFit, shared: SharedResponse | None, taps: in
             "all of the latter counts as noise. Check the columns and the files."
         )
         return
-    if _missed_share(recording, taps) > _MISSED:
+    if response.missed_share > _MISSED:
         if shared and shared.is_one:  # so all nodes get the same advice
             shift = shared.shifts[recording.excerpt.nodes[0]]
             lags = range(shared.lags.start + shift, shared.lags.stop + shift)
@@ -107,16 +104,6 @@ def warnings_on(recording: RecordingFit, shared: SharedResponse | None, taps: in
         )
     if abs(response.offset) ** 2 > response.residual_power / 4:
         yield "The desired signal has an offset that the filter cannot explain. Subtract its mean."
-
-
-def _missed_share(recording: RecordingFit, taps: int) -> float:
-    """About what the taps outside the filter add to the error, as a share of the noise."""
-    law, response = recording.law, recording.response
-    assert law is not None
-    assert response is not None
-    lags = np.array(response.lags)
-    outside = response.taps[(lags < 0) | (lags >= taps)]
-    return float(np.sum(np.abs(outside) ** 2)) * law.mean_power / response.residual_power
 
 
 def notes_on(recording: RecordingFit, taps: int) -> Iterator[str]:
@@ -141,22 +128,14 @@ def notes_on(recording: RecordingFit, taps: int) -> Iterator[str]:
         yield "The kurtosis rests on a few large samples, and the true one may be much higher."
     if excerpt.d is None:
         yield "Without `desired` there is no delay, taps or noise to estimate."
+    if response and response.survey.is_cut:
+        yield "The response goes on past the most taps that can be tried. The rest counts as noise."
     if response and response.drift_variance:
         yield (
             "The response changes during the recording. The drift is that of a random walk "
             "which moves as far, and is not counted as noise."
         )
     elif response and response.lags and not response.drift:
-        yield "If the response changes, that counts as noise: it could not be looked for."
-
-
-def on_the_noise(recording: RecordingFit) -> Iterator[str]:
-    """How the noise differs from a scenario's. What a drift leaves over would hide that."""
-    response = recording.response
-    if response and response.drift and response.drift.is_noise_hidden:
-        yield "The drift hides the noise, and the fitted scenario has the most that it may be."
-    if response and response.drift and not response.drift_variance:
-        if response.noise_kurtosis > _HEAVY_NOISE:
-            yield "The noise has heavy tails, and the fitted scenario's is Gaussian."
-        if not response.is_noise_white:
-            yield "The noise is coloured, and the fitted scenario's is white."
+        yield "The response has too many taps to look for a drift. Any counts as noise."
+    if response and response.noise.impulses:
+        yield "The noise has impulses, or heavy tails. Its variance includes them."

@@ -35,14 +35,27 @@ def test_the_kurtosis_is_that_without_the_cycle(kind, rng):
         (sinusoid(200, depth=0.3), 200, "sinusoidal"),
         (pulses(2, 1), 2, "pulsed"),
         (pulses(50, 5, low=0), 50, "pulsed"),
+        (pulses(7.5, 3), 7.5, "pulsed"),
+        (pulses(4500, 1000), 4500, "pulsed"),
         (np.resize([0.2, 2, 0.5, 1.5, 0.1, 1, 3], 20_000), 7, "table"),
     ],
-    ids=["fast", "slow", "shallow", "every other", "short pulses", "rough"],
+    ids=[
+        "fast",
+        "slow",
+        "shallow",
+        "every other",
+        "short pulses",
+        "not whole",
+        "4.4 cycles",
+        "rough",
+    ],
 )
 def test_the_period_and_the_profile_are_found(power, period, profile, rng):
     (node,) = fit_of(rng.standard_normal(len(power)) * np.sqrt(power)).nodes
     assert (node.period, node.profile) == (pytest.approx(period, rel=0.02), profile)
     assert node.kurtosis == pytest.approx(3, rel=0.2)
+    whole_cycles = power[: round(len(power) // period * period)]
+    assert node.mean_power == pytest.approx(whole_cycles.mean(), rel=0.06)
     assert node.case.startswith("The paper's case: white Gaussian samples")
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import signal
 from support.known_laws import RESPONSE, coloured, fit_of, sinusoid, through
 
 from fcdlms.studies.fit import samples
@@ -56,6 +57,33 @@ def test_an_offset_of_the_desired_signal_is_no_noise(rng):
     found = fit_of(data | {"desired": data["desired"] + 1})
     assert found.nodes[0].noise_variance == pytest.approx(0.01, rel=0.1)
     assert any("desired signal has an offset" in warning for warning in found.warnings)
+
+
+def test_impulses_are_part_of_the_noise_and_of_the_scenario(rng):
+    data = through(rng.standard_normal(20_000), rng)
+    assert fit_of(data).fitted_scenario.nodes[0].impulses is None
+    data["desired"] += (rng.random(20_000) < 0.05) * rng.standard_normal(20_000)
+    found = fit_of(data)
+    (node,) = found.fitted_scenario.nodes
+    written = node.noise_variance, node.impulses.probability, node.impulses.variance
+    assert written == pytest.approx((0.01, 0.05, 1), rel=0.15)
+    assert found.nodes[0].noise_variance == pytest.approx(node.noise_power, rel=0.01)
+
+
+def test_a_band_that_the_input_lacks_puts_no_wild_taps_into_the_response(rng):
+    x = signal.sosfilt(signal.butter(8, 0.4, output="sos"), rng.standard_normal(10_000))
+    response = rng.standard_normal(40)
+    written = fit_of(through(x, rng, response), taps=64).fitted_scenario.system.response
+    assert np.linalg.norm(written) < 2 * np.linalg.norm(response)
+    gap = np.convolve(x, written)[: len(x)] - np.convolve(x, response)[: len(x)]
+    assert gap.var() < 0.001  # a tenth of the noise
+
+
+def test_an_input_that_starts_late_gets_a_sentence_or_figures(rng):
+    for _ in range(4):
+        x = coloured(np.round(rng.standard_normal(2000)) * (np.arange(2000) > 1600), 0.99)
+        (node,) = fit_of(through(x, rng, noise=0)).nodes
+        assert (node.law_fits, node.taps is None) == (False, node.no_estimate is not None)
 
 
 def test_a_drift_is_told_from_the_noise(rng):
