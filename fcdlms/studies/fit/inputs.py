@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fcdlms.arithmetic import Signal
+from fcdlms.arithmetic import Mask, Signal
 from fcdlms.studies.fit import correlation
 from fcdlms.studies.fit.amplitudes import AmplitudeLaw, fit_amplitudes, kurtosis_by_phase
 from fcdlms.studies.fit.correlation import Predictor
@@ -49,16 +49,10 @@ def fit_input(x: Signal, start: int, taps: int) -> InputLaw:
     times = start + np.arange(len(x))
 
     def law_with(profile: PowerProfile | None) -> InputLaw:
-        s, is_known = x, np.ones(len(x), bool)
-        if profile:
-            is_known = profile.is_trusted(times)
-            s = np.where(is_known, x / np.sqrt(np.maximum(profile.at(times), 1e-12)), 0)
+        s, is_known = _without_cycle(x, times, profile, white=white)
         predictor = real_predictor = by_phase = None
         innovations = s[is_known]
         if not white:
-            if profile and not correlation.has_runs(is_known):  # so the quiet samples are needed
-                is_known = profile.at(times) > _FAINT
-                s = np.where(is_known, x / np.sqrt(np.maximum(profile.at(times), _FAINT)), 0)
             predictor = Predictor.with_gaps(s, is_known, real=False) or Predictor.of(x)
             real_predictor = predictor
             if np.iscomplexobj(x):
@@ -110,6 +104,18 @@ def fit_input(x: Signal, start: int, taps: int) -> InputLaw:
     else:
         return law
     return replace(law, misfit=misfit, mean_power=power)
+
+
+def _without_cycle(
+    x: Signal, times: Signal, profile: PowerProfile | None, *, white: bool
+) -> tuple[Signal, Mask]:
+    """s(n), and where it is known. Elsewhere it is 0."""
+    if profile is None:
+        return x, np.ones(len(x), bool)
+    levels, is_known = profile.at(times), profile.is_trusted(times)
+    if not white and not correlation.has_runs(is_known):  # so the quiet samples are needed too
+        is_known = levels > _FAINT
+    return np.where(is_known, x / np.sqrt(np.maximum(levels, _FAINT)), 0), is_known
 
 
 def _offset(x: Signal) -> complex:

@@ -1,5 +1,6 @@
 """The scenario that generates signals like the recordings. All its other settings stay."""
 
+import itertools
 import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -23,6 +24,7 @@ from fcdlms.studies.fit.settings import power_like, rings_too_long, rounded, spe
 from fcdlms.theory.models import recursion_model
 
 _SAME_PERIOD = 0.002  # two periods that are closer than this share count as one cycle
+_ALIKE = 0.5  # a correlation of two inputs' steps; a quarter of their power is then common
 
 
 @dataclass(frozen=True)
@@ -49,12 +51,16 @@ def like_scenario(
         predictor = recording.law.real_predictor if recording.law else None
         spectrum = spectrum_like(predictor.a) if predictor else None
         for number in recording.excerpt.nodes:
-            nodes[number - 1] = replace(
-                _generated(plan, number, recording, power), spectrum=spectrum
-            )
+            node = _generated(plan, number, recording)
+            nodes[number - 1] = replace(node, power=power, spectrum=spectrum)
     notes = remarks.for_each(
         recordings, lambda own: [*shortfalls[own.excerpt.nodes], *_differences(own, given)]
     )
+    if alike := _not_independent(recordings):
+        notes.append(
+            f"{remarks.name_nodes(alike)}: The inputs are the same or alike. The fitted "
+            "scenario's are independent, so it may gain more from combining the nodes."
+        )
     system = given.system
     if shared and not system:
         system, moved = _system_like(recordings, shared, given.taps)
@@ -90,9 +96,8 @@ def _obstacles(
                 f"{remarks.name_nodes(recording.excerpt.nodes)}: The spectrum has a sharper peak "
                 "or edge than a scenario's `spectrum` may have, as a trend or a random walk gives."
             )
-    if sum(len(own.excerpt.nodes) for own in recordings) < sum(
-        node.data is not None for node in given.nodes
-    ):
+    described = sum(len(own.excerpt.nodes) for own in recordings)
+    if described < sum(node.data is not None for node in given.nodes):
         yield f"Only the first {MOST_RECORDINGS} recordings were looked at."
     if shared and not shared.is_one:
         yield "The nodes do not see one system, and a scenario has only one. Fit them apart."
@@ -111,13 +116,12 @@ def _powers(recordings: Sequence[RecordingFit]) -> Iterator[tuple[RecordingFit, 
             continue
         alike = (own for own in origins if abs(own / profile.period - 1) < _SAME_PERIOD)
         period = next(alike, profile.period)
-        if period != profile.period:
-            profile = replace(profile, period=period)
-        yield recording, *power_like(mean, profile, origins.setdefault(period, profile.shift))
+        origin = origins.setdefault(period, profile.shift)
+        yield recording, *power_like(mean, profile, period, origin)
 
 
-def _generated(plan: Plan, number: int, recording: RecordingFit, power: Power) -> Node:
-    """The node with generated signals. What its recording decided stands as a number."""
+def _generated(plan: Plan, number: int, recording: RecordingFit) -> Node:
+    """The node with generated samples and noise. What its recording decided stands as a number."""
     node, law = plan.nodes[number - 1], recording.law
     assert law is not None
     distribution = law.amplitudes.distribution
@@ -136,7 +140,6 @@ def _generated(plan: Plan, number: int, recording: RecordingFit, power: Power) -
         regularization=rounded(node.regularization or 0.0, 4),
         data=None,
         distribution=distribution,
-        power=power,
     )
 
 
@@ -146,10 +149,10 @@ def _system_like(
     """The response as the filter sees it, if it starts within the filter. Else from its start."""
     first = shared.lags.start
     is_moved = shared.needs_shifts or not 0 <= first < taps
-    listed = [0.0] * (0 if is_moved else first)
+    listed: list[complex] = [0.0] * (0 if is_moved else first)
     for tap in shared.taps.tolist():
         real, imaginary = rounded(tap.real, 4), rounded(tap.imag, 4)
-        listed.append(complex(real, imaginary) if imaginary else real)  # type: ignore[arg-type]
+        listed.append(complex(real, imaginary) if imaginary else real)
     listed += [0.0] * (taps - len(listed))
     # Each node's σq² is for its own taps, and the scenario's for all of the system's.
     walks = [
@@ -186,6 +189,16 @@ def _differences(recording: RecordingFit, given: Scenario) -> Iterator[str]:
         yield "The drift hides the noise, and the fitted scenario has the most that it may be."
     if response and not response.noise.is_white:
         yield "The noise is coloured, and the fitted scenario's is white."
+
+
+def _not_independent(recordings: Sequence[RecordingFit]) -> set[int]:
+    """The nodes that share a recording, or whose input correlates with the next recording's."""
+    nodes = {n for own in recordings if len(own.excerpt.nodes) > 1 for n in own.excerpt.nodes}
+    for one, other in itertools.pairwise(own.excerpt for own in recordings):
+        length = min(len(one.x), len(other.x))
+        if abs(np.corrcoef(np.diff(one.x[:length]), np.diff(other.x[:length]))[0, 1]) > _ALIKE:
+            nodes |= {*one.nodes, *other.nodes}
+    return nodes
 
 
 def _is_lopsided(law: InputLaw) -> bool:

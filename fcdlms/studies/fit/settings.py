@@ -29,13 +29,14 @@ def rounded(value: float, digits: int = 3) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def power_like(mean: float, profile: PowerProfile, origin: float) -> tuple[Power, str]:
+def power_like(
+    mean: float, profile: PowerProfile, period: float, origin: float
+) -> tuple[Power, str]:
     """The power whose n = 0 is the recording's n = `origin`, and how it falls short, if it does.
 
     A scenario's sinusoids and pulses have no phase to set, and its pulses and tables need a whole
-    period.
+    period. The `period` may be another node's, which is all but equal to the profile's.
     """
-    period = profile.period
     lead = (profile.shift - origin) / period % 1
     is_in_step = min(lead, 1 - lead) <= _IN_STEP
     whole = _whole_cycles(period)
@@ -48,7 +49,9 @@ def power_like(mean: float, profile: PowerProfile, origin: float) -> tuple[Power
             low, high = mean * profile.levels.min(), mean * profile.levels.max()
             return _pulse(high, low, profile.duty, whole.numerator), phase
     if fits_a_table:
-        levels = profile.at(round(origin) + np.arange(whole.numerator) * period / float(whole))
+        levels = profile.at(
+            round(origin) + np.arange(whole.numerator) * profile.period / float(whole)
+        )
         values = mean * levels / levels.mean()
         return PowerTable(tuple(rounded(value) for value in values.tolist())), ""
     return _pulse_like(mean * profile.levels, round(period)), (

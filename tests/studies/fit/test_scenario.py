@@ -75,6 +75,21 @@ def test_a_short_table_keeps_the_lead_of_one_node_on_another(rng):
     assert second == pytest.approx(sinusoid(20, 20, shift=10), abs=0.05)
 
 
+def test_periods_that_are_all_but_equal_become_one(rng):
+    powers = [sinusoid(period, depth=0.5) for period in (100, 100.1)]
+    found = fit_of(*(rng.choice([-1, 1], 20_000) * np.sqrt(own) for own in powers))
+    assert [node.period for node in found.nodes] == [100, 100.1]
+    for node in found.fitted_scenario.nodes:
+        assert node.power.values == pytest.approx(sinusoid(100, 100, depth=0.5), abs=0.05)
+
+
+def test_inputs_that_are_not_independent_are_named(rng):
+    a, b, c = rng.standard_normal((3, 1000))
+    assert not fit_of(a, b, c).notes[1:]
+    (_, note) = fit_of(a, a, b, c, c + b / 2).notes
+    assert note.startswith("Nodes 1, 2, 4, 5: The inputs are the same or alike.")
+
+
 def test_pulses_stand_in_for_a_long_table(rng):
     power = sinusoid(1000, 40_000, depth=0.7)
     found = fit_of(rng.uniform(-1, 1, 40_000) * np.sqrt(3 * power))
