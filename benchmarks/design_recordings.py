@@ -2,7 +2,7 @@
 
     OPENBLAS_NUM_THREADS=1 FCDLMS_THREADS=1 python benchmarks/design_recordings.py
 
-It prints the table of docs/design-recordings.md. It needs the speech and the echo paths in
+It prints the table of docs/validation.md. It needs the speech and the echo paths in
 ../shared/data, or in the folder that FCDLMS_DATA names.
 """
 

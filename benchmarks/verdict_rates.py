@@ -2,7 +2,7 @@
 
 Each seed is simulated once and judged three times: against its own model, and against models
 whose step sizes the run exceeds, or falls short of, by 25%. On a graph a fourth model has half of
-node 1's noise. docs/verdict.md has the figures.
+node 1's noise. docs/validation.md has the figures.
 
     python benchmarks/verdict_rates.py [--share 0.1] [--first-seed N] [PART OF A CASE'S NAME]
 """

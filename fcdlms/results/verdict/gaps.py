@@ -16,7 +16,7 @@ DECAY, APPROACH, STEADY, PART = "first decay", "approach", "steady state", "part
 
 # The models take successive input vectors as independent, which those of a delay line are not.
 # The allowances are what that may cost. They are empirical: benchmarks/verdict_rates.py measures
-# the false alarms and the power that they give, and docs/verdict.md has its table. With
+# the false alarms and the power that they give, and docs/validation.md has its table. With
 # independent regressors there are none.
 ALLOWANCE_DB = {DECAY: 0.1, APPROACH: 0.2, STEADY: 0.1, PART: 0.2}
 RATE_ALLOWANCE = 0.04  # a share of the dB decayed so far, since an error in the rate adds up
