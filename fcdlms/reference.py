@@ -12,6 +12,7 @@ import numpy as np
 from fcdlms.arithmetic import Mask, Signal
 from fcdlms.diffusion.assessment import assess, questions_for
 from fcdlms.diffusion.blocks import Blocks, is_plain
+from fcdlms.diffusion.cuts import NO_CUTS, Cuts
 from fcdlms.diffusion.graph.whole import WholeGraph
 from fcdlms.diffusion.nodes import Nodes
 from fcdlms.diffusion.outputs import OutputArrays, OutputLog
@@ -55,7 +56,8 @@ def simulate(
     plugins : files, optional
         The Python files that hold the classes which the scenario names.
     replay : folder, optional
-        The result of a cluster with a deadline. The same nodes then take part in the same rounds.
+        The result of a cluster with a deadline, or with links that were cut on its live page. The
+        same nodes then take part in the same rounds.
 
     Returns
     -------
@@ -91,7 +93,8 @@ def simulate_with(
         kept = None
         if plan.scenario.outputs:
             kept = OutputArrays(len(plan.nodes), plan.trials, plan.iterations, plan.dtype)
-        simulation = Simulation(plan, local.sources, code, kept)
+        cuts = replayed.cuts if replayed else NO_CUTS
+        simulation = Simulation(plan, local.sources, code, kept, cuts)
         with reserved(out, plan.scenario.name) as save:
             announce(plan)
             measurement = Measurement(plan)
@@ -110,9 +113,10 @@ def simulate_with(
 
 @dataclass(frozen=True)
 class Replay:
-    """What met the deadline in each round of an earlier run, and how that ended. See `Ending`."""
+    """Of an earlier run: what met each round's deadline, its cuts, and its end. See `Ending`."""
 
     in_time: Mask
+    cuts: Cuts
     ending: Ending
 
     @classmethod
@@ -126,11 +130,15 @@ class Replay:
         in_time = earlier.heard if plan.graph else earlier.participation
         if in_time is None:  # there was no deadline, so all took part
             in_time = np.ones((earlier.summary["rounds"], plan.timed_messages), dtype=bool)
+        try:
+            cuts = Cuts.from_spans(earlier.summary.get("cuts", ()), len(plan.nodes))
+        except (KeyError, ValueError, TypeError):
+            raise InputError(f"{folder}: the `cuts` in its summary.json are damaged.") from None
         # The round that ended it is not stored, so the end is taken over.
         if earlier.status == "diverged":
-            return cls(in_time, Ending("diverged", earlier.summary["cause"]))
+            return cls(in_time, cuts, Ending("diverged", earlier.summary["cause"]))
         cause = f"the replayed run ended there: {earlier.summary['cause']}"
-        return cls(in_time, Ending(earlier.status, cause))
+        return cls(in_time, cuts, Ending(earlier.status, cause))
 
 
 def simulate_plan(plan: Plan) -> Result:
@@ -176,16 +184,17 @@ class Simulation:
         sources: Sequence[Source],
         plugins: Plugins,
         outputs: OutputLog | None = None,
+        cuts: Cuts = NO_CUTS,
     ) -> None:
-        self._plan, self._sources = plan, sources
+        self._plan, self._sources, self._cuts = plan, sources, cuts
         self._settings = [plan.settings_of(number) for number in range(1, len(sources) + 1)]
         feeds = [source.feed(own) for source, own in zip(sources, self._settings, strict=True)]
         self._nodes = nodes = Nodes(self._settings, feeds, plugins, outputs)
         self._thread_count = thread_count()
         self._network: WholeNetwork = (
-            WholeGraph(plan, nodes, self._settings, plugins)
+            WholeGraph(plan, nodes, self._settings, plugins, cuts)
             if plan.graph
-            else WholeStar(plan, StarNodes(nodes, self._settings), plugins)
+            else WholeStar(plan, StarNodes(nodes, self._settings), plugins, cuts)
         )
 
     @np.errstate(all="ignore")
@@ -230,6 +239,7 @@ class Simulation:
             clipped=tally.clipped,
             node_estimates=estimates,
             in_time=None if in_time is None else in_time[: network.round],
+            cuts=self._cuts.spans(network.round),
         )
         if ending.status == "finished" and not curves_only:
             with suppress(BrokenOff):  # a stop then costs only what this pass would add

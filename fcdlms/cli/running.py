@@ -1,6 +1,7 @@
 """The commands `run`, `simulate` and `init`."""
 
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import click
@@ -16,7 +17,7 @@ from fcdlms.cli.options import (
     wait_option,
 )
 from fcdlms.cli.watch import LivePage, linger_option, port_option
-from fcdlms.host.interrupts import STOPPED, even_if_interrupted
+from fcdlms.host.interrupts import even_if_interrupted
 
 
 @click.command()
@@ -32,7 +33,8 @@ from fcdlms.host.interrupts import STOPPED, even_if_interrupted
     is_flag=True,
     help="Continue the unfinished run in --out, or else the latest one under results/.",
 )
-@click.option("--watch", is_flag=True, help="Serve a live page of the run, and print its address.")
+@click.option("--watch", is_flag=True, help="Serve a live page that shows and steers the run.")
+@click.option("--paused", is_flag=True, help="With --watch: wait for the page's Resume button.")
 @port_option
 @linger_option
 def run(
@@ -45,6 +47,7 @@ def run(
     wait: float,
     resume: bool,
     watch: bool,
+    paused: bool,
     port: int | None,
     linger: float | None,
 ) -> None:
@@ -55,8 +58,10 @@ def run(
     from fcdlms.launch import local
     from fcdlms.results.claims import default_folder
 
-    if not watch and (port, linger) != (None, None):
-        raise click.UsageError("--port and --linger belong to the live page. Add --watch.")
+    if not watch and (paused or port or linger is not None):
+        raise click.UsageError(
+            "--paused, --port and --linger belong to the live page. Add --watch."
+        )
     if resume and scenario is None:
         out = out or local.latest_unfinished()
         scenario = str(local.stored_scenario(out))
@@ -75,11 +80,11 @@ def run(
                     resume=resume,
                     wait=wait,
                     processes=processes,
-                    on_launch=page.open if page else lambda: None,
+                    steer=partial(page.steer, is_paused=paused) if page else None,
                 )
             )
         if page:
-            stack.callback(page.linger, linger, is_hurried=result.summary["cause"] == STOPPED)
+            stack.callback(page.linger, linger, is_interrupted=result.status == "interrupted")
         report(result, check=check)
 
 
@@ -93,7 +98,7 @@ def run(
     "--replay",
     type=click.Path(path_type=Path),
     metavar="DIR",
-    help="Repeat a run with a deadline: the same nodes take part in the same rounds.",
+    help="Repeat a run with a deadline or cuts: the same nodes take part in the same rounds.",
 )
 def simulate(
     scenario: str | None,

@@ -4,13 +4,16 @@ import math
 import sys
 import time
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import click
 
 from fcdlms.cli import console
 from fcdlms.host.files import absolute
 from fcdlms.host.interrupts import Interrupt
+
+if TYPE_CHECKING:
+    from fcdlms.launch.controls import RunControls
 
 _LINGER_SECONDS = 15.0
 _HURRIED_SECONDS = 1.5  # in which a page that is open learns of the end
@@ -51,15 +54,22 @@ class LivePage:
         self._server.start()
         console.say(f"Watch the run at {self._server.address}")
 
-    def linger(self, seconds: float | None, *, is_hurried: bool = False) -> None:
-        """Go on serving after the run. One that a signal has ended `is_hurried`."""
+    def steer(self, controls: "RunControls", *, is_paused: bool) -> None:
+        """Open it with the controls of a local run."""
+        self._server.controls = controls
+        controls.pause(is_paused)
+        self.open()
+
+    def linger(self, seconds: float | None, *, is_interrupted: bool = False) -> None:
+        """Go on serving after the run; but only briefly if a signal has interrupted that."""
+        controls = self._server.controls
         if seconds is None:
             is_terminal = not sys.stderr.closed and sys.stderr.isatty()
             seconds = math.inf if is_terminal else _LINGER_SECONDS
         if not self._server.is_serving:
             return
         with Interrupt() as interrupt:
-            if is_hurried:
+            if is_interrupted and not (controls and controls.orders.is_stopped):
                 seconds = min(seconds, _HURRIED_SECONDS)
             elif seconds:
                 until = "until" if seconds == math.inf else f"for {seconds:g} s, or until"

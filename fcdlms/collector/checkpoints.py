@@ -1,4 +1,4 @@
-"""The `checkpoint/` folder of an unfinished run, format 1.
+"""The `checkpoint/` folder of an unfinished run, formats 1 and 2.
 
     run.json     the format, the scenario's digest, and the journal with the hashes of plug-ins
     state.npz    the round, the center's state, the collector's sums, and each log's length
@@ -26,7 +26,7 @@ from fcdlms.protocol.codec import ProtocolError, decode, encode
 from fcdlms.protocol.messages import Checkpoint
 from fcdlms.results.claims import CHECKPOINT
 
-FORMAT = 1
+FORMAT = 2  # whose state has cuts, which an earlier release would drop; all others have format 1
 _LOG_TYPES = ("<f8", "|b1")
 # An archive spends 0.2 ms on each array, and a graph's state has several for each node. A state
 # with more than these is stored as one array of bytes, in the protocol's form.
@@ -81,9 +81,9 @@ class Checkpoints:
         self._folder = result_folder / CHECKPOINT
         self._lengths: dict[str, int] = {}
 
-    def write_run(self, run: dict[str, Any]) -> None:
+    def write_run(self, run: dict[str, Any], *, has_cuts: bool = False) -> None:
         with replacing(self._folder / "run.json") as file:
-            file.write(json.dumps({"format": FORMAT, **run}, indent=1).encode())
+            file.write(json.dumps({"format": 1 + has_cuts, **run}, indent=1).encode())
 
     def save(self, saved: Saved) -> None:
         for name, values in saved.logs.items():

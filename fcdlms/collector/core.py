@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fcdlms.algorithms.recorded import PREFIX, is_curve_name
 from fcdlms.collector.journal import Journal
+from fcdlms.diffusion.cuts import Cuts
 from fcdlms.diffusion.graph.snapshots import Snapshots
 from fcdlms.errors import InputError
 from fcdlms.plan import Plan, make_plan
@@ -24,6 +25,7 @@ from fcdlms.results.measurement import Measurement
 from fcdlms.results.result import Result
 from fcdlms.scenario import Scenario
 from fcdlms.scenario.experiment import with_files
+from fcdlms.theory.forecast import Forecast
 
 log = logging.getLogger(__name__)
 
@@ -62,11 +64,14 @@ class Store(Protocol):
 class _Run:
     """One epoch's view of the run: the last checkpoint, and what has been recorded since."""
 
-    def __init__(self, plan: Plan, saved: Saved, epoch: int, journal: Journal) -> None:
+    def __init__(
+        self, plan: Plan, saved: Saved, epoch: int, journal: Journal, known: Forecast | None
+    ) -> None:
         self.plan, self.sequence, restarted = plan, 0, bool(journal.processes)
         self.resume = m.Resume(epoch, saved.round, restarted, journal.code, saved.center)
         self.report = saved.report
-        self.measurement = Measurement(plan)
+        self.measurement = Measurement(plan, known)
+        self.cuts = _cuts_in(plan, saved.center)
         logs = dict(saved.logs)
         self.timing: list[float] = logs.pop("timing", np.zeros(2)).tolist()
         rows = plan.iterations if plan.deadline_ms else 0
@@ -114,6 +119,7 @@ class _Run:
                 processes=journal.public_processes(),
                 timing=np.reshape(self.timing, (-1, 2)),
                 in_time=self.present[: self.measurement.rounds] if len(self.present) else None,
+                cuts=self.cuts.spans(self.measurement.rounds),
                 node_estimates=estimates,
                 gram=arrays.get("gram"),
                 cross=arrays.get("cross"),
@@ -143,6 +149,10 @@ class CollectorCore(ClientCore):
     @property
     def measurement(self) -> Measurement | None:
         return self._run.measurement if self._run else None
+
+    @property
+    def cuts(self) -> Cuts:
+        return self._run.cuts if self._run else Cuts()
 
     @property
     def iterations(self) -> int:
@@ -203,7 +213,8 @@ class CollectorCore(ClientCore):
             if not saved.round:  # nothing that earlier code computed is kept
                 journal.code = {}
             journal.code = {**(assign.code or {}), **journal.code}
-            self._run = run = _Run(plan, saved, self._new_epoch(), journal)
+            known = run.measurement.forecast if run else None
+            self._run = run = _Run(plan, saved, self._new_epoch(), journal, known)
         return run.resume
 
     def _take(self, run: _Run, entry: m.Entry) -> None:
@@ -214,6 +225,7 @@ class CollectorCore(ClientCore):
                 self._store.journal.add(processes, events, run.measurement.rounds)
                 self._store.save_journal()
             case m.Checkpoint(report=report, arrays=center):
+                run.cuts = _cuts_in(run.plan, center)
                 run.report, run.checkpoint = report, center
                 self._store.save(run.saved(center))
             case m.Finish(status=status, cause=cause, report=report, arrays=arrays):
@@ -225,6 +237,13 @@ class CollectorCore(ClientCore):
         add_independent_repeat(result, run.plan, self._reference)
         self._store.write(result)
         self.done = m.Done(status, cause)
+
+
+def _cuts_in(plan: Plan, center: m.Arrays) -> Cuts:
+    try:
+        return Cuts.from_state(center, len(plan.nodes))
+    except ValueError as error:
+        raise ProtocolError(str(error)) from None
 
 
 def _in_time(plan: Plan) -> str:

@@ -82,7 +82,7 @@ class _Monitor:
                 self._progress.close()
         if measurement and core.done is None and (now := time.monotonic()) > self._for_watchers.due:
             status = core.center_status and f"{core.center_title} {core.center_status}"
-            self._for_watchers.write(self._store.place, measurement, status, now)
+            self._for_watchers.write(self._store.place, measurement, core.cuts, status, now)
         if self._interrupt.requested and core.done is None:
             with self._connection.repeating(encode(Alive())):  # a long result takes its time
                 core.abandon("interrupted", STOPPED)

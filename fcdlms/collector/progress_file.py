@@ -6,15 +6,18 @@
 Neither side ever waits for the other, and a run that nobody watches writes nothing.
 """
 
+import itertools
 import json
 import math
 import os
 import time
 from contextlib import suppress
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from fcdlms.collector.journal import Journal
+from fcdlms.diffusion.cuts import Cuts
 from fcdlms.results.claims import CHECKPOINT
 from fcdlms.results.glance import Glances
 from fcdlms.results.measurement import Measurement
@@ -27,7 +30,9 @@ _LARGEST_SHARE = 0.005  # of the collector's time; with very many nodes it write
 _LONGEST_INTERVAL_SECONDS = 2.0
 _FORGOTTEN_SECONDS = 5.0  # after which a watcher that has not renewed its file is gone
 _LISTED_EVENTS = 200
+_MOST_EQUAL_EVENTS = 4
 _ABSENCES = {"disconnected": "down", "left": "down", "silent": "silent"}
+_PRESENCE = {*_ABSENCES, "restarted", "reconnected", "back"}
 
 
 def ask_for_progress(folder: Path) -> None:
@@ -56,7 +61,9 @@ class ProgressWriter:
         self._glances = Glances()
         self._rounds, self._moved = 0, 0.0
 
-    def write(self, folder: Path, measurement: Measurement, status: str, now: float) -> None:
+    def write(
+        self, folder: Path, measurement: Measurement, cuts: Cuts, status: str, now: float
+    ) -> None:
         """`status` is what the center last said that it waits for."""
         self.due = now + _INTERVAL_SECONDS
         if (renewed := change_time(folder / _WATCHED)) != self._renewed:
@@ -69,12 +76,14 @@ class ProgressWriter:
         if measurement.rounds != self._rounds:
             self._rounds, self._moved = measurement.rounds, now
         stands_still = now - self._moved > _LONGEST_INTERVAL_SECONDS
-        glance = self._glances.take(measurement.readings())
+        spans = cuts.spans(measurement.rounds)
+        glance = self._glances.take(measurement.readings(), spans)
+        absent = self._absent(glance["node_db"], stands_still)
         progress = {
             "format": FORMAT,
             **glance,
             **latest_events(self._journal.events),
-            "absent": self._absent(glance["node_db"], stands_still),
+            "absent": dict.fromkeys(cuts.at(measurement.rounds), "cut off") | absent,
             "waiting": status if stands_still else "",
         }
         draft = folder / PROGRESS.with_suffix(".part")
@@ -86,7 +95,8 @@ class ProgressWriter:
 
     def _absent(self, levels: list[float | None], stands_still: bool) -> dict[int, str]:
         """The nodes that were last seen to go, unless the rounds show them at work again."""
-        last = {event["id"]: event["event"] for event in self._journal.events if event["id"]}
+        events = (event for event in self._journal.events if event["event"] in _PRESENCE)
+        last = {event["id"]: event["event"] for event in events if event["id"]}
         return {
             number: _ABSENCES[event]
             for number, event in last.items()
@@ -95,6 +105,11 @@ class ProgressWriter:
 
 
 def latest_events(events: list[dict[str, Any]]) -> dict[str, Any]:
-    keys = ("time", "round", "event", "text")
-    latest = [{key: event.get(key) for key in keys} for event in events[-_LISTED_EVENTS:]]
-    return {"events": latest, "event_count": len(events)}
+    """The nodes of one process fare alike, so the first of many equal events stands for all."""
+    listed = []
+    for (round, kind), equals in itertools.groupby(events, itemgetter("round", "event")):
+        texts = [event["text"] for event in equals]
+        if len(texts) > _MOST_EQUAL_EVENTS:
+            texts = [f"{texts[0]}, and {len(texts) - 1:,} more likewise"]
+        listed += [{"round": round, "event": kind, "text": text} for text in texts]
+    return {"events": listed[-_LISTED_EVENTS:], "event_count": len(listed)}

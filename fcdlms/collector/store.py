@@ -14,6 +14,7 @@ from fcdlms.collector import checkpoints
 from fcdlms.collector.checkpoints import Checkpoints
 from fcdlms.collector.core import Saved
 from fcdlms.collector.journal import Journal
+from fcdlms.diffusion import cuts
 from fcdlms.errors import InputError, RunError
 from fcdlms.host.files import absolute, reachable, replacing
 from fcdlms.plan import Plan
@@ -63,6 +64,7 @@ class FolderStore:
         self.folder, self._pictures = out, pictures
         self.journal = Journal(os.urandom(8).hex(), lambda: time.strftime("%Y-%m-%dT%H:%M:%S%z"))
         self._lock: BinaryIO | None = None
+        self._has_cuts = False
         folders = [out] if out else checkpoints.unfinished_runs(RESULTS)[:_MOST_UNFINISHED]
         self.unfinished = [run["digest"] for run in map(checkpoints.read_run, folders) if run]
 
@@ -86,7 +88,7 @@ class FolderStore:
             else:
                 self._name, self.journal.run = run["name"], run["run"]
                 self.journal.processes, self.journal.events = run["processes"], run["events"]
-                self.journal.code = run["code"]
+                self.journal.code, self._has_cuts = run["code"], run["format"] > 1
             log.info("%s %s", "writing to" if run is None else "taking up the run in", folder)
         return None
 
@@ -118,6 +120,9 @@ class FolderStore:
         return saved
 
     def save(self, saved: Saved) -> None:
+        if cuts.STATE_NAME in saved.center and not self._has_cuts:
+            self._has_cuts = True
+            self.save_journal()  # with the format that says so
         self._write(lambda: self._checkpoints.save(saved))
 
     def save_journal(self) -> None:
@@ -132,7 +137,8 @@ class FolderStore:
         journal = self.journal
         run = {"digest": self._plan.digest, "run": journal.run, "name": self._name}
         self._checkpoints.write_run(
-            {**run, "processes": journal.processes, "events": journal.events, "code": journal.code}
+            {**run, "processes": journal.processes, "events": journal.events, "code": journal.code},
+            has_cuts=self._has_cuts,
         )
         if journal.processes:
             # On Windows a viewer may hold this file, which the run itself doesn't need.

@@ -6,7 +6,8 @@ fusion center is a coordinator whose `topology` is the star. That of a graph see
     joining ──all nodes ready──▶ assigning ──resume──▶ an epoch ──done──▶ ending ──▶ over
                                                         ▲      │
                                                         └resume┘   (the collector has restarted,
-                                                                    or a node has lost its state)
+                                                                    a node has lost its state, or
+                                                                    a link is cut or restored)
 
 A failure or a stop goes through the collector once that has the run, so that it is recorded, and
 otherwise straight to the ending. Nothing here depends on a message arriving: an idle peer repeats
@@ -19,7 +20,15 @@ from dataclasses import replace
 from fcdlms.coordinator.epoch import Epoch, Stage
 from fcdlms.coordinator.events import EventLog
 from fcdlms.coordinator.liveness import Liveness
-from fcdlms.coordinator.membership import TAKEOVER_SECONDS, Member, Membership, Refusal, Route
+from fcdlms.coordinator.membership import (
+    TAKEOVER_SECONDS,
+    Member,
+    Membership,
+    Refusal,
+    Route,
+    name_all,
+)
+from fcdlms.coordinator.orders import STOPPED_ON_THE_PAGE, Orders
 from fcdlms.coordinator.sequencer import Topology
 from fcdlms.coordinator.shutdown import Shutdown
 from fcdlms.errors import FcdlmsError, InputError, RunError
@@ -77,6 +86,7 @@ class Coordinator:
         self._shutdown: Shutdown | None = None
         self._ticked = self._next_check = now
         self._has_groups = False
+        self._orders: Orders | None = None
         self.has_own_collector = False  # which the loop sets if it has started one
         self.out = self._membership.out
         self.is_over = False
@@ -122,9 +132,16 @@ class Coordinator:
                 self._events.event(self._epoch, member, "disconnected", f"{member} is disconnected")
 
     def stop(self, now: float) -> None:
-        """Ctrl-C."""
+        """Ctrl-C, or the live page's button."""
         self._liveness.wait = min(self._liveness.wait, TAKEOVER_SECONDS)
-        self._abort("interrupted", STOPPED, now)
+        is_ordered = self._orders is not None and self._orders.is_stopped
+        self._abort("interrupted", STOPPED_ON_THE_PAGE if is_ordered else STOPPED, now)
+
+    def obey(self, orders: Orders, now: float) -> None:
+        self._orders = orders
+        if self._epoch is not None:
+            self._events.add_user_actions(self._epoch, orders.events)
+            self._epoch.obey(orders, now)
 
     def tick(self, now: float) -> None:
         is_due, gap = now >= self._next_check, now - self._ticked
@@ -421,6 +438,13 @@ class Coordinator:
             raise ProtocolError("there is no such round")
         self._epoch = epoch = Epoch(plan, self._topology, resume, self._membership, now)
         self._used_epochs.add(resume.epoch)
+        self._events.add_user_actions(epoch, [])
+        if self._orders is not None:
+            self.obey(self._orders, now)
+        if epoch.cuts.changes:
+            cut = name_all(self._membership.members[k] for k in epoch.cuts.at(resume.round))
+            text = f"cut off from round {resume.round} on: {cut or 'no node'}"
+            log.info("%s", text, extra={"notable": True})
         self._events.tell(epoch, now)
         if plan.is_live and resume.restarted and self._stopping is None:
             who = "a process" if plan.graph else "the center or the collector"

@@ -1,6 +1,9 @@
 """A run from one checkpoint onwards: its records, its checkpoints and its end.
 
 How a round goes is left to a `Sequencer`, so nothing here depends on the topology.
+
+The same links are cut throughout an epoch. To change them, it puts the new cuts into a checkpoint,
+and the next epoch starts from that. So no round is played under a cut that a crash could lose.
 """
 
 from enum import Enum, auto
@@ -9,10 +12,12 @@ import numpy as np
 
 from fcdlms.coordinator.collector_stream import CollectorStream
 from fcdlms.coordinator.membership import TAKEOVER_SECONDS, Membership
+from fcdlms.coordinator.orders import Orders, Pace
 from fcdlms.coordinator.poll import SUMMARY, Poll
 from fcdlms.coordinator.sequencer import Holdup, StateLost, Topology
 from fcdlms.coordinator.summaries import Summaries
 from fcdlms.coordinator.traffic import Traffic
+from fcdlms.diffusion.cuts import Cuts
 from fcdlms.errors import RunError
 from fcdlms.plan import Plan
 from fcdlms.protocol import messages as m
@@ -28,7 +33,10 @@ _STOPPING_SECONDS = 1.5
 class Stage(Enum):
     ROUND = auto()
     PAUSED = auto()  # until the collector catches up
-    REWINDING = auto()  # a node has lost its state; until the collector opens another epoch
+    HELD = auto()  # until the user resumes the run
+    SLOWED = auto()  # until the user's pace allows the next round
+    RELINKING = auto()  # until the collector has the checkpoint with the new cuts
+    REWINDING = auto()  # after that, or a node's loss of its state; until there is another epoch
     STOPPING = auto()  # gathering the nodes' states for a last checkpoint
     SUMMARY = auto()  # gathering what the nodes find in their recordings
     FINISHED = auto()
@@ -43,6 +51,7 @@ class Epoch:
         self.number, self._plan, self._membership = resume.epoch, plan, membership
         try:
             self._traffic = Traffic(len(plan.nodes), resume.arrays, is_graph=bool(plan.graph))
+            self.cuts = Cuts.from_state(resume.arrays, len(plan.nodes))
             self.poll = Poll(membership, self._traffic)
             self._sequencer = topology(plan, resume, self.poll)
             self._began = now - float(resume.arrays.get("clock.seconds", 0.0))
@@ -59,10 +68,15 @@ class Epoch:
         self._recorded, self._next_checkpoint = now, now + self._interval
         self._checkpointed = resume.round
         self._stop = "", "", now  # status, cause, and the time by which to stop at the latest
+        self._is_held = False
+        self._pace: Pace | None = None
+        self._new_links: dict[int, bool] = {}  # by node, whether it is now to be cut off
 
     @property
     def due(self) -> float:
         """When `proceed` is to be called even if no message comes."""
+        if self.stage is Stage.SLOWED and self._pace:
+            return self._pace.due(self.rounds.round)
         return self._sequencer.due if self.stage is Stage.ROUND else np.inf
 
     @property
@@ -75,6 +89,14 @@ class Epoch:
         # A summary may take long, and its node says so meanwhile.
         summing = self.poll.awaited if self.stage is Stage.SUMMARY else ()
         return Holdup({j: self._membership.nodes[j].heard for j in summing})
+
+    def obey(self, orders: Orders, now: float) -> None:
+        """They take effect between two rounds."""
+        n = self.rounds.round
+        self._is_held = orders.is_paused
+        self._pace = Pace(orders.pace, n, now) if orders.pace else None
+        changing = set(orders.cut).symmetric_difference(self.cuts.at(n))
+        self._new_links = {number: number in orders.cut for number in sorted(changing)}
 
     def take(self, j: int, message: m.Message, size: int, now: float) -> None:
         """Take an answer of node j + 1. Stale and repeated ones change nothing."""
@@ -97,8 +119,13 @@ class Epoch:
             match self.stage:
                 case Stage.ROUND if self._sequencer.complete(now):
                     self._end_round(now)
-                case Stage.PAUSED:
+                case Stage.PAUSED | Stage.SLOWED:
                     self._next(now)
+                case Stage.HELD:
+                    self._began = now - self._seconds  # the run's clock stands still
+                    self._next(now)
+                case Stage.RELINKING if self.stream.is_empty:
+                    self._rewind()
                 case Stage.SUMMARY:
                     self._end_summary(now)
                 case Stage.STOPPING if now >= self._stop[2] or self._sequencer.complete(now):
@@ -113,7 +140,8 @@ class Epoch:
 
     def stop(self, status: str, cause: str, now: float) -> None:
         """End early. A later run goes on from here, or from the nodes' last snapshot."""
-        if self.stage in (Stage.ROUND, Stage.PAUSED) and self._sequencer.ask_for_states(now):
+        is_midway = self.stage in (Stage.ROUND, Stage.PAUSED, Stage.SLOWED)
+        if is_midway and self._sequencer.ask_for_states(now):
             self.stage, self._stop = Stage.STOPPING, (status, cause, now + _STOPPING_SECONDS)
         elif self.stage is not Stage.FINISHED:
             self._end_early(status, cause, now)
@@ -130,8 +158,7 @@ class Epoch:
         if self.stream.is_full:
             self.stage = Stage.PAUSED
         elif self.rounds.round < self._plan.iterations:
-            self.stage = Stage.ROUND
-            self._sequencer.begin(now, snapshot=now >= self._next_checkpoint)
+            self._begin_round(now)
         elif requests := self._summaries.requests(self.number, self._membership.nodes):
             self._checkpoint(now)
             self.stage = Stage.SUMMARY
@@ -139,6 +166,19 @@ class Epoch:
             self.poll.open(SUMMARY, frames, now, only=requests)
         else:
             self._finish("finished", "", now)
+
+    def _begin_round(self, now: float) -> None:
+        """Unless the user wants otherwise. Both a pause and a cut begin at a checkpoint."""
+        n, wants_checkpoint = self.rounds.round, self._is_held or bool(self._new_links)
+        if wants_checkpoint and self._sequencer.has_all_states:
+            self.stage = Stage.RELINKING if self._new_links else Stage.HELD
+            self.cuts = self.cuts.with_changes(n, self._new_links)
+            self._checkpoint(now, even_again=bool(self._new_links))
+        elif self._pace and not wants_checkpoint and not self._pace.allows(n, now):
+            self.stage = Stage.SLOWED
+        else:
+            self.stage = Stage.ROUND
+            self._sequencer.begin(now, snapshot=wants_checkpoint or now >= self._next_checkpoint)
 
     def _end_round(self, now: float) -> None:
         self._seconds = now - self._began
@@ -161,11 +201,12 @@ class Epoch:
             self.stream.put(m.Record, now, first, self._seconds, batch)
             self._recorded = now
 
-    def _checkpoint(self, now: float) -> None:
+    def _checkpoint(self, now: float, *, even_again: bool = False) -> None:
         self._record(now)
-        if self.rounds.round > self._checkpointed and self._sequencer.has_all_states:
+        is_new = even_again or self.rounds.round > self._checkpointed
+        if is_new and self._sequencer.has_all_states:
             clock = {"clock.seconds": np.array(self._seconds)}
-            state = {**self.rounds.state(), **self._traffic.state(), **clock}
+            state = {**self.rounds.state(), **self._traffic.state(), **clock, **self.cuts.state()}
             size = self.stream.put(m.Checkpoint, now, self._report(), state)
             self._checkpointed = self.rounds.round
             interval = max(self._interval, size / _CHECKPOINT_BYTES_PER_SECOND)

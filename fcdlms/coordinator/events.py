@@ -22,6 +22,7 @@ class EventLog:
         self._events: list[m.Json] = []
         self._told: tuple[Epoch | None, int, list[str]] = (None, 0, [])
         self._complaints: set[str] = set()
+        self._user_keys: set[str] = set()
 
     def event(self, epoch: Epoch | None, member: Member | None, event: str, text: str) -> None:
         """Log an event of `member`, or of the center. During a run, keep it for the result too."""
@@ -37,6 +38,20 @@ class EventLog:
                     "text": text,
                 }
             )
+
+    def add_user_actions(self, epoch: Epoch, asked: list[m.Json]) -> None:
+        """Keep what the user has `asked` for, and each cut.
+
+        Their keys outlast the center, so the collector lists each once however often it is told.
+        """
+        events = [{"round": epoch.rounds.round, **event} for event in asked]
+        for place, (n, number, is_cut) in enumerate(epoch.cuts.changes):
+            word = "cut" if is_cut else "restored"
+            text = f"the link of node {number} was {word} from the page"
+            own = {"key": f"link/{place}", "round": n, "role": m.NODE, "id": number}
+            events.append({**own, "event": word, "text": text})
+        self._events += [event for event in events if event["key"] not in self._user_keys]
+        self._user_keys.update(event["key"] for event in events)
 
     def say(self, member: Member | None, text: str) -> None:
         """Log news of a member. A group's nodes fare alike, so its first stands for all."""

@@ -53,6 +53,8 @@ class Liveness:
                 remedy = "Open that way, or give the node another address with --advertise."
         slow = [member for member, then in since.items() if now - then > self._usual]
         status = f"waits up to {self.wait:g} s for {name_all(slow)} {what}" if slow else ""
+        if epoch is not None and epoch.stage is Stage.HELD and not slow:
+            status = f"is paused {what}, until it is resumed on the live page or stopped"
         said, then = self._said if self._membership.status else ("", -math.inf)
         if status and status != said and now - then > SILENT_SECONDS:
             self._said = status, now
@@ -69,7 +71,7 @@ class Liveness:
     def _awaited(self, epoch: Epoch, holdup: Holdup) -> dict[Member, float]:
         collector, since = self._membership.collector, {}
         if (
-            epoch.stage in (Stage.PAUSED, Stage.REWINDING, Stage.FINISHED)
+            epoch.stage in (Stage.PAUSED, Stage.RELINKING, Stage.REWINDING, Stage.FINISHED)
             or collector.route is None
         ):
             since[collector] = collector.heard

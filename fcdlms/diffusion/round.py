@@ -13,6 +13,7 @@ from fcdlms.algorithms.recorded import Recorded
 from fcdlms.algorithms.strategies import STRATEGIES
 from fcdlms.arithmetic import Array, Mask, Signal, State
 from fcdlms.diffusion.batch import Batch, FinishedRound
+from fcdlms.diffusion.cuts import NO_CUTS, Cuts
 from fcdlms.diffusion.radio import Packet
 from fcdlms.diffusion.star import Star
 from fcdlms.diffusion.state_names import copied, flattened, grouped
@@ -57,9 +58,9 @@ class Replies:
 class Rounds:
     """A run's progress: `round` rounds are done, and `states` are those of the nodes' filters."""
 
-    def __init__(self, plan: Plan, plugins: Plugins) -> None:
+    def __init__(self, plan: Plan, plugins: Plugins, cuts: Cuts = NO_CUTS) -> None:
         self._phases = STRATEGIES[plan.scenario.strategy]
-        self._star, self._rule = Star(plan, plugins), plan.scenario.exchange
+        self._star, self._rule = Star(plan, plugins, cuts), plan.scenario.exchange
         self.batch = Batch(plan)
         self.round = 0
         self.states: Sequence[State] = [{} for _ in plan.nodes]

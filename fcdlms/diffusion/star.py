@@ -8,6 +8,7 @@ from fcdlms.algorithms.combiners.average import average
 from fcdlms.algorithms.recorded import Recorded
 from fcdlms.arithmetic import Mask, Signal, State
 from fcdlms.arithmetic.products import squared_norm
+from fcdlms.diffusion.cuts import Cuts
 from fcdlms.diffusion.links import DIVERGENCE, Links
 from fcdlms.diffusion.radio import Packet
 from fcdlms.errors import RunError
@@ -29,7 +30,7 @@ class Star:
     After an error the estimate is still the last good one, but there is no going on.
     """
 
-    def __init__(self, plan: Plan, plugins: Plugins) -> None:
+    def __init__(self, plan: Plan, plugins: Plugins, cuts: Cuts) -> None:
         fusion, nodes, self._rule = plan.scenario.fusion, plan.nodes, plan.scenario.exchange
         self._weights, senders = np.array(plan.weights), tuple(range(1, len(nodes) + 1))
         self._combiner = make_combiner(
@@ -47,6 +48,8 @@ class Star:
             self._rule.every > 1 and not isinstance(node.algorithm, Plugin) for node in nodes
         ]
         self._missed, self.clipped = np.zeros((2, len(nodes)))
+        self._cuts = cuts
+        self._alone: dict[int, Signal] = {}  # the last vector of each node that is cut off
 
     def open(self, vectors: Signal) -> None:
         """Combine what the nodes open with, by (2). No fault touches this exchange.
@@ -61,6 +64,11 @@ class Star:
     def starts(self, n: int) -> Signal:
         """What the nodes adapt from in round n: the estimate, as far as their links deliver it."""
         self._starts = self._links.starts(n, self.estimate) if self._links else self.estimate
+        if self._alone and (still_cut := self._alone.keys() & self._cuts.at(n)):
+            shape = len(self._weights), *self.estimate.shape
+            self._starts = np.broadcast_to(self._starts, shape).copy()
+            for number in still_cut:
+                self._starts[number - 1] = self._alone[number]
         return self._starts
 
     def exchange(
@@ -71,6 +79,8 @@ class Star:
         `updates` is changed to what the center has: what their `packets` say if there are any,
         noisy, or its own estimate where one is lost.
         """
+        if self._cuts.changes:
+            present = self._cut_off(n, updates, present)
         if self._is_plain and present is None:
             return None
         arrived = np.ones(updates.shape[:2], dtype=bool)
@@ -91,6 +101,17 @@ class Star:
         if not is_finite:  # which does no harm until it arrives
             self._check_finite(n, updates, runaways)
         return arrived
+
+    def _cut_off(self, n: int, updates: Signal, present: Mask | None) -> Mask | None:
+        """`present` without the nodes that are cut off, whose updates stay with themselves."""
+        cut = self._cuts.at(n)
+        self._alone = {k: own for k, own in self._alone.items() if k in cut}
+        if not cut:
+            return present
+        present = np.ones(len(updates), dtype=bool) if present is None else present.copy()
+        self._alone |= {k: updates[k - 1].copy() for k in cut if present[k - 1]}
+        present[np.subtract(cut, 1)] = False
+        return present
 
     def _unpack(
         self, updates: Signal, packets: Sequence[Packet | None], present: Mask | None
@@ -133,6 +154,7 @@ class Star:
             "fusion": {"estimate": self.estimate, "missed": self._missed, "clipped": self.clipped},
             "links": self._links.state() if self._links else {},
             "combiner": self._combiner_state,
+            "alone": {str(number): own for number, own in self._alone.items()},
         }
 
     def restore(self, state: Mapping[str, State]) -> None:
@@ -140,6 +162,8 @@ class Star:
         self._missed = state["fusion"]["missed"].reshape(self._missed.shape)
         self.clipped = state["fusion"].get("clipped", self.clipped).reshape(self.clipped.shape)
         self._combiner_state = state.get("combiner", {})
+        alone = state.get("alone", {}).items()
+        self._alone = {int(number): own.reshape(self.estimate.shape) for number, own in alone}
         if self._links is not None:
             self._links.restore(state["links"])
 

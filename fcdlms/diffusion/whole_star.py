@@ -3,6 +3,7 @@
 from fcdlms.arithmetic import Mask, Signal
 from fcdlms.diffusion.batch import emse_of
 from fcdlms.diffusion.blocks import Blocks, Played
+from fcdlms.diffusion.cuts import Cuts
 from fcdlms.diffusion.round import Rounds, Tally
 from fcdlms.diffusion.star_nodes import StarNodes
 from fcdlms.plan import Plan
@@ -12,8 +13,8 @@ from fcdlms.plugins.loading import Plugins
 class WholeStar:
     """The reference's `WholeNetwork` for a fusion center."""
 
-    def __init__(self, plan: Plan, nodes: StarNodes, plugins: Plugins) -> None:
-        self._nodes, self._rounds = nodes, Rounds(plan, plugins)
+    def __init__(self, plan: Plan, nodes: StarNodes, plugins: Plugins, cuts: Cuts) -> None:
+        self._nodes, self._rounds = nodes, Rounds(plan, plugins, cuts)
         self._begin()
 
     def _begin(self) -> None:

@@ -11,7 +11,9 @@ import numpy as np
 from fcdlms.algorithms.recorded import MOST_CURVES
 from fcdlms.coordinator.core import TICK_SECONDS, Coordinator
 from fcdlms.coordinator.graph.sequencer import GraphSequencer
+from fcdlms.coordinator.orders import Orders
 from fcdlms.coordinator.sequencer import Topology
+from fcdlms.diffusion.cuts import MOST_CUT_NODES
 from fcdlms.errors import InputError
 from fcdlms.fusion_center.rounds import StarSequencer
 from fcdlms.host.interrupts import SAVING, Interrupt
@@ -66,6 +68,7 @@ class Center:
         notice: str = SAVING,
         *,
         has_own_collector: bool = False,
+        new_orders: Callable[[], Orders | None] = lambda: None,
     ) -> None:
         """Run to the end, and raise unless that end was recorded. A stop logs `notice`."""
         log.info(
@@ -78,7 +81,7 @@ class Center:
         )
         core.has_own_collector = has_own_collector
         with Interrupt(notice, also=stop_requested) as interrupt, np.errstate(all="ignore"):
-            self._turn(core, lambda: interrupt.requested)
+            self._turn(core, lambda: interrupt.requested, new_orders)
         assert core.end is not None
         if core.end.recorded:
             log.info(
@@ -87,12 +90,21 @@ class Center:
         else:
             raise core.error or KeyboardInterrupt
 
-    def _turn(self, core: Coordinator, stop_requested: Callable[[], bool]) -> None:
+    def _turn(
+        self,
+        core: Coordinator,
+        stop_requested: Callable[[], bool],
+        new_orders: Callable[[], Orders | None],
+    ) -> None:
         server, out, clock = self._server, core.out, time.monotonic
         links = [node.link for node in self._scenario.nodes]
-        timed = self._scenario.fusion.deadline_ms or any(k.delay_ms or k.jitter_ms for k in links)
-        timed = timed and not self._scenario.graph  # whose nodes keep the time themselves
-        timeout, wake = int(1000 * TICK_SECONDS), 0.0
+        delays = self._scenario.fusion.deadline_ms or any(k.delay_ms or k.jitter_ms for k in links)
+        timed = always_timed = delays and not self._scenario.graph  # whose nodes keep the time
+        if orders := new_orders():
+            core.obey(orders, clock())
+            timed = always_timed or bool(orders.pace)
+        timeout = tick = int(1000 * TICK_SECONDS)
+        wake = 0.0
         while not core.is_over:
             received = server.receive(timeout)
             now = clock()
@@ -100,8 +112,12 @@ class Center:
                 core.receive(*received, now)
             if timed or now >= wake:
                 if now >= core.wake:
+                    is_stopped = stop_requested()  # asked first, since the orders say by whom
+                    if orders := new_orders():
+                        core.obey(orders, now)
+                        timed, timeout = always_timed or bool(orders.pace), tick
                     core.tick(now)
-                    if stop_requested():
+                    if is_stopped:
                         core.stop(now)
                 wake = core.wake
             if out:
@@ -123,7 +139,7 @@ def largest_message(scenario: Scenario) -> int:
     """The size of a checkpoint or of a node's answer, whichever is larger, with room to spare."""
     nodes, trials = scenario.nodes, scenario.trials or DEFAULT_TRIALS
     faulty = sum(n.link.alters_weights + (n.failure is not None) for n in nodes)
-    blocks = 3 + max(node.link.lag for node in nodes) + faulty
+    blocks = 3 + max(node.link.lag for node in nodes) + faulty + min(len(nodes), MOST_CUT_NODES)
     stateful = sum(node.filter.has_state for node in nodes)
     stateful += scenario.fusion.combiner is not None
     gram = 0 if scenario.system else min(scenario.taps, LEAST_SQUARES_TAPS) ** 2

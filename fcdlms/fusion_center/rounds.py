@@ -11,6 +11,7 @@ from fcdlms.algorithms.recorded import PREFIX, Recorded
 from fcdlms.arithmetic import Signal, State
 from fcdlms.coordinator.poll import OPENING, Poll
 from fcdlms.coordinator.sequencer import Holdup
+from fcdlms.diffusion.cuts import Cuts
 from fcdlms.diffusion.links import delay_seconds
 from fcdlms.diffusion.round import Replies, Rounds
 from fcdlms.fusion_center.sparing import SparingUpdates
@@ -28,7 +29,7 @@ class StarSequencer:
 
     def __init__(self, plugins: Plugins, plan: Plan, resume: m.Resume, poll: Poll) -> None:
         self._plan, self._epoch, self._poll = plan, resume.epoch, poll
-        self.rounds = Rounds(plan, plugins)
+        self.rounds = Rounds(plan, plugins, Cuts.from_state(resume.arrays, len(plan.nodes)))
         if resume.round:
             self.rounds.restore(resume.round, resume.arrays)
         self._play = self.rounds.play()

@@ -30,6 +30,7 @@ class LocalCluster:
     ) -> None:
         self.errors: list[FcdlmsError] = []
         self._supervisor = ChildProcess("fcdlms.launch.supervisor", env=_MALLOC, detach="group")
+        self.pid = self._supervisor.pid  # the roles are its descendants
         self._supervisor.listen(self._relay)
         roles = [asdict(spec) for spec in specs]
         self._supervisor.send({"roles": roles, "fork": fork, "scratch": scratch and str(scratch)})

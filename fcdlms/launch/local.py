@@ -15,12 +15,15 @@ from pathlib import Path
 
 from fcdlms.collector import checkpoints
 from fcdlms.collector.store import check_same_scenario, completion
+from fcdlms.diffusion.cuts import Cuts
 from fcdlms.errors import FcdlmsError, InputError, RunError
 from fcdlms.fusion_center.loop import allow_connections
 from fcdlms.host.files import absolute, reachable
 from fcdlms.host.interrupts import SAVING, Interrupt
 from fcdlms.host.open_files import FILES_PER_RECORDING, allow_open_files
 from fcdlms.launch.cluster import CAN_FORK, LocalCluster
+from fcdlms.launch.controls import RunControls
+from fcdlms.launch.orders_file import OrdersFile
 from fcdlms.launch.roles import RoleSpec
 from fcdlms.plan import Plan, make_plan
 from fcdlms.plan.checks import check_memory
@@ -42,7 +45,7 @@ from fcdlms.signals.output_files import FOLDER
 
 log = logging.getLogger(__name__)
 
-_STOP_FILE = "stop"
+_STOP_FILE, _ORDERS_FILE = "stop", "orders.json"
 
 
 @dataclass(frozen=True)
@@ -116,9 +119,12 @@ def run_with(
     resume: bool = False,
     wait: float = DEFAULT_WAIT,
     processes: int | None = None,
-    on_launch: Callable[[], None] = lambda: None,
+    steer: Callable[[RunControls], None] | None = None,
 ) -> Result:
-    """`run`, with a choice of how the processes start and talk, and a call just before they do."""
+    """`run`, with a choice of how the processes start and talk.
+
+    Just before they start, `steer` is given the run's controls.
+    """
     scenario = as_scenario(scenario)
     code = Plugins(plugins, installed=True)
     shares = split(len(scenario.nodes), processes)
@@ -140,14 +146,19 @@ def run_with(
             stored = plan.scenario.stored_in(folder).with_absolute_paths()
             names = [*map(str, code.files.values()), *modules]
             common = RoleSpec(COLLECTOR, "", wait, {}, plugins=names, pictures=out is not None)
+            controls = None
+            if steer is not None:
+                controls = _controls(plan, folder, scratch)
+                common = replace(common, orders_file=str(scratch / _ORDERS_FILE))
+                steer(controls)
             specs = _specs(
                 stored, shares, folder, scratch, options, replace(common, objects=objects)
             )
             _say_what_starts(len(plan.nodes), len(shares), specs[0])
-            on_launch()
-            errors = _launch(specs, scratch, options, interrupt)
+            errors = _launch(specs, scratch, options, interrupt, controls)
             folder = reachable(given, folder)
-            result = _outcome(folder, errors, interrupt)
+            is_stopped = interrupt.requested or bool(controls and controls.orders.is_stopped)
+            result = _outcome(folder, errors, is_stopped)
     if out is None:
         result.folder, result.scenario = None, plan.scenario
     elif result.status in ("interrupted", "failed") and not plan.is_live:
@@ -186,13 +197,18 @@ def _check(scenario: Scenario, code: Plugins, processes: int) -> tuple[Plan, lis
     return plan, sorted(modules)
 
 
-def _outcome(folder: Path, errors: list[FcdlmsError], interrupt: Interrupt) -> Result:
+def _controls(plan: Plan, folder: Path, scratch: Path) -> RunControls:
+    cuts = Cuts.from_state(checkpoints.Checkpoints(folder).load().center, len(plan.nodes))
+    return RunControls(plan, cuts, OrdersFile(scratch / _ORDERS_FILE), scratch / _STOP_FILE)
+
+
+def _outcome(folder: Path, errors: list[FcdlmsError], is_stopped: bool) -> Result:
     """The result that the collector wrote, or else an exception that says why there is none."""
     if errors and not completion(folder):
         raise errors[0]
     if (folder / "summary.json").exists():
         return load_result(folder)
-    if interrupt.requested:
+    if is_stopped:
         raise KeyboardInterrupt
     remedy = f"Go on with: fcdlms run --resume --out {folder}"
     raise RunError(f"the processes were lost. {'Start again.' if never_began(folder) else remedy}")
@@ -290,15 +306,23 @@ def _say_what_starts(nodes: int, processes: int, center: RoleSpec) -> None:
 
 
 def _launch(
-    specs: list[RoleSpec], scratch: Path, options: LaunchOptions, interrupt: Interrupt
+    specs: list[RoleSpec],
+    scratch: Path,
+    options: LaunchOptions,
+    interrupt: Interrupt,
+    controls: RunControls | None,
 ) -> list[FcdlmsError]:
     """Run the roles to their end and return their errors."""
     stop = scratch / _STOP_FILE
     with closing(LocalCluster(specs, scratch, fork=options.fork)) as cluster:
+        if controls:
+            controls.supervisor = cluster.pid
         while not cluster.wait(0.1):
             if interrupt.requested and not stop.exists():
                 with suppress(OSError):
                     stop.touch()
+        if controls:
+            controls.supervisor = None  # before its id can be another's
     return cluster.errors
 
 

@@ -16,6 +16,7 @@ from typing import Any
 from fcdlms.errors import FcdlmsError
 from fcdlms.fusion_center.loop import Center
 from fcdlms.host.child_process import Parent
+from fcdlms.launch.orders_file import OrdersFile
 from fcdlms.node import loop as node_loop
 from fcdlms.node.sources import DataFiles
 from fcdlms.plugins.loading import Plugins
@@ -53,6 +54,7 @@ class RoleSpec:
     recordings: list[str] = field(default_factory=list)  # the files that its nodes may open
     name: str = "scenario"
     stop_file: str = ""  # the center stops the run when this appears
+    orders_file: str = ""  # through which a watched run is steered
     pictures: bool = True
     center: str = "the fusion center"  # what messages call it
 
@@ -115,7 +117,9 @@ def _serve(spec: RoleSpec) -> None:
         assert path is not None
         scenario = Scenario.from_dict(json.loads(path.read_bytes()), name=spec.name)
         with contextlib.closing(Center(scenario, address, security, plugins)) as center:
-            center.serve(spec.wait, lambda: os.path.exists(spec.stop_file), notice="")
+            news = OrdersFile(Path(spec.orders_file)).news if spec.orders_file else lambda: None
+            is_stopped = partial(os.path.exists, spec.stop_file)
+            center.serve(spec.wait, is_stopped, notice="", new_orders=news)
     else:
         from fcdlms.collector import loop, store  # only the collector needs theory and plots
         from fcdlms.reference import simulate_plan

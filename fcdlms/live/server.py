@@ -16,10 +16,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fcdlms.errors import InputError
+from fcdlms.launch.controls import RunControls
+from fcdlms.live.actions import act
 from fcdlms.live.view import RunView
 
 log = logging.getLogger(__name__)
 
+_LONGEST_BODY = 1024
 _PAGE = Path(__file__).with_name("page")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 # Plotly styles its elements inline. The report has pictures as data, and no script.
@@ -64,6 +67,7 @@ class PageServer(socketserver.ThreadingTCPServer):
 
     def __init__(self, view: RunView, port: int = 0) -> None:
         self.view = view
+        self.controls: RunControls | None = None  # of a run that this process has launched
         self.files = {path.name: path for path in _PAGE.iterdir() if path.suffix in _TYPES}
         self.files |= {"": _PAGE / "index.html", "plotly.min.js": _plotly_script()}
         try:
@@ -102,6 +106,12 @@ class _Request(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         self._send(self._refuse_strangers() or self._get(self._name))
 
+    def do_POST(self) -> None:
+        size = self.headers.get("Content-Length", "")
+        fits = size.isdecimal() and len(size) < 9 and int(size) <= _LONGEST_BODY
+        body = self.rfile.read(int(size)) if fits else b""
+        self._send(self._refuse_strangers() or self._post(self._name, body))
+
     @property
     def _name(self) -> str:
         """What is asked for, below the token."""
@@ -118,9 +128,9 @@ class _Request(BaseHTTPRequestHandler):
         return None
 
     def _get(self, name: str) -> _Answer:
-        view = self.server.view
+        view, controls = self.server.view, self.server.controls
         if name == "state":
-            return _as_json(view.state())
+            return _as_json({**view.state(), "controls": controls and controls.describe()})
         if name == "outline":
             try:
                 return _as_json(view.outline())
@@ -131,6 +141,17 @@ class _Request(BaseHTTPRequestHandler):
         if path := self.server.files.get(name):
             return _Answer(path.read_bytes(), _TYPES[path.suffix])
         return _refusal(HTTPStatus.NOT_FOUND, "There is no such page.")
+
+    def _post(self, name: str, body: bytes) -> _Answer:
+        if name != "control":
+            return _refusal(HTTPStatus.NOT_FOUND, "There is no such page.")
+        if self.server.controls is None:
+            return _refusal(HTTPStatus.FORBIDDEN, "Only the page of `run --watch` steers its run.")
+        try:
+            act(body, self.server.controls, self.server.view)
+        except InputError as error:
+            return _refusal(HTTPStatus.BAD_REQUEST, str(error))
+        return _Answer(b"")
 
     def _send(self, answer: _Answer) -> None:
         self.send_response(answer.status)

@@ -149,7 +149,7 @@ def _read_processes(path: Path) -> list[Json]:
 
 
 def _ended(result: Result) -> Json:
-    glance = Glances().take(_readings(result))
+    glance = Glances().take(_readings(result), result.summary.get("cuts", ()))
     lines = result.describe().splitlines()[1:]
     return {
         "phase": "ended",

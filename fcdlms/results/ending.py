@@ -25,6 +25,7 @@ class Ending:
     processes: Sequence[Mapping[str, Any]] = ()  # each: role, id, pid, host
     timing: Array | None = None  # rows of (iteration, seconds), for a cluster
     in_time: Mask | None = None  # with a deadline, rounds x `Plan.timed_messages`: what met it
+    cuts: Sequence[Mapping[str, int]] = ()  # each: node, first and last round; see `Cuts`
     node_estimates: Signal | None = None  # on a graph: nodes x trials x taps
     # Where there is no true system: X'X and X'd, summed over nodes and iterations.
     gram: Signal | None = None

@@ -5,7 +5,7 @@ It only reads what has been measured, so it changes no result.
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from fcdlms.arithmetic import Array
 _POINTS = 1024  # of a curve
 _WHOLE_RUN = 2**15  # iterations; of a longer run only the part so far is shown, and some more
 _LEAST_HORIZON = 2**12
+_FOLLOWED_NODES = 3
 _RECENT_ROUNDS = 32  # over which a node's present level is averaged
 
 NodeTable = Callable[[slice, slice], Array]  # the powers of some blocks of rounds x some nodes
@@ -55,8 +56,8 @@ class Glances:
     def __init__(self) -> None:
         self._curves: dict[str | int, _Thinned] = defaultdict(_Thinned)
 
-    def take(self, readings: Readings, followed: Sequence[int] = ()) -> dict[str, Any]:
-        """As JSON. The `followed` nodes, counted from 1, each get a curve of their own.
+    def take(self, readings: Readings, cuts: Sequence[Mapping[str, int]] = ()) -> dict[str, Any]:
+        """As JSON. The nodes of the latest `cuts` each get a curve of their own.
 
         A curve has a level in `db` for each `step` iterations, and ends at iteration `last`.
         """
@@ -72,6 +73,7 @@ class Glances:
             return curve(key, lambda rows: _means(nodes(rows, columns), axis=1), rounds - 1, length)
 
         msd, theory = readings.msd, readings.theory
+        followed = [*dict.fromkeys(cut["node"] for cut in reversed(cuts))][:_FOLLOWED_NODES]
         recent = slice(max(0, blocks - 1 - _RECENT_ROUNDS // length), blocks)
         return {
             "round": rounds,
@@ -84,6 +86,7 @@ class Glances:
             "theory": None if theory is None else curve("theory", theory.__getitem__, horizon),
             "node_measure": readings.node_measure,
             "node_db": _decibels(_means(nodes(recent, slice(None)), axis=0)),
+            "cuts": list(cuts),
             "node_curves": {str(k): of_nodes(k, slice(k - 1, k)) for k in followed},
         }
 

@@ -4,7 +4,7 @@ On a star these come from the center's estimates, by a `Gauge`. On a graph each 
 its own, and their mean over the nodes counts. The reference and the collector share this class.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -30,14 +30,14 @@ class Measurement:
     def __init__(self, plan: Plan, known: Forecast | None = None) -> None:
         """`known` is the plan's forecast, if it is at hand: all seeds have the same."""
         self._plan, self._system = plan, plan.drifting_system()
-        self._forecast = known or forecast(plan)
+        self.forecast = known or forecast(plan)
         self._estimate = np.tile(plan.initial_weights, (plan.trials, 1))
         self._gauge = Gauge(plan.initial_error)
 
         self._curves = LearningCurves(plan.iterations + 1 if self._system else 0)
         self._errors = BlockAverages(plan)
         self._at_nodes = NodeMeasures(plan)
-        self._window_sums = WindowSums(plan, self._forecast)
+        self._window_sums = WindowSums(plan, self.forecast)
 
         # Rounds wait here, reduced over taps, until there are enough to be worth NumPy's calls.
         capacity = max(1, min(_PENDING_ROUNDS, _PENDING_VALUES // plan.trials))
@@ -116,7 +116,7 @@ class Measurement:
         tables = {"MSD": growing("node_msd"), "EMSE": growing("node_emse")}
         measured = ((name, table) for name, table in tables.items() if table)
         measure, table = next(measured, ("error power", self._errors))
-        msd, theory = self._curves.msd if self._system else None, self._forecast.theory
+        msd, theory = self._curves.msd if self._system else None, self.forecast.theory
         return Readings(
             self.rounds, plan.iterations, plan.block_length, msd, theory, measure, table.part
         )
@@ -145,7 +145,11 @@ class Measurement:
         self._flush()
         rounds, curves, system = self.rounds, self._curves, self._system
         msd, worst = curves.msd[: rounds + 1], curves.worst_trial[: rounds + 1]
-        evidence = Evidence(self._plan, self._forecast, rounds, msd, worst, self._window_sums)
+        expected, sums = self.forecast, self._window_sums
+        if ending.cuts and system:  # which no model has been told of
+            expected = Forecast(paper=expected.paper, no_model=_why_unjudged(ending.cuts))
+            sums = WindowSums(self._plan, expected)
+        evidence = Evidence(self._plan, expected, rounds, msd, worst, sums)
         response = system.between(rounds, rounds + 1)[0].mean(axis=0) if system else None
         return build_result(
             evidence, ending, curves, self._errors, self._at_nodes, self._estimate, response
@@ -178,3 +182,12 @@ class Measurement:
     def _add_to_curves(self, first: int, deviations: Array, biases: Array) -> None:
         if self._system:
             self._curves.add(first, deviations, biases if self._gauge.has_bias else None)
+
+
+def _why_unjudged(cuts: Sequence[Mapping[str, int]]) -> str:
+    cut = "Node {node} was cut off in rounds {first:,} to {last:,}".format_map(cuts[0])
+    more = f", the first of {len(cuts):,} cuts" if len(cuts) > 1 else ""
+    return (
+        f"{cut}{more}. The models know only the scenario: to have a fault judged, write it there, "
+        "as in link.outages."
+    )

@@ -112,6 +112,8 @@ def summarize(
     }
     if plan.inputs_per_node > 1:
         summary["inputs"] = plan.inputs_per_node
+    if ending.cuts:
+        summary["cuts"] = ending.cuts
     if plan.graph:
         summary["node_gaps_db"] = list(map(_gap, worst_in_each_window(verdict.node_gaps)))
     return {key: _strict(value) for key, value in summary.items()}

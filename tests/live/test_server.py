@@ -12,6 +12,7 @@ from support.scenarios import small, small_graph
 
 from fcdlms.collector.journal import Journal
 from fcdlms.collector.progress_file import PROGRESS, ProgressWriter, ask_for_progress
+from fcdlms.diffusion.cuts import NO_CUTS
 from fcdlms.live import view
 from fcdlms.live.network import drawing
 from fcdlms.live.server import PageServer
@@ -50,7 +51,13 @@ def test_nothing_is_served_without_the_token(page, path):
     ],
 )
 def test_other_hosts_and_origins_are_refused_even_with_the_token(page, header):
-    assert page.ask("state", **header).status == 403
+    for answer in (page.ask("state", **header), page.ask("control", "POST", "{}", **header)):
+        assert (answer.status, answer.text[:20]) == (403, "Only the page itself")
+
+
+def test_a_page_that_only_watches_cannot_steer(page):
+    assert page.do("stop") == "Only the page of `run --watch` steers its run."
+    assert page.state()["controls"] is None
 
 
 def test_localhost_is_this_machine_too(page):
@@ -90,17 +97,17 @@ def test_a_stored_result_is_shown_with_its_verdict(name):
 
 def test_the_collector_writes_its_progress_only_while_it_is_asked_to(unfinished):
     writer, measurement = ProgressWriter(Journal("run", str)), Measurement(make_plan(small()))
-    writer.write(unfinished, measurement, "", now=0)
+    writer.write(unfinished, measurement, NO_CUTS, "", now=0)
     assert not (unfinished / PROGRESS).exists()
     shown = RunView(unfinished)
     assert shown.state()["phase"] == "starting"
-    writer.write(unfinished, measurement, "the fusion center waits for node 2", now=10)
+    writer.write(unfinished, measurement, NO_CUTS, "the fusion center waits for node 2", now=10)
     progress = shown.state()["progress"]
     assert (progress["round"], progress["waiting"]) == (0, "the fusion center waits for node 2")
     assert progress.keys() == json.loads((FIXTURES / "progress-1.json").read_text()).keys()
-    writer.write(unfinished, measurement, "", now=11)
+    writer.write(unfinished, measurement, NO_CUTS, "", now=11)
     (unfinished / PROGRESS).unlink()
-    writer.write(unfinished, measurement, "", now=20)
+    writer.write(unfinished, measurement, NO_CUTS, "", now=20)
     assert not (unfinished / PROGRESS).exists()
 
 

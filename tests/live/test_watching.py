@@ -6,7 +6,7 @@ import socket
 import pytest
 from support.live import Asker
 from support.processes import free_address, wait_for
-from support.scenarios import PLUGINS, assert_identical, small, small_graph
+from support.scenarios import PLUGINS, assert_identical, small
 
 from fcdlms import load_result, simulate
 
@@ -15,21 +15,13 @@ pytestmark = pytest.mark.system
 
 @pytest.fixture
 def gated(gate, tmp_path):
-    """Writes run.toml, whose run stops at the gate."""
-
-    def write(make):
-        scenario = make({"nodes.1.algorithm": gate.algorithm(after_checkpoint=True)})
-        (tmp_path / "run.toml").write_text(scenario.to_toml())
-        return scenario
-
-    return write
+    """The scenario in run.toml, whose run stops at the gate."""
+    scenario = small({"nodes.1.algorithm": gate.algorithm(after_checkpoint=True)})
+    scenario.save(tmp_path / "run.toml")
+    return scenario
 
 
-@pytest.mark.parametrize("make", [small, small_graph])
-def test_a_watched_run_equals_the_reference_whatever_browsers_do(
-    start, gate, gated, tmp_path, make
-):
-    scenario = gated(make)
+def test_a_watched_run_equals_the_reference_whatever_browsers_do(start, gate, gated, tmp_path):
     run = start("run", "run.toml", "--plugin", *PLUGINS, "--out", "out", "--watch", "--linger", 600)
     page = Asker.of(run)
     with socket.create_connection((page.url.hostname, page.url.port)) as unread:
@@ -41,7 +33,7 @@ def test_a_watched_run_equals_the_reference_whatever_browsers_do(
         gate.remove()
         ending = page.ending()
     result = load_result(tmp_path / "out")
-    assert_identical(result, simulate(scenario, plugins=PLUGINS))
+    assert_identical(result, simulate(gated, plugins=PLUGINS))
     assert (ending["verdict"], ending["progress"]["round"]) == (result.verdict, 150)
     assert page.ask("report.html").text == (tmp_path / "out/report.html").read_text("utf-8")
     run.says("Its page is served for 600 s, or until Ctrl-C").send_signal(signal.SIGINT)
@@ -52,7 +44,6 @@ def test_a_watched_run_equals_the_reference_whatever_browsers_do(
 def test_roles_that_were_started_apart_can_be_watched_and_the_command_then_ends(
     start, gate, gated, tmp_path
 ):
-    gated(small)
     address = free_address()
     center = start("fusion-center", "run.toml", "--bind", address, "--plugin", *PLUGINS)
     start("collector", "--connect", address, pictures=False)

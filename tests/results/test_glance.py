@@ -32,7 +32,8 @@ def test_a_point_is_the_mean_of_its_stretch_however_often_one_has_looked():
 
 def test_without_a_system_the_curve_is_the_mean_error_power_of_the_nodes_that_have_one():
     table = np.array([[1.0, 19.0], [100.0, np.nan], [np.nan, np.nan], [0.0, 0.0]])
-    glance = Glances().take(readings(31, 40, None, table, block_length=10), followed=[2])
+    cuts = [{"node": 2, "first": 3, "last": 5}]
+    glance = Glances().take(readings(31, 40, None, table, block_length=10), cuts)
     assert (glance["measure"], glance["theory"]) == ("error power", None)
     assert glance["measured"] == {"step": 10, "last": 30, "db": [10, 20, None, None]}
     assert glance["node_curves"]["2"]["db"] == [12.79, None, None, None]

@@ -32,6 +32,10 @@ class Asker:
     def state(self):
         return json.loads(self.ask("state").text)
 
+    def do(self, action, **details):
+        """Press a button. It gives the refusal, or an empty text."""
+        return self.ask("control", "POST", json.dumps({"action": action, **details})).text
+
     def until(self, holds):
         """The first progress for which `holds` is true."""
 

@@ -5,10 +5,12 @@ import heapq
 import itertools
 import math
 import random
+from dataclasses import replace
 
 from fcdlms.collector.core import CollectorCore, Saved
 from fcdlms.collector.journal import Journal
 from fcdlms.coordinator.core import Coordinator
+from fcdlms.coordinator.orders import Orders
 from fcdlms.fusion_center.loop import topology_of
 from fcdlms.node.core import NodeCore
 from fcdlms.node.group import NodeGroup
@@ -172,6 +174,7 @@ class VirtualCluster:
         self.tamper = lambda role, frame: [frame]  # what reaches the center in a frame's place
         self.store = store or MemoryStore()
         self.outputs = None  # the nodes' folder, for a scenario with outputs
+        self.orders = None  # see `order`
         self.now = 0.0
         self.cores, self.routes, self.cut_off, self.sent = {}, {}, set(), []
         self.wires, self.cut_edges = {}, set()  # of a graph's nodes
@@ -207,6 +210,8 @@ class VirtualCluster:
                 self.scenario, code, topology, process, self.wait, self.now
             )
             self._tick_due = None
+            if self.orders:
+                self.cores[role].obey(self.orders, self.now)
             self._flush()
             return
 
@@ -226,6 +231,12 @@ class VirtualCluster:
         self.cores[role] = core
         self._heard[role] = -1
         self._idle(role, core)
+
+    def order(self, **orders):
+        """Steer the run as its live page does. Orders stand until they are changed."""
+        self.orders = replace(self.orders or Orders(), **orders)
+        if CENTER in self.cores:
+            self.cores[CENTER].obey(self.orders, self.now)
 
     def kill(self, role):
         self.cores.pop(role, None)

@@ -6,6 +6,7 @@
 
 The nodes play their rounds meanwhile. Since each holds state of its own, a node that restarts takes
 all back to the checkpoint. With a deadline the run can then go on without it, until it is back.
+A node that is cut off gets no address, and its own is given to nobody.
 """
 
 import math
@@ -17,6 +18,7 @@ from fcdlms.coordinator.liveness import SILENT_SECONDS
 from fcdlms.coordinator.membership import TAKEOVER_SECONDS
 from fcdlms.coordinator.poll import ON_A_GRAPH, Poll
 from fcdlms.coordinator.sequencer import Holdup, StateLost
+from fcdlms.diffusion.cuts import Cuts
 from fcdlms.diffusion.star import Diverged
 from fcdlms.errors import RunError
 from fcdlms.plan import Plan
@@ -45,6 +47,7 @@ class GraphSequencer:
         self._epoch, self._first = resume.epoch, resume.round
         self._around = neighbourhoods(plan)
         self.rounds = Gathering(plan, resume)
+        self._cut = set(Cuts.from_state(resume.arrays, len(plan.nodes)).at(resume.round))
         self._asking = _Asking.PREPARE
         self._addresses: dict[int, str] = {}
         self._instances: dict[int, str] = {}  # of the processes that gave those
@@ -73,6 +76,7 @@ class GraphSequencer:
                 keys = {str(k): self._keys[k] for k in near if k in self._keys}
                 request = m.Prepare(self._epoch, self._first, around.to_dict(), keys)
             else:
+                near = set() if j + 1 in self._cut else near - self._cut
                 known = {str(k): self._addresses[k - 1] for k in near if k - 1 in self._addresses}
                 request = m.Start(self._epoch, self._first, known, self.rounds.snapshots.nodes[j])
             frames.append(encode(request))

@@ -7,6 +7,7 @@ import numpy as np
 
 from fcdlms.arithmetic import Mask, Signal
 from fcdlms.diffusion.blocks import Blocks
+from fcdlms.diffusion.cuts import Cuts
 from fcdlms.diffusion.graph.reports import as_batch
 from fcdlms.diffusion.graph.round import GraphRounds, finish
 from fcdlms.diffusion.graph.snapshots import Snapshots
@@ -23,7 +24,12 @@ class WholeGraph:
     """The reference's `WholeNetwork` for a graph."""
 
     def __init__(
-        self, plan: Plan, nodes: Nodes, settings: Sequence[NodeSettings], plugins: Plugins
+        self,
+        plan: Plan,
+        nodes: Nodes,
+        settings: Sequence[NodeSettings],
+        plugins: Plugins,
+        cuts: Cuts,
     ) -> None:
         assert plan.graph is not None
         self._plan, self._graph, around = plan, plan.graph, neighbourhoods(plan)
@@ -31,6 +37,7 @@ class WholeGraph:
         self._edges = list(
             zip(plan.graph.senders.tolist(), plan.graph.receivers.tolist(), strict=True)
         )
+        self._cuts = cuts
         self._report_rounds = around[0].report_rounds
         # At the end of the last whole report: the snapshots, or after a leap what makes them.
         self._reported: Snapshots | tuple[int, Signal] = self._snapshots()
@@ -68,6 +75,8 @@ class WholeGraph:
         sent = next(play)
         heard: list[dict[int, Packet]] = [{} for _ in sent]
         edges = self._edges if in_time is None else itertools.compress(self._edges, in_time)
+        if cut := {number - 1 for number in self._cuts.at(self.round)}:
+            edges = [edge for edge in edges if cut.isdisjoint(edge)]
         for sender, receiver in edges:
             if packet := sent[sender].get(receiver + 1):
                 heard[receiver][sender + 1] = packet

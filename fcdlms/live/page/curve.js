@@ -12,6 +12,10 @@ const EVENT_MARKS = {
   left: ["triangle-down", "caution"],
   silent: ["triangle-down", "caution"],
   stalled: ["square", "caution"],
+  killed: ["x", "bad"],
+  cut: ["diamond", "bad"],
+  restored: ["diamond", "good"],
+  paused: ["circle", "quiet"],
 };
 const MEASURES = ["MSD", "EMSE", "error power"];
 const HIGHEST_RISE_DB = 40; // above the start; a run that diverges leaves the plot there
@@ -52,6 +56,22 @@ function eventMarks({ events, measured, round }) {
   };
 }
 
+// A node's own level, only while it is cut off and a little before and after.
+function loneCurves({ node_curves: curves, node_measure: measure, cuts }) {
+  return Object.entries(curves).map(([node, curve], place) => {
+    const own = cuts.filter((cut) => cut.node === Number(node));
+    const isAlone = (i) => own.some(({ first, last }) => first - curve.step < (i + 1) * curve.step && i * curve.step <= last + 1);
+    const db = curve.db.map((level, i) => (isAlone(i) ? level : null));
+    const style = { color: colour("alone"), width: 1.3, dash: ["solid", "dot", "dashdot"][place] };
+    return line(`node ${Number(node)} alone (${measureName(measure)})`, { ...curve, db }, style);
+  });
+}
+
+function cutBands({ cuts }) {
+  const band = { type: "rect", yref: "paper", y0: 0, y1: 1, layer: "below", line: { width: 0 } };
+  return cuts.map(({ first, last }) => ({ ...band, x0: first, x1: last + 1, fillcolor: colour("bad"), opacity: 0.1 }));
+}
+
 // In steps of 5 dB, so that the axis stands still while the curve grows.
 function levelRange(traces) {
   const levels = traces.flatMap((trace) => trace.y).filter((level) => level !== null);
@@ -60,20 +80,27 @@ function levelRange(traces) {
   return [5 * Math.floor(Math.min(...levels) / 5 - 0.1), 5 * Math.ceil(highest / 5 + 0.1)];
 }
 
+// The result of a run with cuts has no theory, so the page keeps that of the whole network.
+let theory = null;
+
 export function drawCurve(progress) {
-  const { measured, theory, round } = progress;
+  const { measured, round, cuts } = progress;
+  theory = progress.theory ?? theory;
+  const expectation = cuts.length ? "theory without cuts" : "theory";
   const measure = measureName(progress.measure);
   const traces = [line("measured", measured, { color: colour("measured"), width: 2 })];
-  if (theory) traces.push(line("theory", theory, { color: colour("ink"), width: 1.3, dash: "dash" }));
-  const axis = { gridcolor: colour("rule"), zeroline: false, fixedrange: true, automargin: true };
+  if (theory) traces.push(line(expectation, theory, { color: colour("ink"), width: 1.3, dash: "dash" }));
+  traces.push(...loneCurves(progress));
+  const axis = { gridcolor: colour("rule"), zeroline: false, fixedrange: true, automargin: true, ticklabelstandoff: 7 };
   plot("curve", [...traces, eventMarks(progress)], {
     margin: { l: 10, r: 14, t: 30, b: 10 },
     xaxis: { ...axis, title: { text: "Iteration" }, range: [0, progress.horizon] },
     yaxis: { ...axis, title: { text: `${capitalized(measure)} (dB)` }, range: levelRange(traces) },
+    shapes: cutBands(progress),
     showlegend: true,
     legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
   });
   const [now, expected] = [levelAt(measured, round), levelAt(theory, round)];
-  const levels = [now !== null && `${measure} ${decibels(now)}`, expected !== null && `theory ${decibels(expected)}`];
+  const levels = [now !== null && `${measure} ${decibels(now)}`, expected !== null && `${expectation} ${decibels(expected)}`];
   say("level", capitalized(levels.filter(Boolean).join(", ")));
 }

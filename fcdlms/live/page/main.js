@@ -1,5 +1,6 @@
 // Asks the server how the run stands, again and again, and shows that until the run has ended.
 
+import { offerControls, showControls } from "./controls.js";
 import { drawCurve } from "./curve.js";
 import { drawNetwork, offerChoice } from "./network.js";
 import { showEnding, showOutline, showPhase, showProgress, showStatus } from "./status.js";
@@ -11,6 +12,7 @@ const LONGEST_PAUSE_MS = 3000;
 
 let outline = null;
 let state = null;
+let hurry = () => {}; // ends the present pause
 
 async function get(name) {
   const answer = await fetch(name);
@@ -19,6 +21,7 @@ async function get(name) {
 }
 
 function draw() {
+  if (state) showControls(outline, state);
   if (!outline || !state?.progress) return;
   showProgress(state.progress);
   drawCurve(state.progress);
@@ -50,9 +53,11 @@ async function refresh() {
   return Math.min(Math.max(PAUSE_MS, (performance.now() - began) / LARGEST_SHARE), LONGEST_PAUSE_MS);
 }
 
+offerControls(() => hurry());
+addEventListener("visibilitychange", () => hurry());
 addEventListener("resize", draw);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw);
 
 for (let pause = await refresh(); state?.phase !== "ended" || !outline; pause = await refresh()) {
-  await new Promise((resume) => setTimeout(resume, pause));
+  await new Promise((resume) => setTimeout((hurry = resume), pause));
 }

@@ -4,7 +4,7 @@ import { measureName } from "./curve.js";
 import { colour, plot } from "./plotting.js";
 import { capitalized, decibels, element, number, say } from "./text.js";
 
-const STATE_COLOURS = { silent: "caution", down: "bad" };
+const STATE_COLOURS = { silent: "caution", down: "bad", "cut off": "bad" };
 const LEAST_SPAN_DB = 4; // of the colours, so that nodes which are as good as equal look so
 const KEY_STEPS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1, PageDown: 50, PageUp: -50 };
 
@@ -33,12 +33,12 @@ export function offerChoice(outline, changed) {
   box.on("plotly_click", ({ points: [point] }) => point.customdata && choose(point.customdata));
 }
 
-export function processOf(state, node) {
+function processOf(state, node) {
   return state.processes.find(({ first, last }) => first !== null && first <= node && node <= last);
 }
 
-function nodeStates({ phase, progress }, count) {
-  const usual = { ended: "done", running: "running" }[phase] ?? "unknown";
+function nodeStates({ phase, progress, controls }, count) {
+  const usual = { ended: "done", running: controls?.is_paused ? "paused" : "running" }[phase] ?? "unknown";
   return Array.from({ length: count }, (_, j) => progress.absent[j + 1] ?? usual);
 }
 
@@ -109,8 +109,10 @@ export function drawNetwork(outline, state) {
   const size = outline.is_numbered ? (count <= 12 ? 32 : 20) : Math.max(2, (0.6 * room) / Math.sqrt(count));
   const inState = (wanted) => states.flatMap((own, j) => (own === wanted ? [j + 1] : []));
   const center = { mode: "markers+text", text: ["FC"], textfont: { color: colour("card") } };
+  const isCut = (edge) => edge.some((node) => states[node - 1] === "cut off");
   const traces = [
-    edgeLines(outline, outline.edges, { color: colour("edge"), width: outline.is_numbered ? 1.5 : 0.5 }),
+    edgeLines(outline, outline.edges.filter(isCut), { color: colour("bad"), width: 1.5, dash: "dot" }),
+    edgeLines(outline, outline.edges.filter((edge) => !isCut(edge)), { color: colour("edge"), width: outline.is_numbered ? 1.5 : 0.5 }),
     outline.has_center && { ...at(outline, [0]), ...center, marker: { symbol: "square", size: 28, color: colour("quiet") } },
     nodeDots(outline, state.progress, size),
     ...Object.entries(STATE_COLOURS).map(([own, tone]) => outlines(outline, inState(own), "square-open", size + 7, tone)),

@@ -19,14 +19,16 @@ export function showOutline({ name, setup }) {
   say("setup", setup);
 }
 
-export function showPhase({ phase, status, progress, problem, folder }) {
+export function showPhase({ phase, status, progress, problem, folder, controls }) {
   if (phase === "ended") showStatus(capitalized(status), STATUS_TONES[status]);
   else if (phase === "error") showStatus("Cannot watch", "bad", problem);
+  else if (controls?.is_stopped) showStatus("Stopping", "caution");
   else if (phase === "starting") showStatus("Starting", "", "Waiting for the processes to join, and for the theory.");
   else if (phase === "silent") {
     const remedy = `If its processes are gone, go on with: fcdlms run --resume --out ${folder}`;
     showStatus("No news", "caution", `The collector is silent. It may be busy or waiting for nodes. ${remedy}`);
-  } else if (progress.waiting) showStatus("Waiting", "caution", `${capitalized(progress.waiting)}.`);
+  } else if (controls?.is_paused) showStatus("Paused", "caution");
+  else if (progress.waiting) showStatus("Waiting", "caution", `${capitalized(progress.waiting)}.`);
   else showStatus("Running", "good");
 }
 

@@ -13,6 +13,6 @@ export function tagged(tag, text, className = "") {
 
 export const number = (value) => Number(value).toLocaleString("en-US");
 
-export const decibels = (level) => `${level.toFixed(1).replace("-", "−")} dB`;
+export const decibels = (level) => `${level.toFixed(1).replace("-", "−")}\u00a0dB`;
 
 export const capitalized = (text) => text.charAt(0).toUpperCase() + text.slice(1);
