@@ -47,12 +47,12 @@ def compact_groups(
 
     groups = groups_by(lambda node, _: node)
     if len(groups) > _MOST_GROUPS:
-        tables = _with_same_keys(tables, algorithm)
+        tables = with_same_keys(tables, algorithm)
         groups = groups_by(lambda _, table: list(table))
     return [{"count": len(group), **_table_of_lists(group)} for group in groups]
 
 
-def _with_same_keys(tables: list[Document], algorithm: str | Choice) -> list[Document]:
+def with_same_keys(tables: list[Document], algorithm: str | Choice) -> list[Document]:
     """The tables, with each default spelled out that can be and that some table departs from."""
     defaults = {
         "algorithm": group_table(Node(1.0, algorithm), "")["algorithm"],
@@ -64,16 +64,16 @@ def _with_same_keys(tables: list[Document], algorithm: str | Choice) -> list[Doc
 
 
 def _table_of_lists(tables: list[Document]) -> Document:
-    return {key: _one_or_each([table[key] for table in tables], key) for key in tables[0]}
+    return {key: one_or_each([table[key] for table in tables], key) for key in tables[0]}
 
 
-def _one_or_each(values: list[Any], key: str) -> Any:
+def one_or_each(values: list[Any], key: str) -> Any:
     """One value for a group, from the value of each node."""
     if _are_equal(values):
         return values[0]
     if key in MATRIX_KEYS:  # where a plain list of names would be one node's columns
         return {"each": values}
-    return _table_of_lists(values) if _are_alike_tables(values) else values
+    return _table_of_lists(values) if are_alike_tables(values) else values
 
 
 def _table_by_rule(tables: list[Document], rules: list[Document]) -> Document:
@@ -85,7 +85,7 @@ def _table_by_rule(tables: list[Document], rules: list[Document]) -> Document:
 
 def _value_by_rule(values: list[Any], rule: list[Any]) -> Any:
     """One value for a group, from the value of each node and of each node of the pattern."""
-    if _are_alike_tables(values + rule) and not _are_equal(values + rule):
+    if are_alike_tables(values + rule) and not _are_equal(values + rule):
         return _table_by_rule(values, rule)
     cycle = rule[: _period(rule)]
     follows = cycle and values == list(itertools.islice(itertools.cycle(cycle), len(values)))
@@ -96,7 +96,7 @@ def _value_by_rule(values: list[Any], rule: list[Any]) -> Any:
     raise _NoRule
 
 
-def _are_alike_tables(values: list[Any]) -> bool:
+def are_alike_tables(values: list[Any]) -> bool:
     """Whether all are tables with the same keys and kind, and not those of a plug-in."""
     first = values[0]
     return (

@@ -41,6 +41,7 @@ class _Origin:
     document: Mapping[str, Any]
     overrides: tuple[Override, ...]
     warnings: tuple[str, ...]
+    text: str = ""  # of its file, with the comments
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,7 +114,7 @@ class Scenario:
             hint = "" if path.suffix else f" {nearest(name, builtin.NAMES)}"
             raise InputError(f"{path}: there is no such file or built-in scenario.{hint}")
         try:
-            return cls._read(parse_toml(text), _pairs(overrides), name, absolute(base))
+            return cls._read(parse_toml(text), _pairs(overrides), name, absolute(base), text=text)
         except InputError as error:
             raise InputError(f"{path_or_name}: {error}") from None
 
@@ -154,6 +155,7 @@ class Scenario:
         name: str,
         base: Path,
         warned: tuple[str, ...] = (),
+        text: str = "",
     ) -> "Scenario":
         warnings: list[str] = []
         try:
@@ -163,7 +165,7 @@ class Scenario:
         for warning in warnings:
             if warning not in warned:
                 log.warning("%s", warning)
-        origin = _Origin(document, overrides, tuple(warnings))
+        origin = _Origin(document, overrides, tuple(warnings), text)
         scenario = cls(**values, name=name, base=base, _origin=origin)
         object.__setattr__(scenario, "_is_as_read", True)
         return scenario
@@ -189,9 +191,11 @@ class Scenario:
         """
         origin = self._origin
         if origin is None or not self._is_as_read:
-            origin = _Origin(compact_document(self), (), ())
+            origin = _Origin(compact_document(self), (), (), origin.text if origin else "")
         overrides = origin.overrides + _pairs(changes)
-        return self._read(origin.document, overrides, self.name, self.base, origin.warnings)
+        return self._read(
+            origin.document, overrides, self.name, self.base, origin.warnings, origin.text
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Give the scenario in the form that `from_dict` reads.
@@ -320,6 +324,20 @@ def compact_document(scenario: Scenario, *, cycles: bool = True) -> dict[str, An
 def compact_text(scenario: Scenario) -> str:
     """The text of a scenario file."""
     return _toml(scenario, compact_document(scenario))
+
+
+def first_text(scenario: Scenario, folder: Path, prefix: str) -> str:
+    """The file that it was read from, before any change; without one, what `save` would have been.
+
+    `folder` and `prefix` are as in `stored_in`.
+    """
+    origin = scenario._origin
+    if origin and origin.text:
+        return origin.text
+    if origin:
+        given = origin.document, origin.overrides, scenario.name, scenario.base, origin.warnings
+        scenario = Scenario._read(*given)
+    return compact_text(scenario.stored_in(folder, prefix))
 
 
 def _toml(scenario: Scenario, document: Mapping[str, Any]) -> str:

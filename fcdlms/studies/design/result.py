@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from fcdlms.errors import InputError
+from fcdlms.scenario.editing import save_edited
 from fcdlms.studies.design.findings import DesignData
 from fcdlms.studies.design.table import describe
 
@@ -102,7 +103,7 @@ class Design(DesignData):
         return json.dumps(self.to_dict(), indent=2)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the tuned scenario.
+        """Write the tuned scenario, with the comments and the layout of the file that it came from.
 
         Parameters
         ----------
@@ -125,7 +126,7 @@ class Design(DesignData):
         if self.tuned_scenario is None:
             why = self.no_estimate or self.no_model or self.notes[0]
             raise InputError(f"there is no tuned scenario to write. {why}")
-        self.tuned_scenario.save(path)
+        save_edited(self.tuned_scenario, path, "Tuned by `fcdlms design`.")
 
     def __repr__(self) -> str:
         return describe(self)
