@@ -25,6 +25,7 @@ _COMMANDS = {
     "sweep": "sweep",
     "strategies": "sweep",
     "plot": "results",
+    "export": "results",
     "compare": "results",
     "init": "running",
     "fusion-center": "roles",

@@ -1,4 +1,4 @@
-"""The commands `predict`, `plot`, `compare` and `reproduce`."""
+"""The commands `predict`, `plot`, `export`, `compare` and `reproduce`."""
 
 import sys
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from fcdlms.cli.options import load_scenario, out_option, plugin_option, report, set_option
+from fcdlms.errors import InputError
 
 _PATH = click.Path(path_type=Path)
 
@@ -91,6 +92,27 @@ def plot(folders: tuple[Path, ...], out: Path, labels: tuple[str, ...], **choice
     from fcdlms.results.overlay import plot_folders
 
     plot_folders(folders, out, labels, **choices)
+    click.echo(f"Saved {out}")
+
+
+@click.command()
+@click.argument("folder", type=_PATH, metavar="DIR")
+@click.option("--out", required=True, type=_PATH, metavar="FILE", help="A .mat or .npz file.")
+@_force_option
+def export(folder: Path, out: Path, force: bool) -> None:
+    """Write a result's curves into one file for MATLAB or NumPy.
+
+    Each has the name that it has in Python, such as iteration, msd, theory and emse.
+    """
+    from fcdlms.results.exporting import export_result
+    from fcdlms.results.overlay import POINTS, is_sweep
+    from fcdlms.results.result import load_result
+
+    if is_sweep(folder):
+        raise InputError(
+            f"{folder} holds a sweep. Name one point, such as {folder / POINTS / '1'}."
+        )
+    export_result(load_result(folder), out, "add --force", replace=force)
     click.echo(f"Saved {out}")
 
 

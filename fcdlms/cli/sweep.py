@@ -65,7 +65,8 @@ def sweep(
     Example: fcdlms sweep fig3a --vary nodes.count=2,4,8 --vary algorithm=lms,nlms
 
     Up to 12 points also have their learning curves overlaid, in curves.png. Where points differ
-    in the bits that they send, bits.png has their steady states against those.
+    in the bits that they send, bits.png has their steady states against those. For a figure of
+    your own, give the sweep's folder to `fcdlms plot`.
 
     Run again with the same --out, it goes on where it stopped.
     """

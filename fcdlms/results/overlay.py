@@ -115,15 +115,21 @@ def _named(item: object) -> list[tuple[Result | None, str]]:
     if not isinstance(item, str | os.PathLike):
         raise InputError(f"results: give results or their folders, not a {type(item).__name__}.")
     folder = Path(item)
-    if not (folder / "sweep.jsonl").is_file():
-        return [(load_result(folder), folder.resolve().name)]
-    ended = sorted(folder.glob(f"{POINTS}/[0-9]*/summary.json"))
+    if not is_sweep(folder):
+        result, place = load_result(folder), folder.resolve()
+        return [(result, result.summary["name"] if place.parent.name == POINTS else place.name)]
+    summaries = folder.glob(f"{POINTS}/*/summary.json")
+    ended = sorted(int(path.parent.name) for path in summaries if path.parent.name.isdecimal())
     if not ended:
         raise InputError(
             f"{folder} holds a sweep without the results of its points. Run those that you want "
             "to draw with `fcdlms simulate`."
         )
-    return [pair for summary in ended for pair in _named(load_result(summary.parent))]
+    return [pair for number in ended for pair in _named(folder / POINTS / str(number))]
+
+
+def is_sweep(folder: Path) -> bool:
+    return (folder / "sweep.jsonl").is_file()
 
 
 def _told_apart(results: Sequence[Result], names: Sequence[str]) -> list[str]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from fcdlms.arithmetic import Signal
 from fcdlms.results.applying import apply_filter
 from fcdlms.results.data import ResultData
+from fcdlms.results.exporting import export_result
 from fcdlms.results.folder import read_result
 from fcdlms.results.saving import save_result
 
@@ -162,7 +163,7 @@ class Result(ResultData):
         Parameters
         ----------
         folder : str or path
-            A new or empty folder. Results are never overwritten.
+            A new or empty folder. Results are never overwritten. For one file, see `export`.
 
         Returns
         -------
@@ -177,6 +178,34 @@ class Result(ResultData):
         True
         """
         return save_result(self, folder)
+
+    def export(self, path: str | os.PathLike[str], *, force: bool = False) -> Path:
+        """Write every curve and array into one file, each under its name here.
+
+        A recorded curve is `curve_NAME`, and `summary` is JSON text.
+
+        Parameters
+        ----------
+        path : str or path
+            A .mat file for MATLAB or Octave, or an .npz file for NumPy.
+        force : bool
+            Replace the file if it exists.
+
+        Returns
+        -------
+        Path
+            That file.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import fcdlms
+        >>> result = fcdlms.predict(fcdlms.Scenario.load("fig3a", {"iterations": 50}))
+        >>> np.load(result.export("curves.npz"))["theory"].shape
+        (51,)
+        """
+        export_result(self, Path(path), "pass force=True", replace=force)
+        return Path(path)
 
     def __repr__(self) -> str:
         levels = self.summary["steady_state_db"].items()

@@ -19,12 +19,29 @@ log = logging.getLogger(__name__)
 
 def save_result(result: ResultData, path: str | os.PathLike[str]) -> Path:
     """Claim a folder and write the result into it."""
+    if advice := _if_a_file_is_meant(path):
+        raise InputError(
+            f"{path} looks like a file, but save() writes a folder. {advice} If you do want a "
+            "folder of that name, end it with a slash."
+        )
     with holding(path, result.summary["name"]) as folder:
         try:
             _write(result, folder)
         except OSError as error:
             raise RunError(f"{folder}: cannot write the result: {error.strerror}") from None
     return folder
+
+
+def _if_a_file_is_meant(path: str | os.PathLike[str]) -> str:
+    """How to get the kind of file that a new folder's name suggests, or ""."""
+    if os.fspath(path).endswith(("/", os.sep)) or os.path.isdir(path):
+        return ""
+    ending = Path(path).suffix.lower()
+    if ending in (".mat", ".npz", ".npy", ".h5", ".csv", ".xlsx", ".json", ".pkl"):
+        return "For one .mat or .npz file, use Result.export() or `fcdlms export`."
+    if ending in (".png", ".pdf", ".svg", ".eps"):
+        return "For a figure, use Result.plot().savefig() or `fcdlms plot`."
+    return ""
 
 
 @contextmanager
@@ -49,6 +66,8 @@ def reserved(
     if path is None:
         yield lambda result: None
         return
+    if advice := _if_a_file_is_meant(path):
+        log.warning("%s will be a result folder, and not a file. %s", path, advice)
     with holding(path, name) as folder:
         yield partial(_keep, folder, absolute(folder))
 

@@ -65,7 +65,8 @@ def _pictures(result: SweepResult) -> Iterator[tuple[str, "Figure"]]:
     from fcdlms.studies.sweep.curves_plot import draw_strategies
 
     if any(result.curves):
-        yield FIGURE, draw_strategies(result.name, result.rows, result.curves)
+        scenario = result.results.scenario_of(0)
+        yield FIGURE, draw_strategies(result.name, result.rows, result.curves, scenario)
     else:  # without a true system, there are only the final error powers
         yield FIGURE, result.plot()
 

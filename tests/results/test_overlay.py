@@ -119,6 +119,12 @@ def test_events_are_marked_where_they_happen(runs):
     assert len(result.plot(theory=False, events=False).axes[0].lines) == 1
 
 
+def test_a_link_that_was_cut_during_the_run_is_an_outage(runs):
+    cuts = [{"node": 2, "first": 30, "last": 59}]
+    (span,) = replace(runs[0], summary=runs[0].summary | {"cuts": cuts}).plot().axes[0].patches
+    assert (span.get_x(), span.get_width()) == (30, 30)
+
+
 def test_thousands_of_restarts_are_thinned(runs):
     restarts = [{"event": "restarted", "round": n / 100} for n in range(10_000)]
     result = replace(runs[0], summary=runs[0].summary | {"events": restarts})

@@ -27,6 +27,7 @@ class Chart:
     def svg(self, result: ResultData) -> bytes:
         """The chart as SVG, at a size that can still be read on a phone."""
         axes = figures.new_axes(4.6, 2.9, legend_rows=2)
+        axes.yaxis.set_offset_position("right")  # a factor such as 1e-6, clear of the legend
         entries = self.draw(axes, result)
         columns = 4 if len(entries) > 4 and max(len(name) for _, name in entries) < 10 else 2
         figures.add_legend_rows(axes, max(0, math.ceil(len(entries) / columns) - 2))

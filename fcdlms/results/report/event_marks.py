@@ -33,17 +33,19 @@ class MarkedEvent:
 
 
 def events_of(
-    scenario: Scenario, logged: Iterable[Mapping[str, Any]], last: int, step: float = 1.0
+    scenario: Scenario, summary: Mapping[str, Any], step: float = 1.0
 ) -> frozenset[MarkedEvent]:
-    """The events up to iteration `last`, on an axis that advances by `step` in an iteration.
+    """The events of a run, on an axis that advances by `step` in an iteration.
 
-    `logged` are the `events` of a run's summary.
+    Its `summary` has what the scenario doesn't: restarts, and links cut from the live page.
     """
+    last, logged = scenario.iterations or 0, summary.get("events", ())
     changes = scenario.system.changes if scenario.system else ()
     moments = [("Change of system", change.at) for change in changes]
     moments += [("Node fails", n.failure.at) for n in scenario.nodes if n.failure and n.failure.at]
     moments += [("Restart", own["round"]) for own in logged if own["event"] == "restarted"]
     outages = {outage for node in scenario.nodes for outage in node.link.outages}
+    outages |= {(cut["first"], cut["last"]) for cut in summary.get("cuts", ())}
     spans = [(kind, at, at) for kind, at in moments if at is not None]
     spans += [(OUTAGE, first, final + 1) for first, final in outages]
     return frozenset(

@@ -103,14 +103,14 @@ def draw(
         abscissa.bits_axis(axes, [*drawn.steps, *steps], [1] * len(drawn.steps) + lengths)
     elif not drawn.lines or max(lengths) > figures.LOG_AXIS_FROM:
         iteration_axis(axes, results)
-    for result, label, step, last in zip(results, labels or [""], steps, lengths, strict=True):
+    for result, label, step in zip(results, labels or [""], steps, strict=True):
         for trace in measures.traces(result, measure, node, each_node=is_alone):
             if trace.is_empty:
                 continue
             name = label or trace.name or ("" if is_alone else _next_name(drawn, result, measure))
             drawn.extents.append(_extent(result, trace, measure, step, theory))
             colour = _add(axes, drawn, trace, printable(name), _note(result, step), step, theory)
-            happened = events_of(result.scenario, result.summary["events"], last, step)
+            happened = events_of(result.scenario, result.summary, step)
             drawn.events.append((happened if events else frozenset(), colour))
             drawn.steps.append(step)
     if (title := measures.TITLES.get(measure, measure)) not in drawn.titles:

@@ -21,6 +21,7 @@ _PLACES = {
     "lower center": "S",
 }
 _SMALLEST_POINTS = 6.0
+_AXES_INCHES = 2.0  # the height that a legend leaves to the axes and their labels
 _SAMPLES = 200  # along each curve, so that a steep one is found between its points too
 
 
@@ -71,7 +72,7 @@ def _below(axes: Axes, entries: Entries, style: dict[str, Any]) -> None:
         box = figures.legend(axes, entries, ncols=columns, borderaxespad=0, **style)
         assert box is not None
         extent = box.get_window_extent()
-        figure.set_figheight(max(height, 2 * extent.height / figure.dpi))
+        figure.set_figheight(max(height, min(height, _AXES_INCHES) + extent.height / figure.dpi))
         return extent.width / (0.96 * figure.bbox.width)
 
     height = figure.get_figheight()

@@ -34,6 +34,7 @@ _OF_EACH_NODE = {
 }
 _NODE_POINTS = 400  # a node's power is noisy, so it is averaged in this many blocks
 _LARGEST_POWER = 1e300  # sums of larger ones would overflow
+_LARGEST_MEAN_ERROR = 1e6  # times the initial one; from there on its sign would only flicker
 _NAMED_NODES = len(COLOURS)
 _SPANNED_NODES = 200
 
@@ -134,7 +135,8 @@ def _of_the_network(result: ResultData, measure: str) -> Trace:
     )
     times = np.arange(rows, dtype=float)
     if not is_in_decibels(measure):
-        return Trace(times, measured, stderr, theory, paper)
+        has_run_away = np.maximum.accumulate(np.abs(measured) > _LARGEST_MEAN_ERROR)
+        return Trace(times, np.where(has_run_away, np.nan, measured), stderr, theory, paper)
     reach = confidence_db(measured, stderr)
     return Trace(times, decibels(measured), reach, decibels(theory), decibels(paper))
 

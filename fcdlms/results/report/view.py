@@ -36,7 +36,7 @@ def extent_of(
     """For levels in dB. A measurement that `is_sound` is in view however far it rises."""
     curves = [own for own in (measured, *models) if np.isfinite(own).any()]
     if not curves:
-        return CurveExtent(np.nan, np.nan, times[-1], is_cut=False)
+        return CurveExtent(np.nan, np.nan, times.max(initial=0), is_cut=False)
     levels = curves[0][np.isfinite(curves[0])]
     start = levels.max() if is_sound and curves[0] is measured else levels[0]
     ceiling = max(start, 0.0) + _HEADROOM_DB

@@ -10,13 +10,24 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fcdlms.arithmetic import Array
+from fcdlms.results.report import view
 from fcdlms.results.report.abscissa import BITS_LABEL, bits_axis
-from fcdlms.results.report.figures import COLOURS, NotebookFigure, decibels, label_axes, legend
+from fcdlms.results.report.event_marks import events_of, mark_events
+from fcdlms.results.report.figures import (
+    COLOURS,
+    Entries,
+    NotebookFigure,
+    decibels,
+    label_axes,
+    legend,
+    series_style,
+    space_markers,
+)
+from fcdlms.results.report.measures import TITLES
+from fcdlms.scenario import Scenario
 from fcdlms.studies.sweep.curves import Curves
-from fcdlms.studies.sweep.grid import shorten, show
+from fcdlms.studies.sweep.grid import label_of, shorten
 
-_COLOURS = (*COLOURS, "#000000", "#882255", "#332288", "#999933", "#8c510a")
-_HEADROOM = 40.0  # dB above 0, or above the lowest peak; a curve beyond is on its way to diverge
 _LEGEND_WIDTH = 110  # characters
 _MARKS = 8  # on the curve of a strategy
 # The second strategy is CTA, which is drawn wide since consensus often lies on it.
@@ -34,35 +45,39 @@ def draw_curves(
     keys: Sequence[str],
     rows: Sequence[Mapping[str, Any]],
     curves: Sequence[Curves | None],
+    scenarios: Sequence[Scenario],
     *,
     by_bits: bool = False,
 ) -> Figure:
-    drawn = [point for point in zip(rows, curves, _COLOURS, strict=False) if point[1]]
+    drawn = [(row, own, s) for row, own, s in zip(rows, curves, scenarios, strict=True) if own]
     by_bits = by_bits and any(row["payload_bits"] for row, _, _ in drawn)
-    entries, points, steps = [], [], []
-    for row, own, colour in drawn:
-        assert own is not None
-        steps.append(row["payload_bits"] if by_bits else 1)
-        label = point_label(keys, row) + ("" if steps[-1] else " (sends nothing)")
-        entries.append((Line2D([], [], color=colour), label))
-        points.append((own, steps[-1] * _middles(own), colour))
-    if any(np.isfinite([own["msd_theory"], own["emse_theory"]]).any() for own, *_ in points):
-        entries.append((Line2D([], [], color="k", linestyle="--", linewidth=1), "theory"))
     figure = NotebookFigure(figsize=(8.5, 6.5), layout="constrained")
     figure.suptitle(shorten(title), parse_math=False)
     above, below = figure.subplots(2, sharex=True)
-    _panel(above, "msd", points)
-    _panel(below, "emse", points)
+    entries: Entries = []
+    points, steps, events = [], [], []
+    for number, (row, own, scenario) in enumerate(drawn):
+        step, style = row["payload_bits"] if by_bits else 1, series_style(above, number)
+        label = point_label(keys, row) + ("" if step else " (sends nothing)")
+        entries.append((Line2D([], [], **style), label))
+        points.append((own, step * _middles(own)))
+        steps.append(step)
+        events.append((events_of(scenario, {}, step), style["color"]))
+    if any(np.isfinite([own["msd_theory"], own["emse_theory"]]).any() for own, _ in points):
+        entries.append((Line2D([], [], color="k", linestyle="--", linewidth=1), "Theory"))
     if by_bits:
-        below.set_xlabel(BITS_LABEL)
-        bits_axis(below, steps, [own["iteration"].max(initial=0) + 1 for own, *_ in points])
+        bits_axis(below, steps, [own["iteration"].max(initial=0) + 1 for own, _ in points])
     else:
-        below.set(xlabel="Iteration", xlim=(0, None))
-    legend_below(figure, entries)
+        below.set_xlim(0, max(1, *(extent.end for extent in _extents("msd", points))))
+    for axes, measure in ((above, "msd"), (below, "emse")):
+        _panel(axes, measure, points)
+        _, of_events = mark_events(axes, events)
+    below.set_xlabel(BITS_LABEL if by_bits else "Iteration")
+    legend_below(figure, entries + of_events)
     return figure
 
 
-def legend_below(figure: Figure, entries: Sequence[tuple[Line2D, str]]) -> None:
+def legend_below(figure: Figure, entries: Entries) -> None:
     """A legend of plain text, for which the figure grows."""
     handles, labels = zip(*entries, strict=True)
     columns = max(1, min(4, _LEGEND_WIDTH // (8 + max(map(len, labels)))))
@@ -73,9 +88,15 @@ def legend_below(figure: Figure, entries: Sequence[tuple[Line2D, str]]) -> None:
 
 
 def draw_strategies(
-    title: str, rows: Sequence[Mapping[str, Any]], curves: Sequence[Curves | None]
+    title: str,
+    rows: Sequence[Mapping[str, Any]],
+    curves: Sequence[Curves | None],
+    scenario: Scenario | None = None,
 ) -> Figure:
-    """The MSD alone. Curves may coincide, so each has marks of its own, at other iterations."""
+    """The MSD alone. Curves may coincide, so each has marks of its own, at other iterations.
+
+    The events of `scenario` are marked.
+    """
     figure = NotebookFigure(figsize=(7, 4.4), layout="constrained")
     axes, entries = figure.subplots(), []
     axes.set_title(shorten(title), parse_math=False)
@@ -95,26 +116,28 @@ def draw_strategies(
         entries.append((Line2D([], [], color="k", linestyle="--", linewidth=0.7), "Theory"))
     label_axes(axes, "Iteration", "MSD (dB)")
     axes.set_xlim(0, None)
-    _leave_out_divergence(axes, [own["msd"] for own in drawn])
-    legend(axes, entries, fontsize="medium")
+    view.limit_levels(axes, _extents("msd", [(own, _middles(own)) for own in drawn]))
+    events = [(events_of(scenario, {}), "k")] if scenario else []
+    legend(axes, entries + mark_events(axes, events)[1], fontsize="medium", framealpha=1)
     return figure
 
 
 def point_label(keys: Sequence[str], row: Mapping[str, Any], *, with_status: bool = True) -> str:
-    label = ", ".join(
-        f"{key.removeprefix('nodes.')} = {shorten(show(row[key]), 60)}" for key in keys
-    )
+    label = label_of({key: row[key] for key in keys})
     return f"{label} ({row['status']})" if with_status and row["status"] != "finished" else label
 
 
-def _panel(axes: Axes, measure: str, points: Sequence[tuple[Curves, Array, str]]) -> None:
-    label_axes(axes, "", f"{measure.upper()}, dB")
-    for own, middles, colour in points:
-        axes.plot(middles, decibels(own[measure]), color=colour, linewidth=1)
+def _panel(axes: Axes, measure: str, points: Sequence[tuple[Curves, Array]]) -> None:
+    label_axes(axes, "", TITLES[measure])
+    extents = _extents(measure, points)
+    for number, (own, middles) in enumerate(points):
+        style = series_style(axes, number)
+        line = axes.plot(middles, decibels(own[measure]), linewidth=1, **style)[0]
+        space_markers(line, number, extents[number].end)
         if np.isfinite(theory := own[f"{measure}_theory"]).any():
-            darker = [0.6 * part for part in to_rgb(colour)]  # to show on top of the measurement
+            darker = [0.6 * part for part in to_rgb(style["color"])]  # to show on the measurement
             axes.plot(middles, decibels(theory), "--", color=darker, linewidth=1.2, zorder=3)
-    _leave_out_divergence(axes, [own[measure] for own, *_ in points])
+    view.limit_levels(axes, extents)
 
 
 def _middles(curves: Curves) -> Array:
@@ -123,9 +146,11 @@ def _middles(curves: Curves) -> Array:
     return starts + (starts[1] - 1) / 2 if len(starts) > 1 else starts
 
 
-def _leave_out_divergence(axes: Axes, measured: Sequence[Array]) -> None:
-    levels = np.concatenate([np.asarray(line.get_ydata()) for line in axes.lines])
-    calmest = min(np.nanmax(decibels(own), initial=0.0) for own in measured)
-    ceiling = calmest + _HEADROOM
-    if np.nanmax(levels, initial=-np.inf) > ceiling:
-        axes.set_ylim(np.nanmin(levels, initial=0.0) - 3, ceiling)
+def _extents(measure: str, points: Sequence[tuple[Curves, Array]]) -> list[view.CurveExtent]:
+    """A sweep's rows don't say which runs blew up, so any that rises far is taken to have."""
+    return [
+        view.extent_of(
+            x, decibels(own[measure]), [decibels(own[f"{measure}_theory"])], is_sound=False
+        )
+        for own, x in points
+    ]

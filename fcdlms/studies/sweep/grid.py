@@ -26,6 +26,7 @@ from fcdlms.scenario.graph import Graph
 from fcdlms.scenario.objects import ObjectName, object_hash
 from fcdlms.scenario.overrides import parse_value
 from fcdlms.scenario.values import Facts, Node
+from fcdlms.scenario.words import setting_in_words
 from fcdlms.scenario.writing import as_document
 from fcdlms.signals.sources import open_source
 
@@ -38,7 +39,8 @@ POINTS = 10_000
 class Point:
     """One run. Its `digest` covers the scenario, the recordings and the plug-ins' code.
 
-    `values` are as its row shows them. `payload_bits` is the mean over the nodes.
+    `values` are as its row shows them. `payload_bits` is the mean over the nodes. `planned` is
+    the scenario as a result has it, with every default filled in.
     """
 
     values: dict[str, Any]
@@ -48,6 +50,7 @@ class Point:
     has_system: bool
     step_sizes: tuple[float, ...]
     payload_bits: float
+    planned: Scenario
 
 
 def parse_vary(texts: Iterable[str]) -> dict[str, list[Any]]:
@@ -103,6 +106,11 @@ def shorten(text: str, width: int = 40) -> str:
 
 def describe(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{key}={show(value)}" for key, value in values.items())
+
+
+def label_of(values: Mapping[str, Any]) -> str:
+    """Values in words, for a legend: "NLMS, step size 0.5"."""
+    return ", ".join(shorten(setting_in_words({key: own}), 60) for key, own in values.items())
 
 
 def combinations(vary: Mapping[str, Iterable[Any]], *, zipped: bool) -> list[dict[str, Any]]:
@@ -209,7 +217,9 @@ class PointPlanner:
         memory = memory_needed(plan, cluster=self.cluster)
         digest = digest_of(plan.digest, scenario, self.plugins)
         has_system, bits = plan.response is not None, fmean(payload_bits(plan, plan.iterations))
-        return Point(shown, scenario, digest, memory, has_system, plan.step_sizes, bits)
+        return Point(
+            shown, scenario, digest, memory, has_system, plan.step_sizes, bits, plan.scenario
+        )
 
     def _warn_of_parts(self, plan: Plan, shown: dict[str, Any]) -> None:
         """Once for each graph, unless it is the one that is meant to have no edges."""

@@ -10,6 +10,7 @@ from fcdlms.results.data import is_against_bits
 from fcdlms.results.wording import aligned, bits
 from fcdlms.studies.sweep.curves import MOST_POINTS, Curves
 from fcdlms.studies.sweep.grid import shorten, show
+from fcdlms.studies.sweep.point_results import PointResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,6 +39,10 @@ class SweepResult:
     curves : list of dict or None
         For each point its learning curves, as arrays under the names in curves.csv. None where
         there is no true system, the point has not ended, or the sweep has more than 12 points.
+    results : sequence of Result or None
+        For each point its whole result, named after its values in words; `fcdlms.plot` overlays
+        them. None for a point that is pending or has failed. Those of a very large sweep are not
+        kept, and each is made again when it is first asked for.
 
     Examples
     --------
@@ -53,7 +58,8 @@ class SweepResult:
     rows: list[Row]
     zipped: bool
     folder: Path | None
-    curves: list[Curves | None] = field(default_factory=list, compare=False)
+    curves: list[Curves | None] = field(compare=False)
+    results: PointResults = field(compare=False)
 
     @property
     def status(self) -> str:
@@ -79,13 +85,17 @@ class SweepResult:
     def __repr__(self) -> str:
         return self.describe()
 
-    def plot(self, *, against: str | None = None) -> "Figure":
+    def plot(
+        self, *, against: str | None = None, size: str | tuple[float, float] | None = None
+    ) -> "Figure":
         """Draw the steady state along the first key and, with a model, against the model's.
 
         Parameters
         ----------
         against : {"bits"}, optional
             Draw it against the points' `payload_bits` instead.
+        size : {"screen", "column", "page"} or (float, float), optional
+            As for `fcdlms.plot`. The figure then has no title, and only its first panel.
 
         Returns
         -------
@@ -97,17 +107,19 @@ class SweepResult:
         >>> import fcdlms
         >>> study = fcdlms.sweep(fcdlms.Scenario.load("fig3a", {"iterations": 9}), {"taps": [4]})
         >>> study.plot().axes[0].get_xlabel()
-        'taps'
+        'Taps'
         """
         from fcdlms.studies.sweep.bits_plot import draw_bits
         from fcdlms.studies.sweep.plot import draw
 
         level = "error_db" if "error_db" in self.columns else "measured_db"
         if against == "bits":
-            return draw_bits(self.name, self.rows, self.keys, level, zipped=self.zipped)
+            return draw_bits(self.name, self.rows, self.keys, level, size, zipped=self.zipped)
         if against is not None:
             raise InputError(f'against: a steady state is drawn against "bits", not {against!r}.')
-        return draw(self.name, self.rows, self.keys[0], [] if self.zipped else self.keys[1:], level)
+        return draw(
+            self.name, self.rows, self.keys[0], [] if self.zipped else self.keys[1:], level, size
+        )
 
     def plot_curves(self, *, against: str = "iterations") -> "Figure":
         """Draw the MSD and the EMSE of all points over the iterations, with their theory dashed.
@@ -127,17 +139,19 @@ class SweepResult:
         >>> import fcdlms
         >>> study = fcdlms.sweep(fcdlms.Scenario.load("fig3a", {"iterations": 9}), {"taps": [4]})
         >>> [axes.get_ylabel() for axes in study.plot_curves().axes]
-        ['MSD, dB', 'EMSE, dB']
+        ['MSD (dB)', 'EMSE (dB)']
         """
         from fcdlms.studies.sweep.curves_plot import draw_curves
 
         if not any(self.curves):
             raise InputError(
                 f"this sweep has no learning curves. They are kept for up to {MOST_POINTS} points, "
-                "of those that have ended and have a true system."
+                "of those that have ended and have a true system. fcdlms.plot(sweep.results) "
+                "draws more points, and error powers."
             )
         by_bits = is_against_bits(against)
-        return draw_curves(self.name, self.keys, self.rows, self.curves, by_bits=by_bits)
+        scenarios = list(map(self.results.scenario_of, range(len(self.rows))))
+        return draw_curves(self.name, self.keys, self.rows, self.curves, scenarios, by_bits=by_bits)
 
     def _cell(self, row: Row, column: str) -> str:
         if row[column] is None:

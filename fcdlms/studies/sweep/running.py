@@ -27,6 +27,7 @@ from fcdlms.studies.sweep import curves
 from fcdlms.studies.sweep.folder import SweepLog, stored_digest, write_csv
 from fcdlms.studies.sweep.grid import Point, PointPlanner, combinations, describe
 from fcdlms.studies.sweep.on_dask import check_scheduler, run_on_dask
+from fcdlms.studies.sweep.point_results import PointResults, can_be_kept
 from fcdlms.studies.sweep.result import SweepResult
 from fcdlms.studies.sweep.worker import Outcomes, Task, run_locally
 
@@ -104,6 +105,7 @@ def sweep(
     -------
     SweepResult
         Its `rows` hold each point's values, status, verdict, steady-state MSD and EMSE, and bits.
+        Its `results` hold each point's whole `Result`, and `fcdlms.plot` overlays them.
 
     Raises
     ------
@@ -146,9 +148,13 @@ def run_study(
         objects = _packed_objects(points, code, scheduler, stack)
         folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
         sweep_log = stack.enter_context(closing(SweepLog(folder, _identity(points, cluster))))
-        recorder = _Recorder(points, sweep_log, study, is_kept=out is not None)
+        kept = None if out is None else sweep_log.folder
+        results = PointResults(points, kept, _plugin_names(code), cluster=cluster)
+        recorder = _Recorder(points, sweep_log, study, results, is_kept=out is not None)
         tasks = _tasks(recorder.remaining(), code, objects, cluster, sweep_log.folder)
+        keeps_results = can_be_kept(points)
         for number, task in tasks.items():
+            task["result"] = keeps_results
             task["curves"] = len(points) <= curves.MOST_POINTS and points[number - 1].has_system
         interrupt = stack.enter_context(Interrupt(SAVING if out else ""))
         if scheduler is not None and tasks:
@@ -212,6 +218,12 @@ def _packed_objects(
     return plugins.pack(uses, Path(stack.enter_context(tempfile.TemporaryDirectory("", "fcdlms-"))))
 
 
+def _plugin_names(plugins: Plugins) -> list[str]:
+    """By which they are found from any folder."""
+    modules = [name for name in plugins.names if Path(name).stem not in plugins.files]
+    return [*map(str, plugins.files.values()), *modules]
+
+
 def _tasks(
     points: Mapping[int, Point],
     plugins: Plugins,
@@ -220,8 +232,6 @@ def _tasks(
     folder: Path,
 ) -> dict[int, Task]:
     """What a worker needs for each point. Samples that came as arrays go into `folder`."""
-    files = [str(path) for path in plugins.files.values()]
-    modules = [name for name in plugins.names if Path(name).stem not in plugins.files]
     stored: dict[Samples, Data | Samples | None] = {}
     tasks = {}
     for number, point in points.items():
@@ -235,7 +245,7 @@ def _tasks(
             "version": fcdlms.__version__,
             "scenario": compact_document(replace(point.scenario, nodes=tuple(nodes)), cycles=False),
             "base": str(point.scenario.base),
-            "plugins": files + modules,
+            "plugins": _plugin_names(plugins),
             "objects": {u.plugin.kind: objects[u.plugin.kind] for u in objects_in(point.scenario)},
             "cluster": cluster,
             "digest": point.digest,
@@ -247,10 +257,17 @@ class _Recorder:
     """Logs each point as it ends, shows progress, and writes the tables and pictures."""
 
     def __init__(
-        self, points: Sequence[Point], sweep_log: SweepLog, study: Study, *, is_kept: bool
+        self,
+        points: Sequence[Point],
+        sweep_log: SweepLog,
+        study: Study,
+        results: PointResults,
+        *,
+        is_kept: bool,
     ) -> None:
         self._points = dict(enumerate(points, 1))
         self._log, self._study, self._is_kept = sweep_log, study, is_kept
+        self._results = results
 
     def remaining(self) -> dict[int, Point]:
         """The points to run, by number. Failed ones are tried again: the cause may have passed."""
@@ -267,6 +284,8 @@ class _Recorder:
         _progress(done, total, "", last=False)
         try:
             for number, outcome in outcomes:
+                if "result" in outcome:  # first, so that a point in the log has its result
+                    self._results.keep(number, outcome.pop("result"))
                 self._log.add(number, outcome)
                 if outcome["status"] != "finished":
                     where = describe(self._points[number].values)
@@ -300,7 +319,8 @@ class _Recorder:
             columns.append("clipped")
         folder = self._log.shown_folder if self._is_kept else None
         name, zipped = first.scenario.name, self._study.zipped
-        return SweepResult(name, keys, columns, rows, zipped, folder, learning)
+        self._results.ended = set(self._points) - set(self.remaining())
+        return SweepResult(name, keys, columns, rows, zipped, folder, learning, self._results)
 
     def _write(self, *, last: bool) -> None:
         if not self._is_kept:

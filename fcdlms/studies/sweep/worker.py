@@ -74,6 +74,7 @@ def _run(task: Task) -> Outcome:
     from fcdlms.reference import simulate_with
     from fcdlms.studies.sweep.curves import in_blocks
     from fcdlms.studies.sweep.grid import digest_of
+    from fcdlms.studies.sweep.point_results import packed
 
     if task["version"] != fcdlms.__version__:
         raise RunError(f"the worker has fcdlms {fcdlms.__version__}. Install {task['version']}.")
@@ -102,6 +103,7 @@ def _run(task: Task) -> Outcome:
         **({"clipped": sum(summary["clipped"])} if ran and summary["clipped"] else {}),
         "cause": f"{summary['cause']} {summary['advice']}".strip(),
         **({"curves": in_blocks(result)} if task["curves"] and ran else {}),
+        **({"result": packed(result)} if task.get("result") and ran else {}),
     }
 
 

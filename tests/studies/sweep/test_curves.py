@@ -69,7 +69,7 @@ def test_the_curves_outlast_a_stop_and_are_drawn_with_their_theory(tmp_path):
             assert drawn.get_linestyle() == style
         assert axes.get_ylim()[1] < 50
     labels = [text.get_text() for text in figure.legends[0].get_texts()]
-    assert labels == ["step_size = 0.05", "step_size = 0.1", "step_size = 50 (diverged)", "theory"]
+    assert labels == ["step size 0.05", "step size 0.1", "step size 50 (diverged)", "Theory"]
 
     journal.write_text(journal.read_text().replace('"msd": [', '"msd": [1, ', 1))
     with pytest.raises(InputError, match="damaged"):

@@ -54,7 +54,7 @@ def test_levels_and_curves_are_drawn_at_their_bits_even_where_none_are_sent():
 def test_many_points_share_a_name_along_the_first_key():
     vary = {"exchange.every": range(1, 8), "taps": [2, 4]}
     figure = fcdlms.sweep(small(iterations=14), vary, jobs=1).plot(against="bits")
-    assert [text.get_text() for text in figure.legends[0].texts][:2] == ["taps = 2", "taps = 4"]
+    assert [text.get_text() for text in figure.legends[0].texts][:2] == ["2 taps", "4 taps"]
     assert len(figure.axes[0].lines[0].get_xdata()) == 7
 
 
