@@ -51,12 +51,12 @@ def set_ups():
 
 def seconds(scenario):
     started = time.process_time()
-    fcdlms.design(scenario)
+    fcdlms.design(scenario, delay_line=False)
     return time.process_time() - started
 
 
 if __name__ == "__main__":
-    fcdlms.design(Scenario.load("fig3a", {"nodes.power": 1}))  # imports are not counted
+    fcdlms.design(Scenario.load("fig3a", {"nodes.power": 1}), delay_line=False)  # for the imports
     print("| Powers | LMS | NLMS |\n|---|---|---|")
     for title, changes in set_ups().items():
         cells = (f"{seconds(Scenario.load(name, changes)):.1f} s" for name in ("fig3a", "fig6a"))

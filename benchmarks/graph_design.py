@@ -54,7 +54,7 @@ def limit():
     head("`graph20`", "Independent regressors", "Delay lines", "Safe", "Peak at safe, dB")
     for title, changes in CASES.items():
         scenario = graph20(changes)
-        found = fcdlms.design(scenario, verify=True).limits
+        found = fcdlms.design(scenario, verify=True, delay_line=False).limits
         steps = np.array(found.periodic)
         turns = "" if "nodes.power" in changes else f"{turning_point(scenario, steps):.2f}"
         safe = fcdlms.simulate(with_steps(scenario, found.safe, trials=300))
@@ -74,7 +74,9 @@ def promise():
     for title, changes in CASES.items():
         cells = []
         for drift in (0, 1e-4):
-            advice = fcdlms.design(graph20(changes | {"system.drift_variance": drift}))
+            advice = fcdlms.design(
+                graph20(changes | {"system.drift_variance": drift}), delay_line=False
+            )
             cells += [f"{advice.tuned.steady_state_db:.2f}", f"{gap(advice, trials=400)[0]:+.2f}"]
         row(title, *cells)
 
@@ -89,7 +91,7 @@ def random_graph(seed):
 
 def random_graphs(seeds=range(60)):
     head("Random graphs", "Simulated less promised: lowest", "median", "highest", "Bursts")
-    advised = (fcdlms.design(random_graph(seed)) for seed in seeds)
+    advised = (fcdlms.design(random_graph(seed), delay_line=False) for seed in seeds)
     found = [gap(own) for own in advised if own.tuned_scenario.iterations <= 10_000]
     gaps, bursts = zip(*found, strict=True)
     row(len(gaps), *(f"{value:+.2f}" for value in np.percentile(gaps, [0, 50, 100])), sum(bursts))
@@ -104,7 +106,7 @@ def cost():
     sizes = {f"{count} nodes": nodes(count) for count in (64, 128, 256)}
     for title, changes in (CASES | sizes).items():
         started = time.process_time()
-        fcdlms.design(graph20(changes))
+        fcdlms.design(graph20(changes), delay_line=False)
         row(title, f"{time.process_time() - started:.0f} s")
 
 

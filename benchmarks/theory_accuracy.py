@@ -259,7 +259,7 @@ def design(options):
     head("Random networks", "Simulated less promised: lowest", "median", "highest", "Bursts")
     gaps, burst = [], 0
     for seed in range(round(100 * options.effort)):
-        advice = fcdlms.design(random_network(seed))
+        advice = fcdlms.design(random_network(seed), delay_line=False)
         if advice.tuned_scenario.iterations > 30_000:
             continue
         result = fcdlms.simulate(advice.tuned_scenario)

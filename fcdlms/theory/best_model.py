@@ -26,7 +26,7 @@ from fcdlms.theory.recursion.coloured_period import period_of, quick_period
 from fcdlms.theory.recursion.network import Network
 from fcdlms.theory.recursion.periodic import Period
 from fcdlms.theory.recursion.transient import mean_error
-from fcdlms.theory.safety import safe_factor
+from fcdlms.theory.safe_limit import safe_factor
 from fcdlms.theory.stability import stability_factor
 
 NOTHING_ADAPTS = "The estimate never adapts: no node that the center hears has any input power."
@@ -210,6 +210,7 @@ def safe_step_sizes(scenario: ScenarioLike) -> Array:
 
     No step uses more than 0.4 of the stability bound, and c·μ·x² of some LMS node passes 4 in at
     most one round in a million. Coloured inputs add a stricter rule. All come from simulation.
+    On a star with white inputs, `design` refines this by a search for the onset of bursts.
 
     Parameters
     ----------
@@ -231,10 +232,7 @@ def safe_step_sizes(scenario: ScenarioLike) -> Array:
     plan = plan_for(scenario, [_has_model])
     if plan.graph:
         require(plan, graph_coverage.limit_objections)
-        graph = GraphNetwork.of(plan)
-        return graph_limits.safe_steps(plan, graph, Cycle(graph))
-    network = Network.of(plan)
-    return _scaled_steps(network, safe_factor(network, quick_period(network).load))
+    return _scaled_steps(Network.of(plan), safe_factor(plan))
 
 
 def _has_model(plan: Plan) -> Iterator[str]:

@@ -3,11 +3,12 @@
 The models take successive regressors as independent, but a delay line shows each sample N times.
 Large steps then amplify the error in rare bursts, well inside the models' bounds. Three rules keep
 clear of that. They come from simulation, which benchmarks/theory_accuracy.py repeats.
+On a star with white inputs, `design` refines the first by a search; see `delay_lines.safe_load`.
 """
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 
@@ -26,6 +27,8 @@ SAFE_LOAD = 0.4  # no step uses more than this share of the stability bound
 SAFE_OUTLIER = 4.0
 RARE = 1e-6
 
+Eigenvalue = Callable[[Regressor], float]  # the largest of a correlation matrix, or a bound on it
+
 
 def outlier_limits(network: Network) -> Array:
     """For each node, the largest weight times step size that its rare large samples allow."""
@@ -40,7 +43,17 @@ def outlier_shares(network: Network) -> Array:
     return network.arrivals.typical * network.steps / outlier_limits(network)
 
 
-def colour_share(network: Network) -> float:
+def largest_eigenvalue(kind: Regressor) -> float:
+    """Of the regressor's covariance at unit power."""
+    return _largest_eigenvalue(kind.spectrum, kind.taps) if kind.spectrum else 1.0
+
+
+@lru_cache(maxsize=256)
+def _largest_eigenvalue(spectrum: Spectrum, taps: int) -> float:
+    return float(np.linalg.eigvalsh(correlation(spectrum, taps))[-1])
+
+
+def colour_share(network: Network, eigenvalue: Eigenvalue = largest_eigenvalue) -> float:
     """The share of what coloured inputs allow that the step sizes use; 0 if all inputs are white.
 
     A round multiplies the error by I − Σ c·μ·X*·X'. With colour the regressors of all nodes line up
@@ -51,7 +64,7 @@ def colour_share(network: Network) -> float:
     """
     if not network.is_coloured:
         return 0.0
-    gains, along = _peak_gains(network)
+    gains, along = _peak_gains(network, eigenvalue)
     exponent = -math.log(RARE) / (2 if network.kinds[0].is_complex else 1)
     usual = along @ network.delivery + network.taps * np.sqrt(gains * along).max()
     rare = 2 * math.sqrt(exponent * along**2 @ network.delivery) + 2 * exponent * along.max()
@@ -65,7 +78,7 @@ def colour_load(network: Network) -> float:
     """
     if not network.is_coloured:
         return 0.0
-    gains, along = _peak_gains(network)
+    gains, along = _peak_gains(network, largest_eigenvalue)
     taken = along @ network.delivery
     added = taken**2 + (along * (along + network.taps * gains)) @ network.delivery
     return float(added / (2 * taken)) if taken else 0.0
@@ -100,25 +113,15 @@ def graph_colour_share(network: Network, plan: Plan) -> float:
     return max(map(colour_share, _neighbourhoods(network, plan))) if network.is_coloured else 0.0
 
 
-def largest_eigenvalue(kind: Regressor) -> float:
-    """Of the regressor's covariance at unit power."""
-    return _largest_eigenvalue(kind.spectrum, kind.taps) if kind.spectrum else 1.0
-
-
-@lru_cache(maxsize=256)
-def _largest_eigenvalue(spectrum: Spectrum, taps: int) -> float:
-    return float(np.linalg.eigvalsh(correlation(spectrum, taps))[-1])
-
-
-def _peak_gains(network: Network) -> tuple[Array, Array]:
+def _peak_gains(network: Network, eigenvalue: Eigenvalue) -> tuple[Array, Array]:
     """Each node's c·μ·σx² at peak power, and that times its correlation's largest eigenvalue."""
     peaks = np.array([kind.peak_power for kind in network.kinds])[network.kind_of]
-    tops = [largest_eigenvalue(kind) for kind in network.kinds]
+    tops = [eigenvalue(kind) for kind in network.kinds]
     gains = network.arrivals.typical * network.steps * peaks
     return gains, gains * np.array(tops)[network.kind_of]
 
 
-def safe_factor(network: Network, load: float) -> float:
+def safe_factor(network: Network, load: float, safe_load: float = SAFE_LOAD) -> float:
     """The largest factor on all step sizes that keeps to the rules. `load` is `Period.load`."""
-    share = max(load / SAFE_LOAD, float(outlier_shares(network).max()), colour_share(network))
+    share = max(load / safe_load, float(outlier_shares(network).max()), colour_share(network))
     return 1 / share if share else math.inf

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from decimal import ROUND_DOWN, Context
 from typing import Any
 
 import numpy as np
@@ -17,15 +17,10 @@ from fcdlms.results.verdict.windows import adaptation_rates, change_times, large
 from fcdlms.scenario.experiment import combining
 from fcdlms.scenario.graph import AdaptiveWeights
 from fcdlms.scenario.values import Plugin
-from fcdlms.theory.models.coloured import MOST_TAPS
 from fcdlms.theory.paper.stationary import Symbols
-from fcdlms.theory.recursion.network import Network
-from fcdlms.theory.safety import colour_share, graph_colour_share
+from fcdlms.theory.safe_limit import quick_safe_factor
 
-# A first guess, as a share of the paper's bound. It is lower than `design`'s share, because it
-# knows only mean powers and must also serve scenarios that no model covers.
-SAFE_SHARE = 0.25
-GRAPH_SHARE = 0.125  # of a graph's own bound, of which delay lines bear less
+_LEAST_CUT = 0.5  # a step size that has just failed is at least halved, even if it counts as safe
 # A rise that counts as instability though nothing overflowed. By Markov's inequality, chance takes
 # a power this far above its mean at most once in 10,000.
 BLOWN_UP_DB = 40.0
@@ -79,17 +74,31 @@ def explain_divergence(plan: Plan) -> str:
             why += ' Each node would be stable alone, and so would strategy = "atc".'
     else:
         why += f"the paper's stability bound of {bound:.3g} for this network."
+    remedy = _safe_step(plan, worst, alone=bool(isolation))
     if node.data is not None and not node.filter.normalizes:
-        return f"{why} {_for_recordings(plan, worst)}"
-    if any(own.spectrum and not own.filter.normalizes for own in plan.nodes):
-        return f"{why} {_for_colour(plan, worst, min(step, bound))}"
-    if step < bound:
+        return (
+            f"{why} {node.filter.title} depends on the scale of its input, and this recording's "
+            f"mean power is {plan.inputs[worst].mean_power:.3g}. {remedy}, which allows for loud "
+            'stretches, or algorithm = "nlms" with step_size = 0.5, which suits any scale.'
+        )
+    if any(own.spectrum for own in plan.nodes):
+        why += " That bound is for white inputs, and colour brings the limit far closer."
+    elif step < bound:
         why += (
             f" That bound takes mean powers, {'mean weights' if graph else 'perfect links'} and "
             "independent input vectors, so it is not sufficient."
         )
-    smaller = (GRAPH_SHARE if graph else SAFE_SHARE) * min(step, bound)
-    return f"{why} Try step_size = {smaller:.2g}; `fcdlms design` says more."
+    return f"{why} {remedy}; `fcdlms design` says more."
+
+
+def _safe_step(plan: Plan, worst: int, *, alone: bool) -> str:
+    """The safe limit by `design`'s rules for node `worst`, rounded down to two digits."""
+    is_out_of_step = any(node.link.can_cut_off or node.link.lag for node in plan.nodes)
+    safe = quick_safe_factor(plan, alone=alone or is_out_of_step)
+    factor = safe if 0 < safe < _LEAST_CUT else _LEAST_CUT
+    step = Context(2, ROUND_DOWN).create_decimal(f"{factor * plan.step_sizes[worst]:.9g}")
+    others = " there, and the others in proportion" if len(set(plan.step_sizes)) > 1 else ""
+    return f"Try step_size = {float(step):.2g}{others}"
 
 
 def _failing_node(plan: Plan) -> str:
@@ -144,36 +153,3 @@ def _without_a_bound(plan: Plan, j: int) -> str:
         return f"{why} It normalizes its step, so try a step_size of at most 1."
     names = " or ".join(f"`{parameter.name}`" for parameter in node.filter.parameters)
     return f"{why} Try a smaller step_size{f', or another {names}' if names else ''}."
-
-
-def _for_colour(plan: Plan, worst: int, step: float) -> str:
-    """The remedy where LMS has coloured inputs. `step` is node `worst`'s, up to the bound."""
-    step *= SAFE_SHARE
-    if plan.taps <= MOST_TAPS:
-        is_raw = [not node.filter.normalizes for node in plan.nodes]
-        network = Network.of(plan)
-        raw = replace(network, steps=network.steps * is_raw)
-        share = graph_colour_share(raw, plan) if plan.graph else colour_share(raw)
-        step = min(step, plan.step_sizes[worst] / (share or 1))
-    else:  # at worst, all of the power lies along one direction of the taps
-        step = min(step, SAFE_SHARE / (plan.taps * (plan.inputs[worst].mean_power or 1)))
-    return (
-        "That bound is for white inputs, and colour brings the limit far closer. "
-        f"Try step_size = {step:.2g}; `fcdlms design` says more."
-    )
-
-
-def _for_recordings(plan: Plan, worst: int) -> str:
-    """The remedy for a filter that does not normalize its step, on a recording.
-
-    A recording is neither white nor steady: its loud stretches have about kurtosis times the
-    mean power, and all of that may lie along one direction of the N taps.
-    """
-    loudest = max(signal.mean_power * signal.kurtosis for signal in plan.inputs)
-    step = min(1 / (plan.taps * loudest), SAFE_SHARE * plan.step_sizes[worst]) if loudest else 0.0
-    return (
-        f"{plan.nodes[worst].filter.title} depends on the scale of its input, and this recording's "
-        f"mean power is {plan.inputs[worst].mean_power:.3g}. Try step_size = {step:.2g}, which "
-        'allows for loud stretches, or algorithm = "nlms" with step_size = 0.5, which suits any '
-        "scale."
-    )

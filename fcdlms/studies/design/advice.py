@@ -12,13 +12,15 @@ from fcdlms.scenario import ScenarioLike, as_scenario
 from fcdlms.scenario.exchange import ExchangeRule
 from fcdlms.studies.design import graph, star
 from fcdlms.studies.design.budget import advise_within
-from fcdlms.studies.design.delay_line import SEARCH_STAGES, with_delay_line, without_delay_line
+from fcdlms.studies.design.delay_line import SEARCH_STAGES, DelayLineLimits, search
 from fcdlms.studies.design.recordings import advice as recordings
 from fcdlms.studies.design.recordings.obstacles import in_the_scenario
 from fcdlms.studies.design.result import Design
 from fcdlms.studies.design.stages import Stages
 from fcdlms.studies.design.verification import verified, with_measured_level
 from fcdlms.theory.budget.rules import rounded_up
+
+_NOT_FOR_A_BUDGET = DelayLineLimits(left_out="It is not worked out for an [exchange].")
 
 
 def design(
@@ -42,7 +44,7 @@ def design(
         Also simulate, to find the practical limit and to check the MSD that the model promises.
     delay_line : bool
         Search for the mean-square limit with real delay lines, and for the onset of bursts.
-        That takes some seconds, which False saves.
+        That takes some seconds. False saves them, and leaves the safe limit to rules of thumb.
     plugins : str, path, or several of them
         The files or modules that hold the scenario's own classes.
 
@@ -70,7 +72,7 @@ def design(
         with np.errstate(all="ignore"):
             advice = advise_within(budget, given, plan)
         if delay_line:
-            advice = without_delay_line(advice, "It is not worked out for an [exchange].")
+            advice = _NOT_FOR_A_BUDGET.added_to(advice, plan)
         return with_measured_level(advice, plan, plugins) if verify else advice
     if given.exchange != ExchangeRule():
         sent = max(payload_bits(plan, plan.iterations))
@@ -79,12 +81,14 @@ def design(
             f"send everything in every round. `--budget {rounded_up(sent or 1):g}` (in Python, "
             "`budget=`) finds the best use of about as many bits. `predict` gives its present MSD."
         )
-    topology = graph if plan.graph else star
-    count = topology.STAGES + (SEARCH_STAGES if delay_line else 0)
+    count = (graph if plan.graph else star).STAGES + (SEARCH_STAGES if delay_line else 0)
     with np.errstate(all="ignore"), Stages(count) as stages:
-        advice = topology.advise(given, plan, stages)
-        if delay_line:
-            advice = with_delay_line(advice, plan, stages)
+        found = search(plan, stages) if delay_line else DelayLineLimits()
+        if plan.graph:
+            advice = graph.advise(given, plan, stages)
+        else:
+            advice = star.advise(given, plan, stages, onset=found.onset and found.onset.factor)
+    advice = found.added_to(advice, plan)
     if plan.is_live:
         advice = replace(advice, no_model=f"{advice.no_model} {next(in_the_scenario(plan))}")
     return verified(advice, given, plan, plugins) if verify else advice

@@ -35,8 +35,8 @@ def rounded(values: Array, digits: int = DIGITS) -> Array:
     return np.array([float(f"{value:.{digits}g}") for value in values])
 
 
-def printed_steps(steps: Array) -> Array:
-    return np.clip(rounded(steps), 1 / limits.MAGNITUDE**2, limits.MAGNITUDE)
+def printed_steps(steps: Array, digits: int = DIGITS) -> Array:
+    return np.clip(rounded(steps, digits), 1 / limits.MAGNITUDE**2, limits.MAGNITUDE)
 
 
 def setting_of(period: Period | GraphPeriod, weights: Array, *, safe: bool) -> Setting:

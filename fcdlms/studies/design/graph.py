@@ -21,7 +21,7 @@ from fcdlms.theory.assumptions import require
 from fcdlms.theory.graph.network import GraphNetwork
 from fcdlms.theory.graph_design.coverage import limit_objections, period_objections
 from fcdlms.theory.graph_design.cycle import Cycle
-from fcdlms.theory.graph_design.limits import safe_steps, stability_factor
+from fcdlms.theory.graph_design.limits import plan_safe_factor, stability_factor
 from fcdlms.theory.graph_design.period import GraphPeriod
 from fcdlms.theory.graph_design.periodic import full_period
 from fcdlms.theory.graph_design.search import MOST_TUNED_NODES, GraphTuner
@@ -51,7 +51,8 @@ def advise(scenario: Scenario, plan: Plan, stages: Stages) -> Design:
     for reason in limit_objections(plan):
         return replace(bare, notes=(reason,))
     cycle = Cycle(graph)
-    bare = replace(bare, limits=replace(bare.limits, safe=per_node(safe_steps(plan, graph, cycle))))
+    safe = per_node(graph.nodes.steps * plan_safe_factor(plan, graph, cycle))
+    bare = replace(bare, limits=replace(bare.limits, safe=safe))
     for reason in period_objections(plan):
         return replace(bare, notes=(reason,))
     periodic = per_node(graph.nodes.steps * stability_factor(graph, cycle))

@@ -12,6 +12,7 @@ from fcdlms.scenario import Scenario
 from fcdlms.scenario.graph_reading import WEIGHT_RULES
 from fcdlms.studies.design.figures import patience_of
 from fcdlms.studies.design.findings import SETTLED_BY, DesignData, decibels
+from fcdlms.studies.design.refining import StarChoice
 from fcdlms.theory import safety
 from fcdlms.theory.graph.local_stars import most_loaded_star
 from fcdlms.theory.graph_design.limits import outlier_shares
@@ -25,7 +26,18 @@ from fcdlms.theory.recursion.pieces import LONGEST_CYCLE
 _OUTLIERS = "Rare large input samples hold the step sizes back: larger ones would cause bursts."
 
 
-def star_notes(plan: Plan, current: Period, best: Period, tuned: Scenario) -> Iterator[str]:
+def on_the_onset(network: Network, load: float, safe_load: float) -> Iterator[str]:
+    """Where the safe limit is not that of the rules alone, which other advice quotes."""
+    ratio = safety.safe_factor(network, load, safe_load) / safety.safe_factor(network, load)
+    if abs(ratio - 1) > 0.005:
+        yield (
+            f"The search for the onset of bursts puts the safe limit at {ratio:.2f} times that of "
+            "the rules of thumb, which a diverged run and --no-delay-line give."
+        )
+
+
+def star_notes(plan: Plan, current: Period, choice: StarChoice, tuned: Scenario) -> Iterator[str]:
+    best = choice.found
     yield from _on_the_optimum(plan, best, has_floor=bool(current.network.floor))
     yield from _on_signals(plan, best)
     if safety.outlier_shares(best.network).max() > 0.99:
@@ -34,7 +46,7 @@ def star_notes(plan: Plan, current: Period, best: Period, tuned: Scenario) -> It
     if unheard := [number for number, node in enumerate(plan.nodes, 1) if node.link.loss == 1]:
         yield f"Nodes that never get through have no use: {listed_numbers(unheard)}."
     yield from _on_the_period(current.network, current.pieces.length)
-    yield from _on_known_limits(plan, best.network, best.msd)
+    yield from _on_known_limits(plan, best.network, best.msd, choice.safe_load)
 
 
 def graph_notes(plan: Plan, best: GraphPeriod, design: DesignData) -> Iterator[str]:
@@ -114,8 +126,10 @@ def _on_the_period(network: Network, length: int) -> Iterator[str]:
         )
 
 
-def _on_known_limits(plan: Plan, star: Network, msd: Array | None) -> Iterator[str]:
-    for limit in () if msd is None else known_limits(plan, star, msd):
+def _on_known_limits(
+    plan: Plan, star: Network, msd: Array | None, safe_load: float = safety.SAFE_LOAD
+) -> Iterator[str]:
+    for limit in () if msd is None else known_limits(plan, star, msd, safe_load=safe_load):
         yield f"A run of the tuned scenario may miss these figures. {limit.sentence}"
 
 

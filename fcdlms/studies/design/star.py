@@ -8,21 +8,21 @@ import numpy as np
 from fcdlms.plan import Plan
 from fcdlms.scenario import Scenario
 from fcdlms.studies.design.figures import (
-    NEARLY_SAFE,
     measured_network,
     patience_of,
     printed_steps,
     rounded,
-    setting_of,
 )
 from fcdlms.studies.design.findings import Setting, decibels, per_node
 from fcdlms.studies.design.limits import Limits
-from fcdlms.studies.design.notes import star_notes
+from fcdlms.studies.design.notes import on_the_onset, star_notes
+from fcdlms.studies.design.refining import StarChoice, is_better, may_gain, own_safe_load, refined
 from fcdlms.studies.design.result import Design
 from fcdlms.studies.design.stages import Stages
 from fcdlms.theory import safety
 from fcdlms.theory.assumptions import require
 from fcdlms.theory.best_model import NOTHING_ADAPTS
+from fcdlms.theory.delay_lines.safe_load import safe_load
 from fcdlms.theory.models import star_model
 from fcdlms.theory.models.coloured import period_objections
 from fcdlms.theory.models.star import model_name
@@ -30,7 +30,7 @@ from fcdlms.theory.paper.stationary import Symbols, known_features
 from fcdlms.theory.recursion.coloured_period import period_of, quick_period
 from fcdlms.theory.recursion.periodic import Period
 from fcdlms.theory.stability import stability_factor
-from fcdlms.theory.tuning.search import Tuner, merit
+from fcdlms.theory.tuning.search import Tuner
 
 log = logging.getLogger(__name__)
 
@@ -38,8 +38,15 @@ STAGES = 8  # how often `advise` begins one
 MOST_INPUTS = 4096  # kinds of node; a matrix of their pairs then takes 128 MiB
 
 
-def advise(scenario: Scenario, plan: Plan, stages: Stages, *, bisect: bool = True) -> Design:
-    """`bisect` is that of the `Tuner`."""
+def advise(
+    scenario: Scenario,
+    plan: Plan,
+    stages: Stages,
+    *,
+    bisect: bool = True,
+    onset: float | None = None,
+) -> Design:
+    """`bisect` is that of the `Tuner`. Bursts begin at the factor `onset`, if that is known."""
     stages.begin("working out the model's coefficients")
     require(plan, known_features)
     symbols = Symbols(plan)
@@ -61,7 +68,8 @@ def advise(scenario: Scenario, plan: Plan, stages: Stages, *, bisect: bool = Tru
     current = quick_period(network)
     if not current.load:
         return replace(bare, notes=(NOTHING_ADAPTS,))
-    safe = per_node(network.steps * safety.safe_factor(network, current.load))
+    allowed = safe_load(network, current.load, onset)
+    safe = per_node(network.steps * safety.safe_factor(network, current.load, allowed))
     for reason in period_objections(plan):
         return replace(bare, limits=replace(bounds, safe=safe), notes=(reason,))
 
@@ -69,22 +77,27 @@ def advise(scenario: Scenario, plan: Plan, stages: Stages, *, bisect: bool = Tru
     patience = patience_of(plan)
     tuner = Tuner(network, current.pieces, patience, sketch=current.is_sketch, bisect=bisect)
     stages.begin("finding the best common factor on the step sizes")
-    scaled, recommended = _found_and_printed(tuner.best_scale())
+    scaled = _choice(tuner.best_scale())
+    recommended = refined(scaled, network, allowed, patience)
     stages.begin("finding the best weights and step sizes")
-    best, tuned = _found_and_printed(tuner.best_setting(), recommended)
+    tuned = _choice(tuner.best_setting(), scaled.printed)
+    is_searched = onset is not None and not network.is_coloured
+    if is_searched and (allowed < safety.SAFE_LOAD or may_gain(tuned, patience)):
+        tuned = refined(tuned, tuned.printed.network, own_safe_load(tuned, scenario), patience)
     stages.begin("finding the best lone node")
     lone_node, found = tuner.best_lone_node()
-    lone, printed_lone = _found_and_printed(found)
+    lone = _choice(found)
+    if network.delivery.tolist() == [1]:  # the network is that node, and has its onset
+        lone = refined(lone, lone.printed.network, tuned.safe_load, patience)
     stages.begin("predicting the MSD of the best settings")
-    if merit(scaled, patience) < merit(best, patience) and scaled.average < 0.999 * best.average:
-        # The scenario's own weights may lie outside the range that is searched.
-        best, tuned = scaled, recommended
-    tuned_setting = _setting(tuned)
+    if is_better(recommended.found, tuned.found, patience):
+        tuned = recommended  # the scenario's own weights may lie outside the range that is searched
+    best, tuned_setting = tuned.found, tuned.setting()
     tuned_scenario = replace(tuned_setting.applied_to(scenario), name=f"{scenario.name}-tuned")
     stages.begin("predicting the MSD of the scenario")
-    current_setting = _setting(period_of(network, current.pieces))
+    current_setting = StarChoice(current, period_of(network, current.pieces), allowed).setting()
     stages.begin("predicting the MSD of the lone node")
-    lone_setting = _setting(printed_lone)
+    lone_setting = lone.setting()
     stages.begin("finding the limit of stability")
     return replace(
         bare,
@@ -94,17 +107,20 @@ def advise(scenario: Scenario, plan: Plan, stages: Stages, *, bisect: bool = Tru
             safe=safe,
         ),
         current=current_setting,
-        recommended=_setting(recommended),
+        recommended=recommended.setting(),
         tuned=tuned_setting,
         lone=lone_setting,
         lone_node=lone_node + 1,
-        gain_db=decibels(lone.average / best.average) if best.average else None,
-        notes=tuple(star_notes(plan, current, best, tuned_scenario)),
+        gain_db=decibels(lone.found.average / best.average) if best.average else None,
+        notes=(
+            *on_the_onset(network, current.load, allowed),
+            *star_notes(plan, current, tuned, tuned_scenario),
+        ),
         tuned_scenario=tuned_scenario,
     )
 
 
-def _found_and_printed(found: Period, known: Period | None = None) -> tuple[Period, Period]:
+def _choice(found: Period, known: Period | None = None) -> StarChoice:
     """A search's result, and the same as it will be printed and saved, both by the full model.
 
     The promise is for the printed numbers. They also stand in for a result that is only a sketch.
@@ -119,9 +135,4 @@ def _found_and_printed(found: Period, known: Period | None = None) -> tuple[Peri
         printed = known
     else:
         printed = period_of(replace(network, weights=weights, steps=steps), found.pieces)
-    return printed if found.is_sketch else found, printed
-
-
-def _setting(period: Period) -> Setting:
-    factor = safety.safe_factor(period.network, period.load)
-    return setting_of(period, period.network.weights, safe=factor > NEARLY_SAFE)
+    return StarChoice(printed if found.is_sketch else found, printed)

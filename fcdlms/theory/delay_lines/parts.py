@@ -12,7 +12,7 @@ from fcdlms.theory.recursion.network import Network
 from fcdlms.theory.recursion.pieces import span
 
 Heard = tuple[tuple[int, float], ...]  # the nodes that an estimate is made from, and their weights
-_DIGITS = 12  # so that step sizes in the same proportions give the same part
+_DIGITS = 7  # so that step sizes in the same proportions give the same part
 
 
 @dataclass(frozen=True)

@@ -39,10 +39,10 @@ def stability_factor(graph: GraphNetwork, cycle: Cycle) -> float:
     return guess * falling_root(decay, 1.0, 1e-4)
 
 
-def safe_steps(plan: Plan, graph: GraphNetwork, cycle: Cycle) -> Array:
-    """The largest safe step sizes in the plan's proportions, for white or coloured inputs."""
+def plan_safe_factor(plan: Plan, graph: GraphNetwork, cycle: Cycle) -> float:
+    """The largest safe factor on the plan's step sizes, for white or coloured inputs."""
     share = graph_colour_share(graph.nodes, plan)
-    return graph.nodes.steps * min(safe_factor(graph, cycle), 1 / share if share else math.inf)
+    return min(safe_factor(graph, cycle), 1 / share if share else math.inf)
 
 
 def safe_factor(graph: GraphNetwork, cycle: Cycle, precision: float = 2e-5) -> float:

@@ -28,12 +28,16 @@ _NEAR_THE_BOUND = 0.9  # random networks without another limit fell below the mo
 
 @np.errstate(all="ignore")
 def known_limits(
-    plan: Plan, network: Network, msd: Array, spells: Array | float = 1.0
+    plan: Plan,
+    network: Network,
+    msd: Array,
+    spells: Array | float = 1.0,
+    safe_load: float = safety.SAFE_LOAD,
 ) -> tuple[Limit, ...]:
     """Each limit that the scenario comes near. `msd` is the model's curve.
 
     For a graph, `network` is the star that stands for its most loaded node. `spells` are the
-    rounds in a row for which each node adapts alone.
+    rounds in a row for which each node adapts alone. Up to `safe_load`, delay lines don't burst.
     """
     steps = min(plan.iterations, network.period or _SAMPLED_STEPS, _SAMPLED_STEPS)
     scalar = Sensitivity.scalar(network.moments(steps), steps, network.taps, with_cross=False)
@@ -45,7 +49,7 @@ def known_limits(
         return (*_near_the_bound(own_load / _variance_load(network)), *tails)
     coupling = _coupling(network, scalar)
     return (
-        *_large_steps(load, is_rough=plan.graph is not None),
+        *_large_steps(load, safe_load, is_rough=plan.graph is not None),
         *(_own_steps(network, scalar) if plan.scenario.strategy == "consensus" else ()),
         *alone.limits(),
         *_near_the_bound(own_load),
@@ -68,13 +72,14 @@ def noise_tails(plan: Plan) -> Iterator[tuple[int, float]]:
     return ((number, kind.noise_tail_index()) for kind, number in kinds.items())
 
 
-def _large_steps(load: float, is_rough: bool) -> Iterator[Limit]:
-    if load > safety.SAFE_LOAD * 1.01:
+def _large_steps(load: float, safe_load: float, is_rough: bool) -> Iterator[Limit]:
+    if load > safe_load * 1.01:
         share = f"very roughly {load:.2g}" if is_rough else f"{load:.3g}"
         bursts = (
-            f"The step sizes reach {share} times the model's stability bound. Above about "
-            f"{safety.SAFE_LOAD:g} times, delay lines burst and lift the MSD above the model, "
-            "which takes successive input vectors as independent."
+            f"The step sizes reach {share} times the model's stability bound. From an onset that "
+            f"`fcdlms design` finds, which can be as low as about {safety.SAFE_LOAD:g} times, "
+            "delay lines burst and lift the MSD above the model, which takes successive input "
+            "vectors as independent."
         )
         yield Limit(bursts, msd_above=bursts, divergence=bursts)
 

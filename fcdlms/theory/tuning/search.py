@@ -42,13 +42,21 @@ class Tuner:
     Nor can a setting wait longer where the tail of a longer system drifts away meanwhile.
     With `sketch`, the search uses and returns the quick approximation that `Period` describes.
     `bisect` is as in `slowest_in_time`, and gives the numbers of release 0.1.0.
+    `safe_load` is the share of the stability bound that a step may use.
     """
 
     def __init__(
-        self, network: Network, pieces: Pieces, patience: int, *, sketch: bool, bisect: bool = True
+        self,
+        network: Network,
+        pieces: Pieces,
+        patience: int,
+        *,
+        sketch: bool,
+        bisect: bool = True,
+        safe_load: float = safety.SAFE_LOAD,
     ) -> None:
         self._network, self._pieces, self._patience = network, pieces, patience
-        self._sketch, self._bisect = sketch, bisect
+        self._sketch, self._bisect, self._safe_load = sketch, bisect, safe_load
         moments = map(pieces.moments, pieces.all)
         self._scalar = Sensitivity.scalar(moments, pieces.length, network.taps)
         self._useful = (network.arrivals.mean > 0) & (self._scalar.gain[network.kind_of] > 0)
@@ -65,7 +73,7 @@ class Tuner:
         network, useful = self._network, self._useful
         gains = np.where([kind.normalizes for kind in network.kinds], 1.0, self._scalar.gain)
         units = network.taps / gains[network.kind_of]  # the step sizes at λ = 1
-        own_limits = safety.SAFE_LOAD / self._scalar.peak_load[network.kind_of]
+        own_limits = self._safe_load / self._scalar.peak_load[network.kind_of]
         limits = np.minimum(safety.outlier_limits(network), own_limits)
         lossy = network.renormalize and (network.delivery[useful] < 1).any()
         free_weights = bool(lossy or network.link_noise[useful].any())
@@ -112,7 +120,7 @@ class Tuner:
     def _made_safe(self, network: Network, *, may_grow: bool = False) -> Period:
         """Step sizes past the safe limit are scaled to it; with `may_grow`, also those below."""
         period = self._period(network)
-        factor = safety.safe_factor(network, period.load)
+        factor = safety.safe_factor(network, period.load, self._safe_load)
         return period.scaled(factor) if may_grow or factor < 1 else period
 
     def _best(self, start: Network, improve: Improve) -> Period:

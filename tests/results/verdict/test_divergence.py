@@ -5,9 +5,11 @@ import re
 import numpy as np
 import pytest
 
-from fcdlms import Scenario, simulate
+from fcdlms import Scenario, design, simulate
 from fcdlms.algorithms.filters import FILTERS
 from fcdlms.algorithms.filters.lms import LMS
+from fcdlms.plan import make_plan
+from fcdlms.results.verdict.divergence import explain_divergence
 
 
 def fig3a(changes):
@@ -27,6 +29,31 @@ def test_a_diverged_run_says_where_and_why_and_what_works():
     assert result.verdict == "inconclusive"
     again = fig3a(changes | {"nodes.step_size": suggested_step(result)})
     assert again.summary["steady_state_db"]["measured"] < -50
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"algorithm": "nlms"},
+        {"nodes.distribution": "gaussian5"},
+        {"nodes.spectrum": {"kind": "ar1", "pole": 0.8}},
+        {"nodes.link.loss": 0.5, "fusion.missing": "renormalize"},
+        {"graph.topology": "line"},
+    ],
+)
+def test_the_suggested_step_is_the_safe_limit_of_design_rounded_down(changes):
+    document = {"taps": 4, "iterations": 200, "trials": 2}
+    nodes = [{"count": 3, "step_size": [20, 50, 20], "noise_variance": 0.01}]
+    scenario = Scenario.from_dict(document | {"nodes": nodes}).override(changes)
+    advice = simulate(scenario).summary["advice"]
+    said = re.match(r"Node 2's .* Try step_size = (\S+) there, and the others in prop", advice)
+    safe = design(scenario, delay_line=False).limits.safe[1]
+    assert 0.9 * safe < float(said[1]) <= safe
+
+
+def test_a_step_that_failed_within_the_safe_limit_is_halved():
+    assert "Try step_size = 0.015;" in explain_divergence(make_plan(Scenario.load("fig3a")))
 
 
 def test_a_run_that_blows_up_but_finishes_gets_the_same_advice():

@@ -11,6 +11,7 @@ from support.networks import db, network, pulses, quick_design, sinusoid, steady
 
 from fcdlms import InputError, Scenario, simulate, theory
 from fcdlms.plan import make_plan
+from fcdlms.reference import simulate_with
 from fcdlms.theory.recursion.network import Network
 from fcdlms.theory.recursion.periodic import Period
 from fcdlms.theory.recursion.sensitivity import Sensitivity
@@ -115,7 +116,7 @@ def test_the_recommended_step_does_not_burst_where_most_of_the_papers_bound_does
     scenario = network(**{"taps": 32, "drift": 1e-6, "iterations": 1000, **settings})
 
     def worst(trial):
-        result = simulate(trial)
+        result = simulate_with(trial, None, (), None, repeats=False)
         return db(np.nanmax(result.msd / result.theory)), result.msd.max()
 
     recommended = quick_design(scenario).recommended.applied_to(scenario)

@@ -22,7 +22,8 @@ def test_the_command_gives_both_limits_and_their_uncertainties(command_line):
     limit, uncertainty, onset, _ = (np.array(limits[key]) for key in KEYS)
     assert limit == pytest.approx([0.866] * 3, rel=0.02)  # by `support.markov`
     assert uncertainty / limit == pytest.approx([0.015] * 3, rel=0.2)
-    assert limits["safe"][0] < onset[0] < limit[0] < limits["periodic"][0]
+    assert limits["safe"] == pytest.approx(0.7 * onset)
+    assert onset[0] < limit[0] < limits["periodic"][0]
     assert limits["is_upper_estimate"] is False
     table = command_line("design", "binary.toml").stdout
     assert f"{limit[0]:.4g}  ±1.5%; past it the MSD grows" in table
@@ -30,19 +31,20 @@ def test_the_command_gives_both_limits_and_their_uncertainties(command_line):
     assert "upper estimate" not in table
 
 
-def test_unbounded_inputs_get_an_upper_estimate_even_without_a_model():
+def test_unbounded_inputs_get_an_upper_estimate_in_the_scenarios_proportions():
     scenario = network(taps=2, count=2, distribution="laplace", step_size=[0.01, 0.03])
-    advice = design(scenario.override(NO_MODEL))
-    assert advice.no_model
+    advice = design(scenario)
     assert advice.limits.delay_line[1] == pytest.approx(3 * advice.limits.delay_line[0])
     assert advice.limits.is_upper_estimate
     assert str(advice).count("an upper estimate") == 2
 
 
 @pytest.mark.system
-def test_the_search_is_repeatable_and_ignores_the_scenarios_seed():
-    scenario = network(taps=4, count=2)
+def test_the_search_is_repeatable_and_needs_neither_a_model_nor_the_scenarios_seed():
+    scenario = BINARY.override(NO_MODEL)
     first = design(scenario).limits
+    assert first.delay_line
+    assert not first.periodic
     searches._part_limit.cache_clear()
     assert design(scenario.override({"seed": 7})).limits == first
 
