@@ -28,5 +28,8 @@ def test_an_installed_copy_runs_a_cluster(tmp_path, source):
         (package,) = (tmp_path / "dist").glob("fcdlms-*.whl")
     call(programs / "pip", "install", package)
     assert str(tmp_path) in call(programs / "python", "-c", "import fcdlms; print(fcdlms.__file__)")
-    assert "agrees" in call(programs / "fcdlms", "run", "fig3a", "--check", "--out", "out")
+    watched = "--watch", "--linger", "0"  # which needs the page's files, and Plotly's script
+    assert "agrees" in call(
+        programs / "fcdlms", "run", "fig3a", "--check", "--out", "out", *watched
+    )
     assert (tmp_path / "out/msd.png").stat().st_size > 10_000

@@ -90,12 +90,12 @@ export function drawCurve(progress) {
   const measure = measureName(progress.measure);
   const traces = [line("measured", measured, { color: colour("measured"), width: 2 })];
   if (theory) traces.push(line(expectation, theory, { color: colour("ink"), width: 1.3, dash: "dash" }));
-  traces.push(...loneCurves(progress));
+  const lone = loneCurves(progress).map((trace) => ({ ...trace, legendrank: 2000 })); // behind the others
   const axis = { gridcolor: colour("rule"), zeroline: false, fixedrange: true, automargin: true, ticklabelstandoff: 7 };
-  plot("curve", [...traces, eventMarks(progress)], {
+  plot("curve", [...lone, ...traces, eventMarks(progress)], {
     margin: { l: 10, r: 14, t: 30, b: 10 },
     xaxis: { ...axis, title: { text: "Iteration" }, range: [0, progress.horizon] },
-    yaxis: { ...axis, title: { text: `${capitalized(measure)} (dB)` }, range: levelRange(traces) },
+    yaxis: { ...axis, title: { text: `${capitalized(measure)} (dB)` }, range: levelRange([...traces, ...lone]) },
     shapes: cutBands(progress),
     showlegend: true,
     legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false },

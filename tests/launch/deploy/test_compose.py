@@ -14,6 +14,7 @@ import pytest
 from support import ROOT
 from support.building import build_wheel
 from support.hosts import Program, need, output_of
+from support.live import Asker
 from support.processes import wait_for
 from support.scenarios import FAULTS, GRAPH_FAULTS, PLUGINS, SIGNALS, small
 
@@ -171,9 +172,12 @@ def test_a_wheel_deploys_recordings_and_plugins_with_odd_names(
     assert_matches(result, fcdlms.simulate(result.folder / "scenario.toml", plugins=PLUGINS))
 
 
-def test_containers_that_are_killed_rejoin_and_change_nothing(slow_run):
+def test_containers_that_are_killed_rejoin_and_change_nothing_on_a_watched_run(slow_run, start):
     project, scenario = slow_run
+    page = Asker.of(start("watch", "slow/results", "--linger", 600))
+    assert 0 < page.until(lambda progress: progress["round"])["round"] < 2000
     assert_matches(kill_each_role(project), fcdlms.simulate(scenario))
+    assert "restarted" in [event["event"] for event in page.ending()["progress"]["events"]]
 
 
 def test_a_graphs_containers_find_each_other_again(tmp_path, deploy, graph_scenario, open_project):
