@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from fcdlms.launch.controls import RunControls
 
 _LINGER_SECONDS = 15.0
-_HURRIED_SECONDS = 1.5  # in which a page that is open learns of the end
+_HURRIED_SECONDS = 5.0  # in which a page that is open learns of the end
 _POLL_SECONDS = 0.1
 
 port_option = click.option(
@@ -70,8 +70,8 @@ class LivePage:
             return
         with Interrupt() as interrupt:
             if is_interrupted and not (controls and controls.orders.is_stopped):
-                seconds = min(seconds, _HURRIED_SECONDS)
-            elif seconds:
+                seconds = min(seconds, _HURRIED_SECONDS if self.view.is_watched else 0)
+            if seconds:
                 until = "until" if seconds == math.inf else f"for {seconds:g} s, or until"
                 console.say(f"The run has ended. Its page is served {until} Ctrl-C.")
             end = time.monotonic() + seconds

@@ -1,6 +1,7 @@
 """What the page shows of a run. All of it is read from the result folder."""
 
 import json
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -76,11 +77,16 @@ class RunView:
         self._processes = _Reread(folder / "processes.json", _read_processes)
         self._result = _Reread(self._summary, lambda _: _ended(load_result(folder)))
         self._latest: Json | None = None
-        self._asked = self._asking_since = 0.0
+        self._asked = self._asking_since = -math.inf
 
     @property
     def has_ended(self) -> bool:
         return change_time(self._summary) not in (None, self._outdated)
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether a page has lately asked about the run in progress."""
+        return time.monotonic() - self._asked < _SILENT_SECONDS
 
     def outline(self) -> Json | None:
         """What never changes in a run: its description and the drawing of its network."""

@@ -63,3 +63,10 @@ def test_roles_that_were_started_apart_can_be_watched_and_the_command_then_ends(
     gate.remove()
     center.ends()
     watch.ends(0, "Waiting for the run in results")
+
+
+def test_ctrl_c_ends_a_paused_run_and_its_page(start, tmp_path):
+    small().save(tmp_path / "run.toml")
+    run = start("run", "run.toml", "--watch", "--paused", "--linger", 600, pictures=False)
+    run.says("is paused in round 0, until it is resumed").send_signal(signal.SIGINT)
+    assert "is served" not in run.ends(130, "Interrupted after 0 iterations").output
