@@ -165,7 +165,8 @@ def networks(count, rng):
             with tempfile.TemporaryDirectory() as folder:
                 if found.fitted_scenario:
                     found.save(path := Path(folder) / "fitted.toml")
-                    gaps.append(steady_state_db(path) - steady_state_db(true))
+                    pair = fcdlms.Scenario.load(path), fcdlms.Scenario.from_dict(true)
+                    gaps.append(steady_state_db(pair[0]) - steady_state_db(pair[1]))
                 else:
                     gaps.append(math.inf)
             if abs(gaps[-1]) > 0.5:
@@ -177,8 +178,10 @@ def networks(count, rng):
 
 
 def steady_state_db(scenario):
-    """The model's mean MSD over the last 40,000 iterations, which hold many cycles."""
-    return 10 * math.log10(fcdlms.theory.msd(scenario)[-40_000:].mean())
+    """The model's mean MSD over 40,000 iterations. It starts at H(0), so no transient counts."""
+    taps = scenario.system.response[: scenario.taps]
+    curve = fcdlms.theory.msd(scenario.override({"initial_weights": list(taps)}))
+    return 10 * math.log10(curve[-40_000:].mean())
 
 
 def within(errors, bound):
@@ -189,7 +192,7 @@ MISSES = []
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=2026, help="seeds below 100 served for tuning")
+    parser.add_argument("--seed", type=int, default=3000, help="lower seeds served for tuning")
     parser.add_argument("--laws", type=int, default=20, help="of each kind, spectrum and profile")
     parser.add_argument("--stationary", type=int, default=1200)
     parser.add_argument("--networks", type=int, default=120)

@@ -18,6 +18,7 @@ LEAST_CYCLES = 4
 
 _FALSE_ALARMS = 2e-4  # of each of the two searches, on each of the two measures of size
 _NEGLIGIBLE = 0.03  # a longer period must explain this share more than a shorter one
+_AMPLE = 1500.0  # a χ² beside which a part of the cycle with 3% of it would show too
 _PADDING = 8  # points of the spectrum for each of its independent ones
 _BAND = 256  # independent points, whose median gives the spectrum's background
 _MOST_HARMONICS = 256
@@ -29,7 +30,9 @@ def find_period(x: Signal) -> float | None:
     searches = [search for search in searches if search.has_line or search.has_fold]
     if not searches:
         return None
-    # Ranks distort the cycle's shape, so they are used only where they show it much better.
+    # Ranks distort the cycle's shape, so they are used only where they are needed and much better.
+    if searches[0].is_power and searches[0].evidence > _AMPLE:
+        return searches[0].period()
     return max(searches, key=lambda search: search.evidence * (1 + search.is_power)).period()
 
 

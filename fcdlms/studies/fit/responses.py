@@ -12,6 +12,8 @@ from fcdlms.studies.fit.drift import ResponseDrift, find_drift
 from fcdlms.studies.fit.noise import NoiseShape, fit_noise
 
 _SPARE_TAPS = 4  # at each end, so that the tails which the survey cuts off don't count as noise
+_FEW = 200  # samples that hold the input's energy; the survey sees no relation in under 50
+_PEAKS = 8
 _ROUNDING = 1e-14  # of the desired signal; samples in single precision leave so much
 
 
@@ -40,7 +42,7 @@ class ResponseFit:
 
 def fit_response(x: Signal, d: Signal, filter_taps: int) -> ResponseFit | None:
     """None where no delay can be told, as for a tone."""
-    survey = survey_response(x, d)
+    survey = _survey(x, d)
     if survey is None:
         return None
     if survey.delay is None:
@@ -71,6 +73,18 @@ def fit_response(x: Signal, d: Signal, filter_taps: int) -> ResponseFit | None:
     if drift and drift.variance:  # which leaves a residual that says nothing of the noise
         return replace(found, drift=drift)
     return replace(found, drift=drift, noise=fit_noise(residual, len(lags)))
+
+
+def _survey(x: Signal, d: Signal) -> ResponseSurvey | None:
+    """A few huge samples could all be chance, so then the stretch between them is tried too."""
+    survey, squares = survey_response(x, d), np.abs(x / np.abs(x).max()) ** 2
+    if (survey and survey.delay is not None) or squares.sum() ** 2 > _FEW * np.sum(squares**2):
+        return survey
+    edges = np.sort([0, *np.argsort(squares)[-_PEAKS:], len(x)])
+    longest = int(np.argmax(np.diff(edges)))
+    first, stop = edges[longest : longest + 2]
+    calm = slice(first + (stop - first) // 8, stop)  # once the peak's response has died away
+    return survey_response(x[calm], d[calm]) or survey
 
 
 def _tamed(x: Signal, d: Signal, lags: range, filter_taps: int) -> range:

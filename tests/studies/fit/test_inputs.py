@@ -59,6 +59,11 @@ def test_the_period_and_the_profile_are_found(power, period, profile, rng):
     assert node.case.startswith("The paper's case: white Gaussian samples")
 
 
+def test_a_period_near_a_ratio_is_not_taken_for_a_long_table(rng):
+    (node,) = fit_of(rng.laplace(size=60_000) * np.sqrt(sinusoid(3.949968, 60_000))).nodes
+    assert (node.period, node.profile) == (pytest.approx(3.95, rel=0.02), "sinusoidal")
+
+
 @pytest.mark.parametrize("power", [1, pulses(2, 1), sinusoid(500)], ids=["steady", "fast", "slow"])
 def test_colour_is_taken_out_before_the_kurtosis(power, rng):
     found = fit_of(coloured(rng.laplace(size=20_000), 0.8) * np.sqrt(power))

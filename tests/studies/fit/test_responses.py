@@ -31,6 +31,13 @@ def test_the_delay_is_the_one_to_set_whatever_is_set(given, rng):
     assert any("has no delay" in note for note in found.notes) == (given != 300)
 
 
+def test_a_few_huge_samples_do_not_hide_the_response(rng):
+    x = rng.standard_normal(10_000)
+    x[[2000, 3000, 9000]] = 200, -150, 300
+    (node,) = fit_of(through(x, rng)).nodes
+    assert (node.delay, node.taps, node.noise_variance) == (2, 3, pytest.approx(0.01, rel=0.1))
+
+
 def test_too_few_taps_are_warned_of_and_make_a_longer_system(rng):
     found = fit_of(through(rng.standard_normal(5000), rng, np.ones(20)))
     assert found.warnings[0].endswith("Set `taps = 20`.")
