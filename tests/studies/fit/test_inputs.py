@@ -141,6 +141,7 @@ def test_other_signals_fit_no_law(make, why, rng):
     assert node.case in found.no_scenario
 
 
+@pytest.mark.system
 def test_speech_fits_no_law(shared_data):
     found = fit_of(*map(str, sorted((shared_data / "speech").glob("*.wav"))))
     assert [(node.law_fits, node.period) for node in found.nodes] == [(False, None)] * 6

@@ -20,7 +20,7 @@ def saved(found, tmp_path):
     return Scenario.load(path)
 
 
-@pytest.mark.parametrize("algorithm", ["lms", "nlms"])
+@pytest.mark.parametrize("algorithm", ["lms", pytest.param("nlms", marks=pytest.mark.system)])
 def test_the_steady_state_is_that_of_the_true_law(algorithm, rng, tmp_path):
     n, step = 60_000, 0.03 if algorithm == "lms" else 0.3
     laws = [
