@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fcdlms.plan import Plan
+from fcdlms.scenario.values import KURTOSIS
 from fcdlms.signals.powers import mean_power
 from fcdlms.theory.delay_lines.crossing import Crossing, crossing
 from fcdlms.theory.delay_lines.effort import Effort
@@ -20,8 +21,9 @@ BURST_RISE = 100.0
 # By how much the members are divided, the height of a stair and the turns, in each search.
 _SEARCHES = ((8, 0.3, 1), (3, 0.12, 1), (1, 0.06, 4))
 # Crossings that lie on the same stair agree better than those of other seeds. So an uncertainty has
-# a floor, which is higher where rare inputs decide. benchmarks/delay_lines.py checks both.
-_FLOOR, _UPPER_FLOOR = 0.015, 0.04
+# a floor, which is higher where rare inputs decide, and higher still where a single sample can: at
+# an LMS node with heavier tails than Laplace's. `seeds` in benchmarks/delay_lines.py checks them.
+_FLOOR, _UPPER_FLOOR, _HEAVY_FLOOR = 0.015, 0.04, 0.2
 # Single precision can show this rate of growth where strong colour leaves a mode nearly constant.
 _ROUNDING = 1e-6
 _VISITED_BITS = 12  # of the state of all delay lines; a population meets every such state
@@ -49,7 +51,8 @@ def estimate(plan: Plan, order: int, seed: int = 0) -> Estimate | None:
                 return None
             factor, scatter = min((factor, scatter), (found.step / parts[part], found.scatter))
     is_upper = not all(map(_has_few_states, parts))
-    return Estimate(factor, math.hypot(scatter, _UPPER_FLOOR if is_upper else _FLOOR), is_upper)
+    floor = _HEAVY_FLOOR if any(map(_has_heavy_tails, parts)) else _UPPER_FLOOR
+    return Estimate(factor, math.hypot(scatter, floor if is_upper else _FLOOR), is_upper)
 
 
 @np.errstate(all="ignore")
@@ -96,6 +99,10 @@ def _first_guess(part: Part) -> float:
         if total := taken.sum():
             shares.append(total + (part.taps + 1) * (taken / total) @ taken)
     return float(1 / max(shares))
+
+
+def _has_heavy_tails(part: Part) -> bool:
+    return any(kind.kurtosis > KURTOSIS["laplace"] and not kind.normalizes for kind in part.kinds)
 
 
 def _has_few_states(part: Part) -> bool:

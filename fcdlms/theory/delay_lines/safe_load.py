@@ -3,7 +3,7 @@
 from fcdlms.theory import safety
 from fcdlms.theory.recursion.network import Network
 
-# Of the onset. On 100 random networks it is the largest tenth at which no run burst. See
+# Of the onset. On 65 random networks it is the largest tenth at which no run burst. See
 # `margin` and `confirm` in benchmarks/delay_lines.py, and docs/delay-lines.md.
 ONSET_SHARE = 0.7
 

@@ -7,6 +7,7 @@ import pytest
 from support.networks import ar1, db, network, quick_design, sinusoid
 
 from fcdlms import design, simulate
+from fcdlms.plan import make_plan
 from fcdlms.theory.delay_lines import limits as searches
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::fcdlms.theory.AssumptionWarning")
@@ -37,6 +38,14 @@ def test_unbounded_inputs_get_an_upper_estimate_in_the_scenarios_proportions():
     assert advice.limits.delay_line[1] == pytest.approx(3 * advice.limits.delay_line[0])
     assert advice.limits.is_upper_estimate
     assert str(advice).count("an upper estimate") == 2
+
+
+@pytest.mark.system
+def test_with_heavy_tails_the_uncertainty_is_as_wide_as_other_seeds_scatter():
+    plan = make_plan(network(taps=8, count=4, distribution="gaussian5"))
+    found = [searches.estimate(plan, searches.BURSTS, seed) for seed in range(5)]
+    factors, uncertainties, _ = np.transpose(found)
+    assert 0.08 < np.log(factors).std(ddof=1) < 2 * uncertainties.min()
 
 
 @pytest.mark.system
