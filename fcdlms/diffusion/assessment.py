@@ -119,8 +119,8 @@ def _final_powers(settings: NodeSettings, feed: Feed, since: int) -> Assessment:
         signals = x[..., : inputs_of(feed)], d[..., None]
         firsts = firsts or [signal[0].copy() for signal in signals]
         for k, signal in enumerate(signals):
-            powers[k] += squared(signal).mean(axis=(1, 2)).sum() / len(rounds)
-            varies[k] |= bool((signal != firsts[k]).any())
+            powers[k] += squared(signal).mean() * len(signal) / len(rounds)
+            varies[k] = varies[k] or bool((signal != firsts[k]).any())
     return Assessment(float(powers[0]), float(powers[1]), varies[0], varies[1])
 
 

@@ -144,8 +144,8 @@ def findings(summary: Mapping[str, Any], scenario: Scenario) -> list[str]:
     lines = [_ending(summary), summary["advice"], _levels(summary), _nodes(summary), _emse(summary)]
     powers = [power for power in summary["error_power_db"] if power is not None]
     if powers and summary["steady_state_db"]["measured"] is None:
-        spread = f" to {max(powers):.2f}" if len(powers) > 1 else ""
-        lines.append(f"Error power at the end: {min(powers):.2f}{spread} dB.")
+        ends = dict.fromkeys(f"{power:.2f}" for power in (min(powers), max(powers)))
+        lines.append(f"Error power at the end: {' to '.join(ends)} dB.")
     if not all(node.is_generated for node in scenario.nodes):
         lines.append(_explained(summary))
     lines.append(_least_squares(summary))
