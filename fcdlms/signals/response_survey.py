@@ -54,7 +54,7 @@ def survey_response(x: Signal, d: Signal) -> ResponseSurvey | None:
     -------
     ResponseSurvey or None
         None if the signals have fewer than `LEAST_SAMPLES` samples, or one is constant or not
-        finite, or they are tones. The taps left out at either end would lower the residual by
+        finite, or they are tones, or their equations are singular. The taps left out at either end would lower the residual by
         about 1% or less.
 
     Examples
@@ -70,7 +70,13 @@ def survey_response(x: Signal, d: Signal) -> ResponseSurvey | None:
     """
     if len(x) < LEAST_SAMPLES or not (_varies(x) and _varies(d)):
         return None
-    x, d = x / np.abs(x).max(), d / np.abs(d).max()
+    try:
+        return _survey(x / np.abs(x).max(), d / np.abs(d).max())
+    except np.linalg.LinAlgError:  # rounding can outweigh an input that is mostly silent
+        return None
+
+
+def _survey(x: Signal, d: Signal) -> ResponseSurvey | None:
     centred = x - x.mean(), d - d.mean()
     lags, scores = _correlation_scores(*centred)
     standing_out = _standing_out(scores)

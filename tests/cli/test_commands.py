@@ -61,6 +61,5 @@ def test_the_docs_name_every_command_and_link_only_to_what_exists():
     for page in pages:
         for target in re.findall(r"\]\((?!http)([^)# ]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
-    listing = (pages[0], ROOT / "docs/live.md", ROOT / "docs/figures.md")
-    readme = "".join(page.read_text("utf-8") for page in listing)
+    readme = pages[0].read_text(encoding="utf-8")
     assert all(f"`{name}" in readme for name in cli.list_commands(None))
