@@ -1,4 +1,4 @@
-"""How well `fit` finds a known law in 60,000 samples. It prints the tables of docs/fit.md.
+"""How well `fit` finds a known law in 60,000 samples. It prints the tables of docs/validation.md.
 
     python benchmarks/fit_accuracy.py [--seed S] [--laws 20] [--stationary 1200] [--networks 120]
 
