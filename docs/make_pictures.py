@@ -35,7 +35,7 @@ def photograph_the_live_page(folder):
     ):
         address = next(found[0] for line in run.stderr if (found := re.search(r"http\S+", line)))
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1200, "height": 680})
+        page = browser.new_page(viewport={"width": 1200, "height": 740})
         page.set_default_timeout(120_000)
         page.goto(address)
         page.get_by_text(re.compile(r"Iteration 1,\d+ of")).wait_for()

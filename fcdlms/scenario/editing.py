@@ -150,18 +150,18 @@ class _TextEditor:
             if found and self._values[int(found[1])][1]:
                 while place and lines[place - 1].strip()[:1] in ("", "#"):
                     place -= 1
-            lines.insert(place, token.sub(lambda own: _as_toml(self._values[int(own[1])][0]), line))
+            lines.insert(place, token.sub(lambda own: as_toml(self._values[int(own[1])][0]), line))
         return lines
 
 
-def _as_toml(value: Any) -> str:
+def as_toml(value: Any) -> str:
     """On one line; but a long list fills as many as it needs, and a matrix one for each row."""
     if isinstance(value, Mapping):
-        pairs = (f"{tomlkit.key(key).as_string()} = {_as_toml(own)}" for key, own in value.items())
+        pairs = (f"{tomlkit.key(key).as_string()} = {as_toml(own)}" for key, own in value.items())
         return f"{{ {', '.join(pairs)} }}"
     if not isinstance(value, list):
         return str(tomlkit.item(value).as_string())
-    items, rows = list(map(_as_toml, value)), [""]
+    items, rows = list(map(as_toml, value)), [""]
     if len(", ".join(items)) <= _WIDTH - 30:  # which leaves room for its key
         return f"[{', '.join(items)}]"
     is_square = all(isinstance(row, list) and len(row) == len(value) for row in value)

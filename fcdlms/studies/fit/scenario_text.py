@@ -4,10 +4,9 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import tomli_w
-
 from fcdlms.results.wording import printable
 from fcdlms.scenario import Scenario
+from fcdlms.scenario.editing import as_toml
 from fcdlms.scenario.experiment import compact_document
 
 _WIDTH = 96
@@ -39,26 +38,6 @@ def _lines(
         if key == "link":
             value = {name: own for name, own in value.items() if own != usual[key].get(name)}
             if value:
-                yield _entry(key, value)
+                yield f"{key} = {as_toml(value)}"
         elif key in always or value != usual.get(key):
-            yield _entry(key, value)
-
-
-def _entry(key: str, value: Any) -> str:
-    return f"{tomli_w.dumps({key: 0}).removesuffix(' = 0' + chr(10))} = {_inline(value)}"
-
-
-def _inline(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(_entry(*item) for item in value.items()) + " }"
-    if not isinstance(value, list):
-        return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
-    items = list(map(_inline, value))
-    if sum(len(item) + 2 for item in items) < _WIDTH // 2:
-        return f"[{', '.join(items)}]"
-    lines = ["   "]
-    for item in items:
-        if len(lines[-1]) + len(item) + 2 > _WIDTH and lines[-1].strip():
-            lines.append("   ")
-        lines[-1] += f" {item},"
-    return "\n".join(["[", *lines, "]"])
+            yield f"{key} = {as_toml(value)}"
