@@ -90,7 +90,8 @@ def test_the_command_writes_what_it_prints_whatever_the_scenarios_own_exchange(
     assert best in advice["budget"]["curve"]
     assert tuned.exchange.every == best["exchange"]["every"]
     assert level(predict(tuned), "theory") == pytest.approx(best["steady_state_db"], abs=1e-3)
-    assert "differential" in advice["notes"][-1]
+    assert "differential" in advice["notes"][-2]
+    assert "real delay lines is left out" in advice["notes"][-1]
 
 
 @pytest.mark.parametrize("budget", ["0", "-3", "0.01", "nan", "inf", "many"])
