@@ -54,8 +54,8 @@ def survey_response(x: Signal, d: Signal) -> ResponseSurvey | None:
     -------
     ResponseSurvey or None
         None if the signals have fewer than `LEAST_SAMPLES` samples, or one is constant or not
-        finite, or they are tones, or their equations are singular. The taps left out at either end would lower the residual by
-        about 1% or less.
+        finite, or they are tones, or their equations are singular. The taps left out at either
+        end would lower the residual by about 1% or less.
 
     Examples
     --------

@@ -32,6 +32,7 @@ PAUSES = {
 
 
 @pytest.mark.parametrize("pause", PAUSES)
+@pytest.mark.system
 def test_rls_survives_a_long_pause(pause):
     result = lone({"kind": "rls", "forgetting": 0.9}, interrupted(PAUSES[pause]))
     assert result.status == "finished"

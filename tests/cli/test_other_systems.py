@@ -66,6 +66,7 @@ def held_files(monkeypatch):
     return refusals
 
 
+@pytest.mark.system
 def test_a_sweep_outlasts_a_scanner_and_a_spreadsheet(held_files, monkeypatch, tmp_path, caplog):
     monkeypatch.setattr("fcdlms.studies.sweep.running._CSV_INTERVAL", -1)
     held_files.update({"sweep.png": 3, "sweep.csv": 1000})

@@ -99,10 +99,10 @@ def assert_unharmed(seed, scenario, reference, groups=()):
 
 @pytest.mark.parametrize(
     "first",
-    [0, *(pytest.param(n, marks=pytest.mark.system) for n in range(50, 1000, 50))],
+    [0, *(pytest.param(n, marks=pytest.mark.system) for n in range(25, 1000, 25))],
 )
 def test_a_thousand_fault_schedules_change_nothing(first):
-    for seed in range(first, first + 50):
+    for seed in range(first, first + 25):
         scenario, reference = case(seed % len(VARIANTS))
         cluster = misfortune(seed, scenario)
         try:

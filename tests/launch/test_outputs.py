@@ -178,4 +178,4 @@ def test_the_center_cannot_choose_a_nodes_path():
 def test_theory_and_design_pay_them_no_heed():
     asked = small(outputs=True)
     np.testing.assert_array_equal(fcdlms.predict(asked).theory, fcdlms.predict(small()).theory)
-    assert fcdlms.design(asked).tuned_scenario.outputs
+    assert fcdlms.design(asked, delay_line=False).tuned_scenario.outputs

@@ -35,6 +35,7 @@ def assert_kept(folder):
 @pytest.mark.parametrize(
     "name", ["SIGHUP", pytest.param("SIGTERM", marks=slow), pytest.param("SIGINT", marks=slow)]
 )
+@pytest.mark.system
 def test_no_number_of_signals_cuts_saving_short(start, tmp_path, command, name):
     process = start(command, *ENDLESS, "--out", "out", start_new_session=True).says("a second")
 

@@ -167,6 +167,7 @@ def test_the_report_has_the_warning_and_each_nodes_figure(tmp_path):
     assert fcdlms.load_result(tmp_path).describe() == result.describe()
 
 
+@pytest.mark.system
 def test_the_robot_arm_needs_far_more_taps(shared_data):
     data = {"file": str(shared_data / "daisy" / "robot_arm_dat.mat"), "input": 1, "desired": 2}
     summary = summary_of({"step_size": 0.5, "data": data}, taps=32)

@@ -30,6 +30,7 @@ def test_a_result_of_format_2_opens_whole():
     assert f"Diverged after {rounds} iterations" in result.describe()
 
 
+@pytest.mark.system
 def test_the_pictures_of_a_node_that_diverged_alone_leak_no_warning(tmp_path):
     changes = {"trials": 2, "iterations": 6000, "nodes.1.link.outages": [[0, 1_000_000]]}
     with warnings.catch_warnings(action="error"):

@@ -125,6 +125,7 @@ def test_the_recommended_step_does_not_burst_where_most_of_the_papers_bound_does
     assert worst(rash)[1] > 10
 
 
+@pytest.mark.system
 def test_without_drift_the_advice_is_the_smallest_step_that_settles_in_time():
     short, long = (
         quick_design(network(count=2, iterations=n, noise_variance=[0.01, 0.1]))

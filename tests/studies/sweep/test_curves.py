@@ -119,6 +119,7 @@ def test_vary_reaches_each_key(tmp_path, text):
     assert len({point.digest for point in points}) == len(points) > 1
 
 
+@pytest.mark.system
 def test_objects_and_complex_numbers_as_values(tmp_path, monkeypatch):
     class Weighted:
         def __init__(self, mask):
