@@ -2,7 +2,7 @@
 
     OPENBLAS_NUM_THREADS=1 python benchmarks/budget.py [fig3a] [graph20]
 
-It prints the table of docs/design.md. The simulations have delay lines and 100 trials.
+It prints the table of docs/validation.md. The simulations have delay lines and 100 trials.
 """
 
 import sys

@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pytest
 from support import FIXTURES
 from support.scenarios import assert_identical, small
 
