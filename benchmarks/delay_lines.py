@@ -50,7 +50,7 @@ def with_steps(scenario, steps, **changes):
 
 
 def exact():
-    head("Binary: taps, nodes", "Of", "Exact", "10 seeds less that: lowest", "highest")
+    head("Binary: taps, nodes", "Of", "Exact", "10 seeds minus that: lowest", "highest")
     for taps, count, order in ((4, 3, MEAN_SQUARE), (6, 2, MEAN_SQUARE), (4, 2, BURSTS)):
         plan = make_plan(star(taps, count, {"nodes.distribution": "binary"}))
         truth = Chain(taps, np.full(count, 1 / count)).limit(0.3, 1, order)

@@ -1,6 +1,6 @@
 """How near a simulation the model of sending less and of link faults lies, and how long it takes.
 
-docs/graph-theory.md has the figures.
+docs/graph-theory.md and docs/validation.md have the figures.
 
     python benchmarks/exchange_theory.py [time | accuracy | alone | bursts]
 """
@@ -65,7 +65,7 @@ def times():
 
 
 def accuracy():
-    """Simulation less model in dB, over the first 200 iterations and the last 200.
+    """Simulation minus model in dB, over the first 200 iterations and the last 200.
 
     The cells are a star with independent regressors and with delay lines, and then a ring.
     """

@@ -70,7 +70,7 @@ def gap(advice, **changes):
 
 
 def promise():
-    head("`graph20`", "Promised, dB", "Simulated less that", "With drift 1e-4", "Less that")
+    head("`graph20`", "Promised, dB", "Simulated minus that", "With drift 1e-4", "Minus that")
     for title, changes in CASES.items():
         cells = []
         for drift in (0, 1e-4):
@@ -90,7 +90,7 @@ def random_graph(seed):
 
 
 def random_graphs(seeds=range(60)):
-    head("Random graphs", "Simulated less promised: lowest", "median", "highest", "Bursts")
+    head("Random graphs", "Simulated minus promised: lowest", "median", "highest", "Bursts")
     advised = (fcdlms.design(random_graph(seed), delay_line=False) for seed in seeds)
     found = [gap(own) for own in advised if own.tuned_scenario.iterations <= 10_000]
     gaps, bursts = zip(*found, strict=True)

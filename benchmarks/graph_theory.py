@@ -1,6 +1,6 @@
 """How long the model of a graph takes, and how near a simulation it lies.
 
-docs/graph-theory.md has the figures.
+docs/graph-theory.md and docs/validation.md have the figures.
 
     python benchmarks/graph_theory.py [time | sizes | accuracy | bursts]
 """
@@ -103,7 +103,7 @@ def sizes():
 
 
 def accuracy():
-    """Simulation less model in dB. The decay is the first 200 iterations, the end the last 300."""
+    """Simulation minus model in dB. The decay is the first 200 iterations, the end the last 300."""
     for name, changes in ACCURACY.items():
         cells = []
         for regressors, trials in (("independent", 4000), ("delay-line", 2000)):

@@ -36,7 +36,7 @@ def batches(scenario, trials):
 
 
 def gap(curves, model, window):
-    """Simulation less model over a window, with its standard error, in dB."""
+    """Simulation minus model over a window, with its standard error, in dB."""
     ratios = curves[:, window].mean(axis=1) / model[window].mean()
     error = 10 / math.log(10) * ratios.std(ddof=1) / ratios.mean() / math.sqrt(len(ratios))
     return f"{db(ratios.mean()):+.2f} ± {error:.2f}"
@@ -256,7 +256,7 @@ def random_network(seed):
 
 
 def design(options):
-    head("Random networks", "Simulated less promised: lowest", "median", "highest", "Bursts")
+    head("Random networks", "Simulated minus promised: lowest", "median", "highest", "Bursts")
     gaps, burst = [], 0
     for seed in range(round(100 * options.effort)):
         advice = fcdlms.design(random_network(seed), delay_line=False)

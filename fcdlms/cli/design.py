@@ -39,7 +39,7 @@ from fcdlms.errors import InputError
 @click.option(
     "--no-delay-line",
     is_flag=True,
-    help="Save the seconds of the search for the limit with real delay lines.",
+    help="Skip the search for the limit with real delay lines, which takes seconds.",
 )
 def design(
     scenario: str,

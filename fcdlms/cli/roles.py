@@ -109,7 +109,7 @@ coordinator = click.Command(
     "--desired",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
     metavar="FILE",
-    help="Likewise in place of the scenario's desired_file.",
+    help="This node's desired signal, in place of the scenario's desired_file.",
 )
 @click.option(
     "--out",

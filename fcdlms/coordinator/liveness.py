@@ -50,7 +50,7 @@ class Liveness:
                 self._events.complain(f"{holdup.why}.")
             if holdup.why:
                 what = f"{what}: {holdup.why}"
-                remedy = "Open that way, or give the node another address with --advertise."
+                remedy = "Allow that connection, or give the node another --advertise address."
         slow = [member for member, then in since.items() if now - then > self._usual]
         status = f"waits up to {self.wait:g} s for {name_all(slow)} {what}" if slow else ""
         if epoch is not None and epoch.stage is Stage.HELD and not slow:

@@ -330,4 +330,4 @@ def _checked(public: str) -> str:
     with suppress(Exception):
         if len(z85.decode(public)) == 32:
             return public
-    raise RunError("it was given a neighbour's key that is none.")
+    raise RunError("it was given an invalid key for a neighbour.")

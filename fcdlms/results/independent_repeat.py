@@ -38,7 +38,7 @@ _TOO_LARGE = (
 )
 _NOT_REPRODUCED = (
     "Something is really wrong: the single-process reference does not give this cluster's numbers. "
-    "Check the nodes' versions and code; `simulate` and `compare` show where they part."
+    "Check the nodes' versions and code; `simulate` and `compare` show where they differ."
 )
 _GAP_KEYS = ("gaps_db", "mean_gaps", "node_gaps_db")
 

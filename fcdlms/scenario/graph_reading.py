@@ -41,7 +41,7 @@ def read_graph(top: Field, fusion: Fusion, nodes: Sequence[Node]) -> Graph | Non
     for number, node in enumerate(nodes, 1):
         if node.link.downlink_loss:
             Field(None, "nodes.link.downlink_loss", f" (node {number})").refuse(
-                "a graph has no way down from a center. Give `loss` to the nodes that send."
+                "a graph has no center, and so no downlink. Give `loss` to the nodes that send."
             )
     weights = read_weights(field.get("weights", Graph.weights), len(nodes))
     topology = read_topology(field.get("topology"), len(nodes)) if field.has("topology") else None

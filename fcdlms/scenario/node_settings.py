@@ -81,7 +81,7 @@ class NodeSettings:
             system = read_system(Field(table, "settings"), taps, is_complex)
             length = system.length or taps
             if not all(isinstance(one, tuple) and len(one) == length for one in system.responses):
-                top.get("response").expected(f"a list of {length} taps, as must each change's")
+                top.get("response").expected(f"a list of {length} taps, here and in each change")
         outputs = settings.get("outputs", "")
         if not (isinstance(outputs, str) and re.fullmatch("[0-9a-f]{0,64}", outputs)):
             top.get("outputs").expected("hexadecimal digits")

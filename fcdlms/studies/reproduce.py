@@ -199,7 +199,7 @@ def _sections(
         "Paper, our model and measurement",
         list(map(_row, findings)),
         "MSD in dB, in the steady state. The paper claims that its model fits each figure, and "
-        "that the runs at 4 times the step are stable. The widest gap is the measurement less the "
+        "that the runs at 4 times the step are stable. The widest gap is the measured minus the "
         f"paper's model, over any {_SMOOTHING} iterations. The verdict is on our model.",
         [found.claim == "fails" for found in findings],
     )

@@ -83,7 +83,7 @@ def _gap(axes: Axes, result: ResultData) -> Entries:
     gap = (decibels(result.msd) - decibels(result.theory))[shown]
     gap[times > extent.end] = np.nan
     axes.axhline(0, color="black", linewidth=0.9, linestyle="--", zorder=3)
-    entries = [(curve(axes, gap, color=COLOURS[0], linewidth=0.9), "Measured less theory")]
+    entries = [(curve(axes, gap, color=COLOURS[0], linewidth=0.9), "Measured minus theory")]
     if np.isfinite(reach := measures.confidence_db(result.msd, result.msd_stderr)[shown]).any():
         entries.append((band(axes, gap, reach, COLOURS[0]), "± 2 standard errors"))
     figures.label_axes(axes, "Iteration", "Gap (dB)")

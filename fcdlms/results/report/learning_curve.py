@@ -46,7 +46,7 @@ class _CurvesOnAxes:
         if drawn is None or not any(line in axes.lines for line in drawn.lines):  # since cleared
             drawn = vars(axes)["_learning_curves"] = cls(by_bits)
         if drawn.by_bits != by_bits:
-            raise InputError("against: these axes have curves against the other one already.")
+            raise InputError("against: these axes cannot mix curves against iterations and bits.")
         return drawn
 
 

@@ -64,14 +64,14 @@ def _sections(result: ResultData) -> Iterator[str]:
     yield markup.table(
         "Gap to theory",
         list(map(_gap, summary["gaps_db"])),
-        "Measured less theory. Chance and the model's approximations explain a gap in the range.",
+        "Measured minus theory. Chance and approximations explain any gap within the range.",
         [not gap["explained"] for gap in summary["gaps_db"]],
     )
     node_gaps = summary.get("node_gaps_db", [])
     yield markup.table(
         "The worst node's gap to theory",
         [{"Node": str(gap["node"]), **_gap(gap)} for gap in node_gaps],
-        "In each window, the node whose gap takes up most of its own range.",
+        "In each window, the node whose gap is largest, relative to its own range.",
         [not gap["explained"] for gap in node_gaps],
     )
     bursts, events = summary["bursts"], summary["events"][:_LISTED_EVENTS]

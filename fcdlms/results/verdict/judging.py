@@ -175,7 +175,7 @@ def _doubt(evidence: Evidence, windows: Windows, facts: Verdict) -> str:
             f"with nothing so far against {model}."
         )
     if not _deciding_gaps(windows, facts):
-        return f"{model.capitalize()} falls to the floor at once, which leaves nothing to compare."
+        return f"{model.capitalize()} falls to rounding level at once, leaving nothing to compare."
     if not _moves(evidence, windows):
         return (
             f"In {counted(plan.iterations, 'iteration')} {model} moves by less than "

@@ -9,9 +9,9 @@ from fcdlms.studies.design.limits import Limits, PerNode
 
 def limit_rows(design: DesignData) -> Iterator[Row]:
     limits, recommended = design.limits, design.recommended and design.recommended.step_sizes
-    network, mean = "(52), (75)", "(51), (70)"
+    network, mean = "eqs. (52), (75)", "eqs. (51), (70)"
     if design.current.edges:
-        network, mean = "as (52), on this graph", "as (51), on this graph"
+        network, mean = "as eq. (52), on this graph", "as eq. (51), on this graph"
     onset = _precision(limits, limits.burst_onset, limits.burst_onset_uncertainty)
     limit = _precision(limits, limits.delay_line, limits.delay_line_uncertainty)
     yield "Step size", "", ""
@@ -20,11 +20,11 @@ def limit_rows(design: DesignData) -> Iterator[Row]:
         ("recommended", recommended, "the best safe one for these weights"),
         ("safe limit", limits.safe, "delay lines can burst above it"),
         ("practical limit", limits.practical, "the largest that held in simulation"),
-        ("onset of bursts", limits.burst_onset, f"{onset}; past it rare trials rule the MSD"),
+        ("onset of bursts", limits.burst_onset, f"{onset}; past it rare trials decide the MSD"),
         ("delay line's limit", limits.delay_line, f"{limit}; past it the MSD grows"),
         ("model's limit", limits.periodic, "for the actual powers and links; not safe"),
         ("paper's network bound", limits.paper_network, f"{network}, at mean power; not safe"),
-        ("paper's lone-node bound", limits.paper_lone_node, "(53) with M = 1, (78)"),
+        ("paper's lone-node bound", limits.paper_lone_node, "eqs. (53), (78), for one node"),
         ("paper's bound for the mean", limits.paper_mean, mean),
     ):
         if steps:

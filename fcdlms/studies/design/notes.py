@@ -44,7 +44,7 @@ def star_notes(plan: Plan, current: Period, choice: StarChoice, tuned: Scenario)
         yield _OUTLIERS
     yield from _on_iterations(plan, tuned)
     if unheard := [number for number, node in enumerate(plan.nodes, 1) if node.link.loss == 1]:
-        yield f"Nodes that never get through have no use: {listed_numbers(unheard)}."
+        yield f"These nodes lose every update, and so are of no use: {listed_numbers(unheard)}."
     yield from _on_the_period(current.network, current.pieces.length)
     yield from _on_known_limits(plan, best.network, best.msd, choice.safe_load)
 

@@ -61,8 +61,8 @@ def advise(
     bare = replace(bare, model=model_name(plan, network))
     if len(network.kinds) > MOST_INPUTS:
         note = (
-            "The search weighs each pair of different inputs. It does so for up to "
-            f"{MOST_INPUTS:,}, and there are {len(network.kinds):,}. `predict` still gives curves."
+            f"The search is for networks whose nodes have up to {MOST_INPUTS:,} different inputs, "
+            f"and there are {len(network.kinds):,}. `predict` still gives curves."
         )
         return replace(bare, notes=(note,))
     current = quick_period(network)

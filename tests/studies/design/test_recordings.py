@@ -85,7 +85,7 @@ def test_the_first_choice_knows_nothing_of_the_rest_and_a_change_there_is_found_
     changed = design(network({**data, "desired": desired}))
     assert changed.recordings.first_choice.step_sizes == steady.recordings.first_choice.step_sizes
     assert changed.recordings.confirmed is False
-    assert "Warning: The rest does not confirm" in words(changed)
+    assert "Warning: The setting that was best on the first part" in words(changed)
     assert changed.tuned.step_sizes[0] > 2 * steady.tuned.step_sizes[0]
 
 

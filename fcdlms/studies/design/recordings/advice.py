@@ -87,7 +87,7 @@ def _tried(
         choice = choose(runs, effort.runs, stages)
         if math.isinf(runs.outcome(choice.tuned).rest.level_db):
             return replace(bare, no_estimate=obstacles.ALWAYS_DIVERGES)
-        stages.begin("trying how much louder an input the advice bears")
+        stages.begin("checking the advice against a louder input")
         louder = _louder_later(whole, played.iterations)
         safer = replace(
             choice,

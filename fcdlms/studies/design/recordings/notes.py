@@ -35,13 +35,13 @@ def warnings(runs: Runs, choice: ChosenSettings) -> Iterator[str]:
         lost = first.rest.level_db - runs.outcome(choice.recommended).rest.level_db
         how = "blows up" if first.rest.bursts else f"ends {lost:.1f} dB above the best"
         yield (
-            f"The rest does not confirm the choice on the first part, which {how} there. The best "
-            "setting depends on the stretch, so the advice is for this recording and may not suit "
-            "another."
+            f"The setting that was best on the first part {how} on the rest of the samples. The "
+            "best setting depends on the stretch, so the advice is for this recording and may not "
+            "suit another."
         )
     if choice.confirmed is None:
         yield (
-            "The input is almost silent in the rest, so that cannot check the choice. Lower "
+            "The input is almost silent in the last part, so the choice cannot be checked. Lower "
             "`iterations` to end the run before the silence."
         )
     if tuned.rest.bursts:
@@ -67,8 +67,8 @@ def _little(runs: Runs, gain_db: float) -> str:
 def on_the_choice(runs: Runs, choice: ChosenSettings) -> Iterator[str]:
     if choice.recommended != choice.first:
         yield (
-            "The advice was corrected on the rest, so only the first choice's figure there is "
-            "from samples that played no part in choosing."
+            "The last part of the samples helped to choose the advice, so its figure there may be "
+            "a little too good. That of the first choice is an independent check."
         )
     if choice.tuned in choice.balanced:
         yield "The tuned setting has the nodes adapt at one rate, and weighs them by their SNR."
@@ -76,7 +76,7 @@ def on_the_choice(runs: Runs, choice: ChosenSettings) -> Iterator[str]:
     # The mean of n squared Gaussian samples has a relative standard error of √(2/n).
     error = 10 / math.log(10) * math.sqrt(2 / (len(runs.parts.rest) * len(plan.nodes)))
     if error > _UNSURE_DB:
-        yield f"The rest is short, so its figures are uncertain by {error:.1f} dB or more."
+        yield f"The last part is short, so its figures are uncertain by {error:.1f} dB or more."
     changes = runs.signals.input_varies.sum(axis=0)
     if idle := [number for number, count in enumerate(changes, 1) if count <= 1]:
         yield f"These nodes have a silent or constant input: {listed_numbers(idle)}."
