@@ -23,6 +23,8 @@ def pytest_configure(config):
     """Where Python is told to write no bytecode, each process would compile the package anew."""
     if not hasattr(config, "workerinput"):  # once, and not in each worker of xdist
         compileall.compile_dir(ROOT / "fcdlms", quiet=2)
+    if config.getoption("numprocesses", None):  # the workers fill the cores, so BLAS need not
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session")

@@ -46,6 +46,7 @@ def test_a_star_with_recordings_and_plugins_equals_the_reference():
     assert len(set(node_pids(result))) == 1
 
 
+@pytest.mark.system
 def test_a_keyed_graph_of_groups_and_a_lone_node_equals_the_reference():
     changes = {
         "graph": {"topology": "complete"},

@@ -34,6 +34,7 @@ def test_a_cluster_equals_the_reference_bit_for_bit(algorithm, strategy):
     [LaunchOptions(fork=False, tcp=True), LaunchOptions(tcp=True, curve=True)],
     ids=["spawn", "curve"],
 )
+@pytest.mark.system
 def test_other_ways_to_start_and_talk_with_faults_and_own_code_do_too(options):
     scenario = small({**FAULTS, **STATEFUL})
     result = run_with(options, scenario, plugins=PLUGINS)
@@ -53,6 +54,7 @@ def test_the_command_leaves_a_folder_whose_scenario_repeats_the_result(start, in
     assert "never overwritten" in invoke("run", "--out", folder, status=2)
 
 
+@pytest.mark.system
 def test_a_script_needs_no_main_guard(start, tmp_path):
     small().save(tmp_path / "small.toml")
     (tmp_path / "script.py").write_text("import fcdlms\nprint(fcdlms.run('small.toml').status)\n")
@@ -70,6 +72,7 @@ def test_two_runs_side_by_side_keep_apart(start, tmp_path):
         assert_identical(result, simulate(small(seed=result.scenario.seed)))
 
 
+@pytest.mark.system
 def test_a_diverging_run_is_warned_of_and_keeps_its_curve(start, tmp_path):
     scenario = small({"nodes.step_size": 3.0}, iterations=5000)
     scenario.save(tmp_path / "wild.toml")
@@ -116,6 +119,7 @@ def test_no_process_outlives_a_killed_launcher(start, tmp_path, victim):
     ("how", "told"),
     [("raise", "ZeroDivisionError"), ("shape", "shape (4, 5)"), ("no state", "must return a pair")],
 )
+@pytest.mark.system
 def test_an_error_in_own_code_is_reported_alike(how, told):
     scenario = small({"nodes.2.algorithm": {"kind": "own_code:Breaks", "how": how}})
     result, reference = run(scenario, plugins=PLUGINS), simulate(scenario, plugins=PLUGINS)

@@ -49,6 +49,7 @@ def test_keyed_roles_start_in_any_order_and_say_who_joined(start, tmp_path, addr
 
 
 @pytest.mark.parametrize(("name", "strategy"), [("fig3a", "atc"), ("fig6a", "cta")])
+@pytest.mark.system
 def test_a_node_written_from_the_docs_takes_part(start, invoke, tmp_path, address, name, strategy):
     changes = {"nodes.count": 2, "trials": 3, "iterations": 400, "strategy": strategy}
     scenario = Scenario.load(name, changes)

@@ -70,6 +70,7 @@ def test_under_nohup_a_hang_up_changes_nothing(start, held):
         pytest.param("run", "fusion.combiner", marks=slow),
     ],
 )
+@pytest.mark.system
 def test_ctrl_c_ends_a_plug_in_that_hangs(start, tmp_path, command, key):
     sign = tmp_path / "hangs"
     small({key: {"kind": "own_code:Hangs", "sign": sign}}).save(tmp_path / "s.toml")

@@ -185,6 +185,7 @@ def test_savefig_embeds_no_type_3_font_and_leaves_the_settings(is_own, caplog):
     assert b"/CIDFontType2" not in file.getvalue()
 
 
+@pytest.mark.system
 def test_the_command_has_the_same_choices(invoke, runs, tmp_path):
     for name, result in zip("ab", runs, strict=True):
         (tmp_path / name).mkdir()

@@ -150,7 +150,10 @@ def test_setting_the_weights_and_taking_the_graph_away_or_adding_one():
         ({"graph.missing": "drop"}, "unknown value"),
         ({"graph.weights": "adaptive", "graph.combiner": "a:B"}, "Keep one"),
         ({"fusion.weights": "snr"}, "there is no fusion center"),
-        ({"nodes.2.link.downlink_loss": 0.1}, "(node 2): a graph has no center, and so no downlink"),
+        (
+            {"nodes.2.link.downlink_loss": 0.1},
+            "(node 2): a graph has no center, and so no downlink",
+        ),
         ({"graph": False, "strategy": "consensus"}, "no form with a fusion center"),
         ({"graph.topology": nx.path_graph(2)}, "this graph has 2 nodes, but the scenario has 3"),
         ({"graph.topology": np.eye(4)}, "this graph has 4 nodes, but the scenario has 3"),

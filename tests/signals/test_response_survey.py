@@ -66,6 +66,7 @@ def test_unrelated_signals_have_no_delay_though_they_are_loud_together(pole, exp
         assert survey_response(x, d) == ResponseSurvey(None, 0, 0.0)
 
 
+@pytest.mark.system
 def test_two_utterances_are_unrelated(shared_data):
     paths = sorted(shared_data.glob("speech/*.wav"))
     utterances = [soundfile.read(path)[0][:25_000] for path in paths]

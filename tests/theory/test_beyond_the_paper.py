@@ -101,6 +101,7 @@ def test_the_steady_state_is_where_the_curve_ends_up(changes):
     assert steady.settling_time == pytest.approx(np.flatnonzero(off)[-1] + 1, rel=0.01)
 
 
+@pytest.mark.system
 def test_a_widely_spread_steady_state_equals_the_closed_form_in_the_eigenvectors():
     taps, step, drift = 48, 0.002, 1e-8
     scenario = small(taps=taps, count=1, step_size=step, drift=drift, spectrum=ar1(0.98))

@@ -94,6 +94,7 @@ def test_with_its_center_as_a_vertex_a_plain_star_has_the_curves_of_its_own_mode
 
 
 @pytest.mark.parametrize("shape", ["star", "atc"])
+@pytest.mark.system
 def test_copied_laps_change_nothing_and_stop_at_an_outage(shape):
     late = {"nodes.1.link.outages": [[1700, 1750]], "nodes.power": sinusoid(8)}
     plan = make_plan(three_nodes(SHAPES[shape] | EVERY | SEQUENTIAL | STILL | late, 4, 1900))

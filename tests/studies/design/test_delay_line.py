@@ -17,6 +17,7 @@ BINARY = network(taps=4, count=3, distribution="binary", step_size=1.0)
 NO_MODEL = {"nodes.spectrum": ar1(0.5)}  # since the input is not Gaussian
 
 
+@pytest.mark.system
 def test_the_command_gives_both_limits_and_their_uncertainties(command_line):
     BINARY.save("binary.toml")
     limits = json.loads(command_line("design", "binary.toml", "--json").stdout)["limits"]

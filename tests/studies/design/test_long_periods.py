@@ -44,6 +44,7 @@ def test_a_search_on_the_full_model_does_no_better(power, algorithm):
     assert quick_design(scenario).tuned.steady_state_db == pytest.approx(db(best.average), abs=0.02)
 
 
+@pytest.mark.system
 def test_a_period_of_100_000_gets_the_advice_of_a_search_that_follows_every_step():
     """Such a search gave these figures."""
     node = {"count": 10, "distribution": "uniform", "noise_variance": 1e-6}

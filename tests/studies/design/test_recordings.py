@@ -94,7 +94,7 @@ def test_the_advice_bears_a_loud_stretch_in_the_rest_on_which_the_first_choice_b
     x[900:1000] *= 30
     advice = design(network(x, **WITH_SYSTEM))
     assert advice.recordings.first_choice.bursts
-    assert "blows up there" in advice.warnings[-1]
+    assert "blows up on the rest" in advice.warnings[-1]
     msd = simulate(advice.tuned_scenario).msd
     assert msd.max() <= 10 * msd[0]
 

@@ -98,6 +98,7 @@ def cycles_among(count, length, rng, depth=0.0):
     return sum(fit_of(x).nodes[0].period is not None for x in inputs)
 
 
+@pytest.mark.system
 def test_stationary_recordings_get_no_cycle_but_the_same_with_one_do(rng):
     assert cycles_among(36, 4000, rng) == 0
     assert cycles_among(12, 4000, rng, depth=1.0) >= 10

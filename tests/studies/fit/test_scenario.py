@@ -51,6 +51,7 @@ def test_the_steady_state_is_that_of_the_true_law(algorithm, rng, tmp_path):
     ],
     ids=["default regularization", "graph", "complex"],
 )
+@pytest.mark.system
 def test_the_prediction_holds_for_a_run_on_the_recordings(keys, rng, tmp_path):
     response = np.array([*RESPONSE, 0, 0, 0]) * (0.6 + 0.8j if "complex" in keys else 1)
     s = rng.standard_normal((3, 20_000))

@@ -33,6 +33,7 @@ def table(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.system
 def test_a_comparison_of_filters_is_one_command(command_line, tmp_path):
     (tmp_path / "study.toml").write_text(STUDY)
     line = "sweep study.toml --zip --vary algorithm=mcc,rls,lms --vary nodes.step_size=0.02,1,0.02"

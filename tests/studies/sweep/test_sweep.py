@@ -128,6 +128,7 @@ def test_all_is_checked_before_anything_runs(tmp_path, vary, options, expected):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.system
 def test_failures_are_recorded_and_tried_again(tmp_path):
     plugin, out = tmp_path / "fragile.py", tmp_path / "out"
     plugin.write_text(FRAGILE)
