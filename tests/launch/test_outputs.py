@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import soundfile
+from support import ROOT
 from support.processes import free_address
 from support.scenarios import (
     FAULTS,
@@ -179,3 +180,11 @@ def test_theory_and_design_pay_them_no_heed():
     asked = small(outputs=True)
     np.testing.assert_array_equal(fcdlms.predict(asked).theory, fcdlms.predict(small()).theory)
     assert fcdlms.design(asked, delay_line=False).tuned_scenario.outputs
+
+
+def test_a_stored_result_with_outputs_opens():
+    stored = fcdlms.load_result(ROOT / "tests/fixtures/outputs-1")
+    desired, _ = soundfile.read(ROOT / "tests/fixtures/outputs-1/sound.wav")
+    np.testing.assert_allclose((stored.outputs + stored.residuals)[0, 0], desired[:, 1], atol=1e-12)
+    assert stored.sound_rates == (8000,)
+    assert "The filter explains" in stored.describe()

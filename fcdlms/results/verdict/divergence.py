@@ -11,9 +11,10 @@ from fcdlms.arithmetic import Array
 from fcdlms.plan import Plan
 from fcdlms.plan.checks import adapts_alone, share_of_bound
 from fcdlms.plan.graph_bound import NEVER_STABLE
+from fcdlms.plan.steady import change_times
 from fcdlms.results.verdict.evidence import Evidence
 from fcdlms.results.verdict.scatter import Scatter
-from fcdlms.results.verdict.windows import adaptation_rates, change_times, largest_energy
+from fcdlms.results.verdict.windows import adaptation_rates, largest_energy
 from fcdlms.scenario.experiment import combining
 from fcdlms.scenario.graph import AdaptiveWeights
 from fcdlms.scenario.values import Plugin

@@ -10,8 +10,7 @@ import numpy as np
 
 from fcdlms.arithmetic import Array, Mask
 from fcdlms.plan import Plan, rules
-from fcdlms.plan.steady import change_times as change_times
-from fcdlms.plan.steady import steady_window as steady_window
+from fcdlms.plan.steady import change_times, steady_window
 from fcdlms.theory.forecast import Forecast
 
 # The first decay tests the rate of convergence. It ends after about 3.5 time constants of the MSD.

@@ -10,7 +10,7 @@ from fcdlms.errors import InputError
 from fcdlms.plan import Plan
 from fcdlms.plan.local import plan_locally
 from fcdlms.plan.payload import payload_bits
-from fcdlms.results.verdict.windows import steady_window
+from fcdlms.plan.steady import steady_window
 from fcdlms.results.wording import bits
 from fcdlms.scenario import Scenario
 from fcdlms.scenario.exchange import ExchangeRule

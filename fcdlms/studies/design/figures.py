@@ -7,7 +7,7 @@ import numpy as np
 
 from fcdlms.arithmetic import Array
 from fcdlms.plan import Plan
-from fcdlms.results.verdict.windows import change_times, steady_window
+from fcdlms.plan.steady import change_times, steady_window
 from fcdlms.scenario import limits
 from fcdlms.studies.design.findings import SETTLED_BY, Setting, decibels
 from fcdlms.theory.best_model import SteadyState

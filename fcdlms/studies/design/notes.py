@@ -7,7 +7,7 @@ from fcdlms.arithmetic import Array
 from fcdlms.plan import Plan
 from fcdlms.plan.graph_bound import NEVER_STABLE
 from fcdlms.plan.notices import listed_numbers
-from fcdlms.results.verdict.windows import change_times
+from fcdlms.plan.steady import change_times
 from fcdlms.scenario import Scenario
 from fcdlms.scenario.graph_reading import WEIGHT_RULES
 from fcdlms.studies.design.figures import patience_of

@@ -14,12 +14,13 @@ from fcdlms.errors import InputError
 from fcdlms.plan import Plan
 from fcdlms.plan.checks import check_memory
 from fcdlms.plan.local import LocalSources
+from fcdlms.plan.steady import steady_window
 from fcdlms.plugins.loading import PluginNames, Plugins
 from fcdlms.results.measurement import Measurement
 from fcdlms.results.result import Result
 from fcdlms.results.verdict.bursts import BURST_DB, burst_ratio
 from fcdlms.results.verdict.scatter import Scatter
-from fcdlms.results.verdict.windows import rounding_floor, steady_window
+from fcdlms.results.verdict.windows import rounding_floor
 from fcdlms.scenario import Scenario, limits
 from fcdlms.studies.design.findings import Probe, Setting, decibels, per_node
 from fcdlms.studies.design.result import Design
