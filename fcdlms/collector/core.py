@@ -24,7 +24,7 @@ from fcdlms.results.independent_repeat import Reference, add_independent_repeat
 from fcdlms.results.measurement import Measurement
 from fcdlms.results.result import Result
 from fcdlms.scenario import Scenario
-from fcdlms.scenario.experiment import with_files
+from fcdlms.scenario.experiment import center_title, with_files
 from fcdlms.theory.forecast import Forecast
 
 log = logging.getLogger(__name__)
@@ -222,7 +222,8 @@ class CollectorCore(ClientCore):
             case m.Record():
                 run.add(entry)
             case m.Note(processes=processes, events=events):
-                self._store.journal.add(processes, events, run.measurement.rounds)
+                title = center_title(run.plan.scenario)
+                self._store.journal.add(processes, events, run.measurement.rounds, title)
                 self._store.save_journal()
             case m.Checkpoint(report=report, arrays=center):
                 run.cuts = _cuts_in(run.plan, center)

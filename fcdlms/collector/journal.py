@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fcdlms.protocol.codec import ProtocolError
-from fcdlms.protocol.messages import Json
+from fcdlms.protocol.messages import CENTER, Json
 
 _MAX_EVENTS = 10_000
 _PROCESS_KEYS = ("role", "id", "pid", "host")
@@ -20,8 +20,11 @@ class Journal:
     events: list[Json] = field(default_factory=list)
     code: Json = field(default_factory=dict)  # a hash of each role's plug-ins, as the run began
 
-    def add(self, processes: list[Any], events: list[Any], round: int) -> None:
-        """Add the center's new events, and a restart for each place that has a new process."""
+    def add(self, processes: list[Any], events: list[Any], round: int, center: str) -> None:
+        """Add the center's new events, and a restart for each place that has a new process.
+
+        `center` is what the texts call it: "the fusion center", or on a graph "the coordinator".
+        """
         _check(processes, (*_PROCESS_KEYS, "instance"))
         _check(events, (*_EVENT_KEYS[1:], "key"))
         known = {event["key"] for event in self.events}
@@ -31,7 +34,8 @@ class Journal:
             role, number = place = process["role"], process["id"]
             if holders.setdefault(place, process)["instance"] != process["instance"]:
                 holders[place] = process
-                who = f"{role} {number}" if number else f"the {role.replace('-', ' ')}"
+                title = center if role == CENTER else f"the {role}"
+                who = f"{role} {number}" if number else title
                 text = f"{who} restarted, on {process['host']} as process {process['pid']}"
                 restart = {"role": role, "id": number, "event": "restarted", "text": text}
                 fresh.append({"key": process["instance"], "round": round, **restart})

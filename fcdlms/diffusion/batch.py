@@ -78,5 +78,6 @@ def emse_of(excess: Array, present: Array | None) -> dict[str, Array]:
     if present is not None:
         excess, counts = np.where(present[..., None], excess, 0.0), present.sum(1, keepdims=True)
     # The nodes are averaged first: they share an estimate, so only the trials are independent.
-    network = mean_and_stderr(excess.sum(axis=1) / counts)
+    with np.errstate(invalid="ignore"):  # a round in which every node is late has no EMSE
+        network = mean_and_stderr(excess.sum(axis=1) / counts)
     return {"emse": np.column_stack(network), "node_emse": by_node.swapaxes(0, 1)}

@@ -156,14 +156,21 @@ def test_fault_schedules_change_nothing_where_nodes_share_processes(of, seeds):
         assert_unharmed(seed, scenario, reference, groups)
 
 
-@pytest.mark.parametrize("of", [case, pytest.param(graph_case, marks=pytest.mark.system)])
-def test_the_schedules_do_restart_every_role_and_go_back_to_checkpoints(of):
+@pytest.mark.parametrize(
+    ("of", "center"),
+    [
+        (case, "the fusion center"),
+        pytest.param(graph_case, "the coordinator", marks=pytest.mark.system),
+    ],
+)
+def test_the_schedules_do_restart_every_role_and_go_back_to_checkpoints(of, center):
     restarted, from_checkpoint = set(), 0
     for seed in range(25):
         cluster = misfortune(seed, of(0)[0])
         events = cluster.run(until=lambda c=cluster: c.store.result).summary["events"]
         restarts = [event for event in events if event["event"] == "restarted"]
         restarted |= {event["role"] for event in restarts}
+        assert all(e["text"].startswith(center) for e in restarts if e["role"] == "fusion-center")
         from_checkpoint += any(e["role"] != "node" and e["round"] for e in restarts)
     assert restarted == {"node", "collector", "fusion-center"}
     assert from_checkpoint > 3
