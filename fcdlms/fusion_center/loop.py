@@ -27,6 +27,7 @@ from fcdlms.protocol.client_loop import this_process
 from fcdlms.protocol.keys import Security, role_and_numbers
 from fcdlms.protocol.messages import COLLECTOR, NODE
 from fcdlms.protocol.server import Server
+from fcdlms.results.wording import counted
 from fcdlms.scenario import Scenario, limits
 from fcdlms.scenario.limits import LEAST_SQUARES_TAPS
 from fcdlms.scenario.reading import DEFAULT_TRIALS
@@ -72,8 +73,8 @@ class Center:
     ) -> None:
         """Run to the end, and raise unless that end was recorded. A stop logs `notice`."""
         log.info(
-            "listening on %s, and waiting up to %g s for %d nodes and the collector",
-            *(self.address, wait, len(self._scenario.nodes)),
+            "listening on %s, and waiting up to %g s for %s and the collector",
+            *(self.address, wait, counted(len(self._scenario.nodes), "node")),
         )
         topology = topology_of(self._scenario, self._plugins, self._node_keys)
         core = Coordinator(

@@ -37,6 +37,7 @@ from fcdlms.protocol.messages import CENTER, COLLECTOR, NODE
 from fcdlms.protocol.numbers import split, write_numbers
 from fcdlms.results.claims import CHECKPOINT, RESULTS, holding, locked, never_began
 from fcdlms.results.result import Result, load_result
+from fcdlms.results.wording import counted
 from fcdlms.scenario import Scenario, ScenarioLike, as_scenario
 from fcdlms.scenario.experiment import center_title, compact_document
 from fcdlms.scenario.limits import DEFAULT_WAIT
@@ -302,7 +303,7 @@ def _specs(
 
 def _say_what_starts(nodes: int, processes: int, center: RoleSpec) -> None:
     shared = f" in {processes} process{'es' if processes > 1 else ''}" if processes < nodes else ""
-    log.info("starting %d nodes%s, %s and the collector", nodes, shared, center)
+    log.info("starting %s%s, %s and the collector", counted(nodes, "node"), shared, center)
 
 
 def _launch(
