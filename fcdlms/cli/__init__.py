@@ -10,6 +10,7 @@ from fcdlms import __version__
 from fcdlms.cli import console
 from fcdlms.cli.arguments import expanded
 from fcdlms.errors import FcdlmsError
+from fcdlms.host.interrupts import ignore_ctrl_c_after_a_stop
 from fcdlms.host.standard_streams import reopen_closed
 from fcdlms.host.threads import ONE_THREAD
 
@@ -100,5 +101,6 @@ def main() -> None:
     for name, value in ONE_THREAD.items():
         os.environ.setdefault(name, value)
     reopen_closed()
+    ignore_ctrl_c_after_a_stop()
     arguments = list(expanded(sys.argv[1:])) if os.name == "nt" else sys.argv[1:]
     cli(arguments, prog_name="fcdlms", windows_expand_args=False)

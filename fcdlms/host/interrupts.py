@@ -5,6 +5,7 @@ twice, and a closing terminal may send two kinds.
 """
 
 import logging
+import os
 import queue
 import signal
 import sys
@@ -26,6 +27,8 @@ HANG_UP = getattr(signal, "SIGHUP", None) or getattr(signal, "SIGBREAK", signal.
 
 _GRACE_SECONDS = 1.0  # for a call of `interruptible` to return by itself
 _POLL_SECONDS = 0.1
+
+_signalled: set[int] = set()  # the processes in which an `Interrupt` has taken a signal
 
 
 class BrokenOff(RunError):
@@ -89,6 +92,7 @@ class Interrupt:
 
     def _handle(self, number: int, frame: FrameType | None) -> None:
         is_first, self.requested = not self.requested, True
+        _signalled.add(os.getpid())
         if self._at_once and is_first:
             raise KeyboardInterrupt
         if self._must_break_off(frame):
@@ -132,6 +136,20 @@ def _wake(main_thread: int) -> None:
         signal.pthread_kill(main_thread, signal.SIGINT)
     else:
         signal.raise_signal(signal.SIGINT)
+
+
+def ignore_ctrl_c_after_a_stop() -> None:
+    """For a command, which is on its way out once an `Interrupt` has taken a signal.
+
+    A further Ctrl-C could then only break into its last lines, with a traceback.
+    """
+
+    def handle(number: int, frame: FrameType | None) -> None:
+        if os.getpid() not in _signalled:
+            raise KeyboardInterrupt
+
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, handle)
 
 
 def even_if_interrupted(work: Callable[[], T]) -> T:

@@ -28,6 +28,7 @@ def on_windows(monkeypatch, tmp_path):
     windows = SimpleNamespace(**{**vars(os), "name": "nt", "environ": {}})
     monkeypatch.setattr("fcdlms.cli.os", windows)
     monkeypatch.setattr("click.core.os", windows)
+    monkeypatch.setattr(cli, "ignore_ctrl_c_after_a_stop", lambda: None)  # it would outlast us
 
     def main(*arguments):
         monkeypatch.setattr(sys, "argv", ["fcdlms", *arguments])

@@ -31,11 +31,9 @@ def assert_kept(folder):
     return result
 
 
-@pytest.mark.parametrize("command", BOTH)
-@pytest.mark.parametrize(
-    "name", ["SIGHUP", pytest.param("SIGTERM", marks=slow), pytest.param("SIGINT", marks=slow)]
-)
-@pytest.mark.system
+@slow
+@pytest.mark.parametrize("command", ["simulate", "run"])
+@pytest.mark.parametrize("name", ["SIGHUP", "SIGTERM", "SIGINT"])
 def test_no_number_of_signals_cuts_saving_short(start, tmp_path, command, name):
     process = start(command, *ENDLESS, "--out", "out", start_new_session=True).says("a second")
 
@@ -60,17 +58,17 @@ def test_under_nohup_a_hang_up_changes_nothing(start, held):
     held.finish(process, "out")
 
 
+@slow
 @pytest.mark.parametrize(
     ("command", "key"),
     [
         ("simulate", "nodes.2.algorithm"),
-        pytest.param("simulate", "nodes.2.source", marks=slow),
-        pytest.param("simulate", "fusion.combiner", marks=slow),
-        pytest.param("run", "nodes.2.algorithm", marks=slow),
-        pytest.param("run", "fusion.combiner", marks=slow),
+        ("simulate", "nodes.2.source"),
+        ("simulate", "fusion.combiner"),
+        ("run", "nodes.2.algorithm"),
+        ("run", "fusion.combiner"),
     ],
 )
-@pytest.mark.system
 def test_ctrl_c_ends_a_plug_in_that_hangs(start, tmp_path, command, key):
     sign = tmp_path / "hangs"
     small({key: {"kind": "own_code:Hangs", "sign": sign}}).save(tmp_path / "s.toml")
