@@ -44,11 +44,7 @@ def test_the_steady_state_is_that_of_the_true_law(algorithm, rng, tmp_path):
 
 @pytest.mark.parametrize(
     "keys",
-    [
-        {"algorithm": "nlms"},
-        {"graph": {"topology": "line"}},
-        pytest.param({"complex": True}, marks=pytest.mark.system),
-    ],
+    [{"algorithm": "nlms"}, {"graph": {"topology": "line"}}, {"complex": True}],
     ids=["default regularization", "graph", "complex"],
 )
 @pytest.mark.system

@@ -64,10 +64,10 @@ def statuses(folder):
     ("number", "options"),
     [
         ("SIGINT", []),
-        pytest.param("SIGKILL", [], marks=pytest.mark.system),
-        pytest.param("SIGTERM", [], marks=pytest.mark.system),
-        pytest.param("SIGINT", ["--cluster"], marks=pytest.mark.system),
-        pytest.param("SIGKILL", ["--cluster"], marks=pytest.mark.system),
+        ("SIGKILL", []),
+        ("SIGTERM", []),
+        ("SIGINT", ["--cluster"]),
+        ("SIGKILL", ["--cluster"]),
     ],
 )
 @pytest.mark.system
