@@ -1,5 +1,6 @@
 """What the benchmarks share: interleaved repetition, and the ways to time a run."""
 
+import math
 import os
 import statistics
 import subprocess
@@ -32,10 +33,11 @@ def medians(contenders: Mapping[str, Callable[[], float]], repeats: int) -> dict
     return {name: statistics.median(values) for name, values in samples.items()}
 
 
-def judge(what: str, value: float, *, least: float = 0.0, most: float = float("inf")) -> None:
-    target = f"at least {least:g}" if least else f"at most {most:g}"
+def judge(what: str, value: float, *, least: float = -math.inf, most: float = math.inf) -> None:
+    target = f"at least {least:g}" if least > -math.inf else f"at most {most:g}"
     outcome = f"{target}: {'met' if least <= value <= most else 'MISSED'}"
-    print(f"{what:48} {value:12.2f}   {outcome if least or most < float('inf') else ''}")
+    has_target = least > -math.inf or most < math.inf
+    print(f"{what:48} {value:12.2f}   {outcome if has_target else ''}")
 
 
 def printed(*command: Any) -> float:
